@@ -1,0 +1,1 @@
+"""Internal: one plan from all the services."""

@@ -1,0 +1,1 @@
+"""Internal: hose-model design and VPN admission."""

@@ -1,0 +1,1 @@
+"""Internal: to-trees, label compression and forwarding tables."""

@@ -1,0 +1,1 @@
+"""Internal: hardware, logical links and routing over a fibre map."""

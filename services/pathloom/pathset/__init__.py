@@ -1,0 +1,1 @@
+"""Internal: disjoint and k shortest path sets."""

@@ -1,0 +1,1 @@
+"""Internal: one path per demand, within capacity."""

@@ -1,0 +1,1 @@
+"""Internal: working and backup paths with shared spare capacity."""

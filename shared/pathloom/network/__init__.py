@@ -1,0 +1,1 @@
+"""Internal: the validated network and demands, as arrays."""

@@ -1,0 +1,95 @@
+"""The array form of a network.
+
+A *link* is what the request lists and what fails. An *arc* is one usable direction of a link.
+A *pool* is the capacity that an arc draws on; the two arcs of a shared link have the same one.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pathloom.errors import InputError
+from pathloom.network.arrays import Floats, Ints, group_by
+from pathloom.network.validation import quoted
+
+
+class Arcs(NamedTuple):
+    """What a compiled kernel needs of the graph. Arcs are sorted by tail."""
+
+    tail: Ints
+    head: Ints
+    link: Ints
+    pool: Ints
+    out_start: Ints  # the arcs that leave v are range(out_start[v], out_start[v + 1])
+    in_start: Ints  # the arcs that enter v are in_arcs[in_start[v]:in_start[v + 1]]
+    in_arcs: Ints
+
+    @staticmethod
+    def build(node_count: int, tail: Ints, head: Ints, link: Ints, pool: Ints) -> "Arcs":
+        """`tail` must already be sorted."""
+        return Arcs(tail, head, link, pool, group_by(tail, node_count)[0], *group_by(head, node_count))
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Built once by `read_network`. Failures and constraints are masks over its arcs."""
+
+    node_ids: list[str]
+    node_index: dict[str, int]
+    # Per link, in the request's order. A link that is down has neither arcs nor pools.
+    link_ids: list[str]
+    link_index: dict[str, int]
+    link_source: Ints
+    link_target: Ints
+    srlg_links: dict[str, Ints]
+    affinity_links: dict[str, Ints]
+    # Per arc.
+    arcs: Arcs
+    metric: Floats
+    delay: Floats  # 0 where unknown: call require_delays before relying on it
+    # Per pool.
+    capacity: Floats  # infinite where absent and not required
+    load: Floats  # taken before this request
+    pool_link: Ints
+    pool_tail: Ints  # -1 for a shared link
+    links_without_delay: list[int]
+
+    @property
+    def node_count(self) -> int:
+        return len(self.node_ids)
+
+    @property
+    def link_count(self) -> int:
+        return len(self.link_ids)
+
+    @property
+    def arc_count(self) -> int:
+        return len(self.arcs.tail)
+
+    @property
+    def pool_count(self) -> int:
+        return len(self.capacity)
+
+    @cached_property
+    def available(self) -> Floats:
+        """Per pool, what an answer may use."""
+        return np.maximum(self.capacity - self.load, 0.0)
+
+    @cached_property
+    def arc_index(self) -> dict[tuple[str, str], int]:
+        """The arc of each (link id, id of the node that it leaves)."""
+        ends = zip(self.arcs.link.tolist(), self.arcs.tail.tolist(), strict=True)
+        return {(self.link_ids[link], self.node_ids[tail]): arc for arc, (link, tail) in enumerate(ends)}
+
+    def require_delays(self, needed_by: str) -> None:
+        """An unknown delay must never pass for zero."""
+        if self.links_without_delay:
+            link = self.links_without_delay[0]
+            problem = f"link {quoted(self.link_ids[link])} has no delay, which {needed_by} needs"
+            raise InputError(f"network.links[{link}].delay", problem, (), len(self.links_without_delay) - 1)
+
+    def describe_pool(self, pool: int) -> str:
+        link, tail = self.link_ids[self.pool_link[pool]], self.pool_tail[pool]
+        return f"link {link}" if tail < 0 else f"link {link} from {self.node_ids[tail]}"

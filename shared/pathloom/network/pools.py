@@ -1,0 +1,45 @@
+"""Capacity pools in messages."""
+
+import numpy as np
+
+from pathloom.errors import InputError
+from pathloom.network.arrays import Floats
+from pathloom.network.graph import Graph
+from pathloom.network.validation import quoted
+from pathloom.v1 import network_pb2 as pb
+
+
+def pool_message(graph: Graph, pool: int) -> pb.Pool:
+    tail = graph.pool_tail[pool]
+    return pb.Pool(
+        link=graph.link_ids[graph.pool_link[pool]], source=graph.node_ids[tail] if tail >= 0 else ""
+    )
+
+
+class PoolIndex:
+    """Finds the pool that a Pool message names."""
+
+    def __init__(self, graph: Graph) -> None:
+        named = (pool_message(graph, pool) for pool in range(graph.pool_count))
+        self._index = {(message.link, message.source): pool for pool, message in enumerate(named)}
+
+    def read(self, message: pb.Pool, place: str) -> int:
+        if (pool := self._index.get((message.link, message.source))) is None:
+            raise InputError(place, f"link {quoted(message.link)} has no pool from {quoted(message.source)}")
+        return pool
+
+
+def load_messages(graph: Graph, added: Floats, spare: Floats | None = None) -> list[pb.PoolLoad]:
+    """One message per pool, in pool order, for an answer that adds this working load and spare."""
+    held = np.zeros(graph.pool_count) if spare is None else spare
+    columns = zip(graph.capacity.tolist(), (graph.load + added).tolist(), held.tolist(), strict=True)
+    return [
+        pb.PoolLoad(
+            pool=pool_message(graph, pool),
+            capacity=capacity,
+            working=working,
+            spare=reserved,
+            residual=max(capacity - working - reserved, 0.0),
+        )
+        for pool, (capacity, working, reserved) in enumerate(columns)
+    ]

@@ -1,0 +1,1 @@
+"""Internal: compiled shortest, constrained and disjoint path kernels."""

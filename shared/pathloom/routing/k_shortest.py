@@ -1,0 +1,40 @@
+"""Simple paths in order of cost: Yen's algorithm, with Lawler's partition."""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from pathloom.network.arrays import Floats, Ints
+from pathloom.network.graph import Graph
+from pathloom.network.rules import PathRules
+from pathloom.routing.constrained import constrained_path
+
+
+def paths_by_cost(graph: Graph, rules: PathRules, cost: Floats, source: int, target: int) -> Iterator[Ints]:
+    """Every simple path within the rules, cheapest first. Each costs one search per hop."""
+    arcs, cost = graph.arcs, rules.masked(cost)
+    tie_break = itertools.count()
+    # An entry is the best path that starts with its first `fixed` arcs and does not go on by `banned`.
+    heap: list[tuple[float, int, Ints, int, list[int]]] = []
+
+    def add_best(prefix: Ints, banned: list[int], open_cost: Floats) -> None:
+        spur = int(arcs.head[prefix[-1]]) if len(prefix) else source
+        open_cost[banned] = np.inf
+        limits = rules.max_hops - len(prefix), rules.max_delay - graph.delay[prefix].sum()
+        total, rest = constrained_path(arcs, open_cost, graph.delay, spur, target, *limits)
+        if total < np.inf:
+            path = np.concatenate((prefix, rest))
+            heapq.heappush(heap, (cost[path].sum(), next(tie_break), path, len(prefix), banned))
+
+    add_best(np.empty(0, np.int64), [], cost.copy())
+    while heap:
+        _, _, path, fixed, banned = heapq.heappop(heap)
+        yield path
+        open_cost = cost.copy()
+        for hop, arc in enumerate(path.tolist()):
+            if hop >= fixed:
+                add_best(path[:hop], [*banned, arc] if hop == fixed else [arc], open_cost)
+            tail = arcs.tail[arc]
+            open_cost[arcs.out_start[tail] : arcs.out_start[tail + 1]] = np.inf

@@ -1,0 +1,1 @@
+"""Internal: server bootstrap, workers, channels, metrics and TLS."""

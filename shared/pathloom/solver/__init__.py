@@ -1,0 +1,1 @@
+"""Internal: LP and MIP back end, deadlines and outcomes."""

@@ -1,0 +1,1 @@
+"""Checks of answers and certificates. Nothing here imports a solver."""
