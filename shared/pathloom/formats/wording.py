@@ -1,0 +1,21 @@
+"""Phrases that the readers' messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+def quoted(value: object) -> str:
+    """A user's value, short and on one line."""
+    text = value if isinstance(value, str) else str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """`; did you mean ...?`, or nothing if no choice is close."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1)
+    return f"; did you mean {quoted(by_folded[close[0]])}?" if close else ""
