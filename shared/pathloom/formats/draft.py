@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from pathloom.errors import InputError
-from pathloom.formats.wording import counted, quoted, suggestion
+from pathloom.formats.wording import counted, listed, quoted, suggestion
 from pathloom.network import limits
 from pathloom.v1 import network_pb2 as pb
 
@@ -34,6 +34,7 @@ class Draft:
         self._link_ids = Names(link.id for link in self.network.links)
         self._demand_ids = Names()
         self._notes: list[str] = []
+        self._unread: dict[str, None] = {}
         self._tallies: Counter[tuple[str, str]] = Counter()
 
     def note(self, text: str) -> None:
@@ -43,18 +44,18 @@ class Draft:
         """Count towards a note in which `{}` stands for, say, "3 links"."""
         self._tallies[template, noun] += count
 
+    def unread(self, name: str) -> None:
+        """Record a column or an attribute that means nothing to Pathloom."""
+        self._unread[name] = None
+
     def take_notes(self, file: str) -> list[str]:
         """What there is to say since the last call."""
-        tallied = [
-            text.format(counted(count, noun)) for (text, noun), count in self._tallies.items() if count
-        ]
-        notes = [f"{file}: {note}" for note in (*self._notes, *tallied)]
-        self._notes, self._tallies = [], Counter()
-        return notes
-
-    def drop_demands(self) -> None:
-        self.tally("its own {} gave way to the demands file", "demand", len(self.demands))
-        self.demands, self._demand_ids = [], Names()
+        notes = self._notes
+        notes += [text.format(counted(count, noun)) for (text, noun), count in self._tallies.items() if count]
+        if self._unread:
+            notes.append(f"not read: {listed(list(self._unread))}")
+        self._notes, self._unread, self._tallies = [], {}, Counter()
+        return [f"{file}: {note}" for note in notes]
 
     def add_node(self, place: str, name: str, position: tuple[float, float] | None = None) -> pb.Node:
         if not name:
@@ -67,9 +68,15 @@ class Draft:
             node.coordinates.x, node.coordinates.y = position
         return node
 
+    def add_ends(self, place: str, link: pb.Link) -> None:
+        """For formats in which a link is enough to declare its nodes."""
+        for name in (link.source, link.target):
+            if name not in self.nodes:
+                self.add_node(place, name)
+
     def add_link(self, place: str, link: pb.Link) -> None:
         """A link without an id is named after its ends."""
-        self._require_nodes(place, link.source, link.target)
+        self.require_nodes(place, link.source, link.target)
         _below(limits.MAX_LINKS, len(self.network.links), place, "links")
         if link.source == link.target:
             self.tally("skipped {}", "self-loop")
@@ -79,7 +86,7 @@ class Draft:
 
     def add_demand(self, place: str, name: str, source: str, target: str, **fields: Any) -> None:
         """A demand without a name is named after its ends."""
-        self._require_nodes(place, source, target)
+        self.require_nodes(place, source, target)
         _below(limits.MAX_DEMANDS, len(self.demands), place, "demands")
         if source == target:
             self.tally("skipped {}", "self-demand")
@@ -87,7 +94,7 @@ class Draft:
         name = self._name(place, self._demand_ids, name, f"{source}>{target}")
         self.demands.append(pb.Demand(id=name, source=source, target=target, **fields))
 
-    def _require_nodes(self, place: str, *names: str) -> None:
+    def require_nodes(self, place: str, *names: str) -> None:
         for name in names:
             if name not in self.nodes:
                 raise InputError(place, f"unknown node {quoted(name)}{suggestion(name, self.nodes)}")

@@ -1,23 +1,34 @@
-"""From a file in any supported format to a request. docs/formats.md lists the formats."""
+"""From a file in any supported format to a request. docs/formats.md lists the formats.
 
+A source is a path, `-` for standard input, or a name such as `topohub:sndlib/germany50`.
+Every fault is an InputError that names the file, and the line or the field path.
+"""
+
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from google.protobuf.message import Message
 
 from pathloom.errors import InputError
-from pathloom.formats.draft import Draft, Names
-from pathloom.formats.json_text import parse_json
+from pathloom.formats.detect import Format, detect, read_as
+from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.proto_json import message_from_json
-from pathloom.formats.repetita import read_repetita
-from pathloom.formats.source import read_source
-from pathloom.formats.topohub_library import PREFIX, topohub_source
+from pathloom.formats.readers.demand_table import read_demand_table
+from pathloom.formats.readers.repetita import read_repetita_demands
+from pathloom.formats.readers.topohub_library import PREFIX, read_topohub
+from pathloom.formats.syntax.json_text import parse_json
+from pathloom.formats.syntax.proto_json import message_from_json
+from pathloom.formats.syntax.source import read_source
+from pathloom.formats.wording import counted, quoted
 from pathloom.v1 import network_pb2 as pb
 
-__all__ = ["LoadOptions", "Loaded", "load_message", "load_request"]
+__all__ = ["Contents", "LoadOptions", "Loaded", "load_contents", "load_message", "load_request"]
 
 M = TypeVar("M", bound=Message)
+PathOrName = str | os.PathLike[str]
+_DEFAULTS = LoadOptions()
 
 
 @dataclass(frozen=True)
@@ -26,44 +37,126 @@ class Loaded(Generic[M]):
     notes: list[str]  # what was skipped, paired or assumed, for standard error
 
 
-def load_message(message_type: type[M], path: str) -> M:
+@dataclass
+class Contents:
+    format: str
+    network: pb.Network
+    demands: list[pb.Demand]
+    notes: list[str]
+
+
+def load_message(message_type: type[M], path: PathOrName) -> M:
     """Any message saved as JSON, such as a response or a plan."""
-    source = read_source(str(path))
+    source = read_source(os.fspath(path))
     return message_from_json(message_type, parse_json(source), source.name)
 
 
 def load_request(
-    request_type: type[M], source: str, demands: str | None = None, options: LoadOptions = LoadOptions()
+    request_type: type[M],
+    source: PathOrName,
+    demands: PathOrName | None = None,
+    options: LoadOptions = _DEFAULTS,
 ) -> Loaded[M]:
-    request: Any = request_type()
-    draft = Draft(request.network)
-    if source.startswith(PREFIX):
-        data = parse_json(topohub_source(source))
-        request.network.name = data["graph"]["name"]
-        names = Names()
-        ids = {str(n["id"]): names.fresh(n.get("name") or str(n["id"])) for n in data["nodes"]}
-        for node in data["nodes"]:
-            draft.add_node(source, ids[str(node["id"])], node["pos"])
-        for edge in data["edges"]:
-            ends = ids[str(edge["source"])], ids[str(edge["target"])]
-            draft.add_link(source, pb.Link(source=ends[0], target=ends[1], delay=edge["dist"] / 200))
-        for tail, row in data["graph"]["demands"].items():
-            for head, volume in row.items():
-                draft.add_demand(source, "", ids[tail], ids[head], bandwidth=volume)
-    elif (text := read_source(source, options.encoding)).text.lstrip().startswith("NODES"):
-        read_repetita(text, draft)
+    """A request of any type that has a `network`. A demands file replaces the demands of `source`."""
+    takes_demands = "demands" in request_type.DESCRIPTOR.fields_by_name
+    if not takes_demands and (demands is not None or options.gravity is not None):
+        raise InputError(
+            "--gravity" if demands is None else os.fspath(demands), "this request takes no demands"
+        )
+    contents, request = _read(os.fspath(source), options, request_type)
+    replaced = _complete(contents, os.fspath(source), demands, options)
+    if request is None or replaced:
+        if request is None:
+            request = request_type()
+            request.network.CopyFrom(contents.network)
+        if takes_demands:
+            request.ClearField("demands")
+            request.demands.extend(contents.demands)
+    if contents.demands and not takes_demands:
+        contents.notes.append(
+            f"{source}: this request has no use for its {counted(len(contents.demands), 'demand')}"
+        )
+    elif takes_demands and not (contents.demands or replaced or contents.format == Format.REQUEST):
+        contents.notes.append(
+            f"{source}: has no demands; add a demands file, or make some up with --gravity RATE"
+        )
+    return Loaded(request, contents.notes)
+
+
+def load_contents(
+    source: PathOrName, demands: PathOrName | None = None, options: LoadOptions = _DEFAULTS
+) -> Contents:
+    """The network and demands alone, from any file: also from a request of any type, or a saved plan."""
+    contents, _ = _read(os.fspath(source), options)
+    _complete(contents, os.fspath(source), demands, options)
+    return contents
+
+
+def _read(path: str, options: LoadOptions, request_type: type[Message] | None = None) -> tuple[Contents, Any]:
+    """What the file holds; and, if it is request JSON of the given type, the request that owns it."""
+    if path.startswith(PREFIX):
+        draft = Draft()
+        read_topohub(path, draft, options)
+        return Contents("topohub", draft.network, draft.demands, draft.take_notes(path)), None
+    source = read_source(path, options.encoding)
+    kind, parsed = detect(source)
+    if kind == Format.REQUEST and request_type is not None:
+        request: Any = message_from_json(request_type, parsed, source.name)
+        return Contents(kind, request.network, getattr(request, "demands", []), [*source.notes]), request
+    draft = read_as(kind, source, parsed, options)
+    if not draft.network.nodes:
+        raise InputError(source.name, "has no nodes")
+    if not draft.network.name and path != "-" and kind != Format.REQUEST:
+        draft.network.name = Path(path).stem.encode(errors="replace").decode()
+    return Contents(kind, draft.network, draft.demands, [*source.notes, *draft.take_notes(source.name)]), None
+
+
+def _complete(contents: Contents, name: str, demands: PathOrName | None, options: LoadOptions) -> bool:
+    """Add what the user gave beside the file. Returns whether the demands were replaced."""
+    if options.capacity is not None:
+        _fill_capacity(contents, name, options.capacity)
+    if demands is None and options.gravity is None:
+        return False
+    if demands is not None and options.gravity is not None:
+        raise InputError("--gravity", "makes up demands, so it cannot go with a demands file")
+    if contents.demands:
+        contents.notes.append(f"{name}: replaced its own {counted(len(contents.demands), 'demand')}")
+    draft = Draft(contents.network)
+    if demands is not None:
+        contents.notes += _read_demands(os.fspath(demands), draft, options)
+    elif options.gravity is not None:
+        from pathloom.formats.gravity import add_gravity_demands  # It needs networkx, which is slow to load.
+
+        add_gravity_demands(draft, options.gravity, options.gravity_pairs, options.seed)
+        contents.notes += draft.take_notes(name)
+    contents.demands = draft.demands
+    return True
+
+
+def _fill_capacity(contents: Contents, name: str, capacity: float) -> None:
+    links = contents.network.links
+    missing = [link for link in links if not link.HasField("capacity")]
+    for link in missing:
+        link.capacity = capacity
+    if not missing:
+        contents.notes.append(f"{name}: --capacity changes nothing, as every link states its own")
+    elif len(missing) < len(links):
+        contents.notes.append(f"{name}: --capacity filled in {len(missing):,} of its {len(links):,} links")
+
+
+def _read_demands(path: str, draft: Draft, options: LoadOptions) -> list[str]:
+    source = read_source(path, options.encoding)
+    kind, parsed = detect(source)
+    if kind == Format.CSV:
+        read_demand_table(source, draft, options)
+    elif kind == Format.REPETITA:
+        read_repetita_demands(source, draft)
     else:
-        request = message_from_json(request_type, parse_json(text), text.name)
-        draft = Draft(request.network)
-    notes = draft.take_notes(source)
-    if demands:
-        if not hasattr(request, "demands"):
-            raise InputError(demands, "this request takes no demands")
-        read_repetita(read_source(demands, options.encoding), draft)
-        notes += draft.take_notes(demands)
-    if hasattr(request, "demands"):
-        request.demands.extend(draft.demands)
-    for link in request.network.links:
-        if options.capacity is not None and not link.HasField("capacity"):
-            link.capacity = options.capacity
-    return Loaded(request, notes)
+        other = read_as(kind, source, parsed, options)
+        if not other.demands and kind != Format.REQUEST:
+            raise InputError(source.name, "has no demands")
+        for demand in other.demands:
+            draft.require_nodes(f"{source.name}: demand {quoted(demand.id)}", demand.source, demand.target)
+        draft.demands = other.demands
+        return [*source.notes, *other.take_notes(source.name)]
+    return [*source.notes, *draft.take_notes(source.name)]

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class LoadOptions:
     capacity: float | None = None  # Mb/s, for links that state none
+    unit: float | None = None  # Mb/s in a bare 1, where the file states no unit
     encoding: str | None = None  # of text that has no byte-order mark
-    unit: float | None = None  # Mb/s per bare number, where the format fixes no unit
     decimal: str | None = None  # "." or ",", for tables in which 1,234 could be read either way
-    directed: bool | None = None  # whether each row of a link table is one direction only
+    directed: bool | None = None  # whether each record of a link is one direction only
+    network_id: str | None = None  # which of an RFC 8345 file's networks to read
     gravity: float | None = None  # total Mb/s of the demands to make up
+    gravity_pairs: int | None = None  # how many of them to keep, largest first
     seed: int = 0  # of the gravity model

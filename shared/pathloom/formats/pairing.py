@@ -8,46 +8,63 @@ from pathloom.formats.draft import Draft
 from pathloom.v1 import network_pb2 as pb
 
 
-class Direction(NamedTuple):
-    """One record of a file: traffic from `link.source` to `link.target`."""
+class Record(NamedTuple):
+    """A link as one record of a file gives it."""
 
     place: str
     link: pb.Link
-    circuit: Hashable = None  # records pair only if they agree on this
+    circuit: Hashable = None  # the same for both directions, where the file says which belong together
 
 
-# Where parallel records leave a choice, those that are most alike belong together.
-_LIKENESS: tuple[Callable[[pb.Link], Hashable], ...] = (
-    lambda link: (link.capacity, link.metric, link.delay, frozenset(link.srlgs)),
-    lambda link: (link.capacity, frozenset(link.srlgs)),
-    lambda link: link.capacity,
-    lambda link: None,
+# Where parallel records leave a choice, the file's word counts first, and then likeness.
+_KINSHIP: tuple[Callable[[Record], Hashable], ...] = (
+    lambda record: record.circuit,
+    lambda record: (record.link.capacity, record.link.metric, record.link.delay, *sorted(record.link.srlgs)),
+    lambda record: (record.link.capacity, *sorted(record.link.srlgs)),
+    lambda record: record.link.capacity,
+    lambda record: True,
 )
 
 
-def add_paired(draft: Draft, directions: list[Direction]) -> None:
-    partner = _partners(directions)
-    for position, (place, link, _) in enumerate(directions):
-        other = partner.get(position)
-        if other is None:
+def add_records(draft: Draft, records: list[Record], directed: bool) -> None:
+    """Add the links. A record's own mode overrules `directed`."""
+    one_way = [
+        position
+        for position, (_, link, _) in enumerate(records)
+        if link.mode == pb.LINK_MODE_ONE_WAY or (directed and not link.mode)
+    ]
+    partner = _partners(records, one_way)
+    for position in one_way:
+        link = records[position].link
+        if position not in partner:
             link.mode = pb.LINK_MODE_ONE_WAY
-            draft.tally("{} with no opposite record stayed one-way", "link", link.source != link.target)
-        elif other < position:
-            continue
-        else:
-            _absorb(draft, link, directions[other].link)
+            draft.tally("left {} one-way, with no opposite record", "link", link.source != link.target)
+        elif position < partner[position]:
+            _absorb(draft, link, records[partner[position]].link)
             draft.tally("paired opposite records into {}", "two-way link")
-        draft.add_link(place, link)
+    for position, (place, link, _) in enumerate(records):
+        if partner.get(position, position) >= position:
+            draft.add_link(place, link)
 
 
-def _partners(directions: list[Direction]) -> dict[int, int]:
+def opposite_records(records: list[Record]) -> tuple[list[tuple[Record, Record]], list[Record]]:
+    """Of the records that state no mode: the pairs that could be one circuit, and the rest."""
+    open_ = [at for at, (_, link, _) in enumerate(records) if not link.mode and link.source != link.target]
+    partner = _partners(records, open_)
+    pairs = [(records[at], records[partner[at]]) for at in open_ if partner.get(at, at) > at]
+    return pairs, [records[at] for at in open_ if at not in partner]
+
+
+def _partners(records: list[Record], candidates: list[int]) -> dict[int, int]:
     partner: dict[int, int] = {}
-    for likeness in _LIKENESS:
+    for kinship in _KINSHIP:
         waiting: defaultdict[Hashable, deque[int]] = defaultdict(deque)
-        for position, (_, link, circuit) in enumerate(directions):
+        for position in candidates:
+            link = records[position].link
             if position in partner or link.source == link.target:
                 continue
-            kind = circuit, likeness(link)
+            if (kind := kinship(records[position])) is None:
+                continue
             if opposite := waiting[link.target, link.source, kind]:
                 partner[position] = opposite.popleft()
                 partner[partner[position]] = position
@@ -57,6 +74,7 @@ def _partners(directions: list[Direction]) -> dict[int, int]:
 
 
 def _absorb(draft: Draft, link: pb.Link, back: pb.Link) -> None:
+    link.ClearField("mode")
     if link.HasField("capacity") != back.HasField("capacity"):
         link.capacity = back.capacity = max(link.capacity, back.capacity)
         draft.tally("{} stated a capacity one way only, taken for both", "link")
@@ -69,8 +87,9 @@ def _absorb(draft: Draft, link: pb.Link, back: pb.Link) -> None:
         differs = link.HasField("delay") and link.delay != back.delay
         draft.tally("{} had unequal delays; kept the greater", "link", differs)
         link.delay = max(link.delay, back.delay)
-    if back.state == pb.LINK_STATE_DOWN:
+    if (link.state == pb.LINK_STATE_DOWN) != (back.state == pb.LINK_STATE_DOWN):
         link.state = pb.LINK_STATE_DOWN
+        draft.tally("took {} out of service both ways, as one way is down", "link")
     differs = set(link.affinities) != set(back.affinities)
     draft.tally("{} had unequal affinities; kept those of both ways", "link", differs)
     link.affinities[:] = dict.fromkeys([*link.affinities, *back.affinities])

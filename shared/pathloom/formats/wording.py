@@ -1,7 +1,7 @@
 """Phrases that the readers' messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def quoted(value: object) -> str:
@@ -14,8 +14,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def listed(names: Sequence[str], most: int = 6) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + rest
+
+
+def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
     """`; did you mean ...?`, or nothing if no choice is close."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    close = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1)
+    close = difflib.get_close_matches(word[:100].casefold(), by_folded, 1, cutoff)
     return f"; did you mean {quoted(by_folded[close[0]])}?" if close else ""

@@ -39,13 +39,13 @@ class _Field(NamedTuple):
     convert: Callable[[Any], Any]
 
 
-def message_from_json(message_type: type[M], value: Any, file: str) -> M:
+def message_from_json(message_type: type[M], value: Any, file: str, path: str = "") -> M:
     """Field names may be in lowerCamelCase or as in the .proto file."""
     try:
         return message_type(**_members(message_type.DESCRIPTOR, value))
     except _MisfitError as misfit:
-        place = f"{file}: {misfit.path.removeprefix('.')}" if misfit.path else file
-        raise InputError(place, misfit.problem) from None
+        path = (path + misfit.path).removeprefix(".")
+        raise InputError(f"{file}: {path}" if path else file, misfit.problem) from None
 
 
 def _expected(kind: str, value: Any) -> _MisfitError:
@@ -86,13 +86,15 @@ def _unknown_field(descriptor: Any, key: str) -> str:
 def _layout(descriptor: Any) -> tuple[dict[str, _Field], list[list[str]]]:
     """The fields by either spelling, and the groups of fields that exclude each other."""
     fields = {}
+    ready: type | None
+    convert: Callable[[Any], Any]
     for field in descriptor.fields:
         if field.message_type and field.message_type.GetOptions().map_entry:
             ready, convert = None, partial(_map, *map(_converter, field.message_type.fields))
         elif field.is_repeated:
             ready, convert = None, partial(_list, *_converter(field))
         else:
-            ready, convert = _converter(field)  # type: ignore[assignment]
+            ready, convert = _converter(field)
         fields[field.name] = fields[field.json_name] = _Field(field.name, ready, convert)
     groups = [[field.name for field in oneof.fields] for oneof in descriptor.oneofs]
     return fields, [names for names in groups if len(names) > 1]
@@ -130,7 +132,8 @@ def _list(ready: type | None, convert: Callable[[Any], Any], value: Any) -> list
 def _map(keys: Any, values: Any, value: Any) -> dict[Any, Any]:
     if type(value) is not dict:
         raise _expected("an object", value)
-    return dict(zip(_list(*keys, list(value)), _list(*values, list(value.values())), strict=True))
+    names, items = _list(keys[0], keys[1], list(value)), _list(values[0], values[1], list(value.values()))
+    return dict(zip(names, items, strict=True))
 
 
 def _refuse(kind: str, value: Any) -> None:

@@ -1,17 +1,15 @@
 """JSON text to Python values, with errors that name the line."""
 
 import json
-import re
 from collections import Counter
 from typing import Any
 
 from pathloom.errors import InputError
-from pathloom.formats.source import MAX_NESTING, Source
+from pathloom.formats.syntax.source import MAX_NESTING, Source
 from pathloom.formats.wording import quoted
 
-_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
 _BRACKETS = bytes.maketrans(b"{}", b"[]")
-_ALL_BUT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
 def parse_json(source: Source) -> Any:
@@ -36,14 +34,34 @@ def parse_json(source: Source) -> Any:
         raise InputError(source.name, "has a \\u escape that is half of a surrogate pair") from None
     except ValueError:
         raise InputError(source.name, "has a number with too many digits") from None
-    # Brackets inside strings can only mislead when there seem to be too many.
-    if _too_deep(source.text) and _too_deep(_STRING.sub("", source.text)):
+    if _too_deep(source.text):
         raise too_deep
     return value
 
 
+def as_object(value: Any, place: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(place, "is missing" if value is None else "must be an object")
+    return value
+
+
+def as_list(value: Any, place: str) -> list[Any]:
+    if not isinstance(value, list):
+        raise InputError(place, "is missing" if value is None else "must be a list")
+    return value
+
+
+def as_name(value: Any, place: str) -> str:
+    if type(value) not in (str, int) or value == "":
+        raise InputError(place, "is missing" if value in (None, "") else "must be a string or a whole number")
+    return str(value)
+
+
 def _too_deep(text: str) -> bool:
-    brackets = text.encode().translate(_BRACKETS, _ALL_BUT_BRACKETS)
+    """For valid JSON. Works on the whole text at once, as a walk over the values takes far longer."""
+    unescaped = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"")
+    structure = unescaped.translate(_BRACKETS, _ALL_BUT_STRUCTURE).replace(b'""', b"")
+    brackets = b"".join(structure.split(b'"')[::2])
     for _ in range(MAX_NESTING):
         brackets = brackets.replace(b"[]", b"")
     return bool(brackets)

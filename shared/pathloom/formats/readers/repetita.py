@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft, Names
 from pathloom.formats.numbers import amount, number
-from pathloom.formats.pairing import Direction, add_paired
-from pathloom.formats.source import Source
+from pathloom.formats.options import LoadOptions
+from pathloom.formats.pairing import Record, add_records
+from pathloom.formats.syntax.source import Source
 from pathloom.formats.wording import quoted
 from pathloom.v1 import network_pb2 as pb
 
@@ -18,16 +19,15 @@ _COLUMNS = {
 Row = tuple[str, list[str]]
 
 
-def read_repetita(source: Source, draft: Draft) -> None:
+def read_repetita(source: Source, draft: Draft, options: LoadOptions) -> None:
     sections = dict(_sections(source))
-    if "NODES" in sections:
-        if "EDGES" not in sections:
-            raise InputError(source.name, "has no EDGES section")
-        _add_nodes(sections["NODES"], draft)
-    nodes = {str(index): name for index, name in enumerate(draft.nodes)}
-    directions = []
+    if "NODES" not in sections or "EDGES" not in sections:
+        raise InputError(source.name, "needs a NODES and an EDGES section; give the .graph file first")
+    _add_nodes(sections["NODES"], draft)
+    nodes = _by_index(draft)
     names = Names()
-    for place, (label, tail, head, weight, capacity, delay) in sections.get("EDGES", []):
+    records = []
+    for place, (label, tail, head, weight, capacity, delay) in sections["EDGES"]:
         link = pb.Link(
             id=names.fresh(label),
             source=_node(nodes, tail, place),
@@ -36,12 +36,28 @@ def read_repetita(source: Source, draft: Draft) -> None:
             capacity=amount(capacity, place, "bw", 1e-3),
             delay=amount(delay, place, "delay", 1e-3),
         )
-        directions.append(Direction(place, link))
-    add_paired(draft, directions)
+        records.append(Record(place, link))
+    add_records(draft, records, options.directed is not False)
+    _add_demands(sections.get("DEMANDS", []), draft)
+
+
+def read_repetita_demands(source: Source, draft: Draft) -> None:
+    sections = dict(_sections(source))
+    if "DEMANDS" not in sections:
+        raise InputError(source.name, "has no DEMANDS section")
+    _add_demands(sections["DEMANDS"], draft)
+
+
+def _add_demands(rows: list[Row], draft: Draft) -> None:
+    nodes = _by_index(draft)
     names = Names()
-    for place, (label, tail, head, volume) in sections.get("DEMANDS", []):
+    for place, (label, tail, head, volume) in rows:
         ends = _node(nodes, tail, place), _node(nodes, head, place)
         draft.add_demand(place, names.fresh(label), *ends, bandwidth=amount(volume, place, "bw", 1e-3))
+
+
+def _by_index(draft: Draft) -> dict[str, str]:
+    return {str(index): name for index, name in enumerate(draft.nodes)}
 
 
 def _add_nodes(rows: list[Row], draft: Draft) -> None:
@@ -69,7 +85,7 @@ def _sections(source: Source) -> Iterator[tuple[str, list[Row]]]:
         if len(cells) == 2 and (name := cells[0].upper()) in _COLUMNS and name not in found:
             columns, rows = _COLUMNS[name], []
             found[name] = source.at(line), cells[1], rows
-        elif not cells or (not rows and [cell.lower() for cell in cells] == columns):
+        elif not cells or (cells[0] == "#") or (not rows and [cell.lower() for cell in cells] == columns):
             continue
         elif len(cells) == len(columns):
             rows.append((source.at(line), cells))

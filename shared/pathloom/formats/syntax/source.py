@@ -9,6 +9,7 @@ from pathlib import Path
 from pathloom.errors import InputError
 
 MAX_FILE_BYTES = 512 * 2**20
+MAX_TEXT_BYTES = 64 * 2**20  # for every format but JSON
 MAX_NESTING = 64
 
 # The UTF-32 marks come first, as one of them starts with a UTF-16 mark.
@@ -24,7 +25,7 @@ _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]{1,40}
 
 @dataclass(frozen=True)
 class Source:
-    """The text of one input. Every line of it ends with a plain line feed."""
+    """The text of one input. Lines end with a plain line feed."""
 
     name: str
     text: str
@@ -32,9 +33,6 @@ class Source:
 
     def at(self, line: int) -> str:
         return f"{self.name}:{line}"
-
-    def at_offset(self, offset: int) -> str:
-        return self.at(self.text.count("\n", 0, offset) + 1)
 
 
 def read_source(path: str, encoding: str | None = None) -> Source:

@@ -1,0 +1,107 @@
+"""Tells a file's format from its content, and hands it to that format's reader."""
+
+import re
+from enum import StrEnum
+from typing import Any
+
+from pathloom.errors import InputError
+from pathloom.formats.draft import Draft
+from pathloom.formats.options import LoadOptions
+from pathloom.formats.readers.gml import read_gml
+from pathloom.formats.readers.graphml import read_graphml
+from pathloom.formats.readers.link_table import read_link_table
+from pathloom.formats.readers.node_link import read_node_link
+from pathloom.formats.readers.pyntm import read_pyntm
+from pathloom.formats.readers.repetita import read_repetita
+from pathloom.formats.readers.request_json import is_bare_network, read_request
+from pathloom.formats.readers.rfc8345 import read_rfc8345
+from pathloom.formats.readers.sndlib import read_sndlib_native, read_sndlib_xml
+from pathloom.formats.syntax.json_text import parse_json
+from pathloom.formats.syntax.source import MAX_TEXT_BYTES, Source
+from pathloom.formats.syntax.xml_text import parse_xml
+from pathloom.formats.wording import quoted
+
+
+class Format(StrEnum):
+    REQUEST = "request JSON"
+    NETWORK = "network JSON"
+    NODE_LINK = "node-link JSON"
+    RFC8345 = "RFC 8345 JSON"
+    GML = "GML"
+    GRAPHML = "GraphML"
+    SNDLIB = "SNDlib native"
+    SNDLIB_XML = "SNDlib XML"
+    REPETITA = "REPETITA"
+    PYNTM = "pyNTM"
+    CSV = "CSV"
+
+
+_JSON = re.compile(r'\s*(?:\{|\[\s*[\[\]{"])')
+_XML = re.compile(r"\s*<[?!\w]")
+_SIGNS = {
+    Format.SNDLIB: r"\?SNDlib|(?:NODES|DEMANDS) *\( *$",
+    Format.REPETITA: r"(?:NODES|DEMANDS)[ \t]+\d+[ \t]*$",
+    Format.PYNTM: r'"?INTERFACES_TABLE\b',
+    Format.GML: r'(?:\w+ "[^"\n]*" )*graph\s*\[',
+}
+_TEXT_READERS = {
+    Format.GML: read_gml,
+    Format.SNDLIB: read_sndlib_native,
+    Format.REPETITA: read_repetita,
+    Format.PYNTM: read_pyntm,
+    Format.CSV: read_link_table,
+}
+
+
+def detect(source: Source) -> tuple[Format, Any]:
+    """The format, with the parsed JSON or XML if it is either."""
+    if _JSON.match(source.text) or source.name.lower().endswith(".json"):
+        data = parse_json(source)
+        return _json_format(data), data
+    if len(source.text) > MAX_TEXT_BYTES:
+        raise InputError(
+            source.name, f"is larger than the limit of {MAX_TEXT_BYTES >> 20} MiB for all but JSON"
+        )
+    if _XML.match(source.text):
+        root = parse_xml(source)
+        if root.tag != "graphml" and not (root.all("networkStructure") or root.all("demands")):
+            raise InputError(
+                root.place, f"the element {quoted(root.tag)} starts neither GraphML nor SNDlib XML"
+            )
+        return Format.GRAPHML if root.tag == "graphml" else Format.SNDLIB_XML, root
+    for kind, sign in _SIGNS.items():
+        if re.search(rf"^[ \t]{{0,40}}(?:{sign})", source.text[:20_000], re.MULTILINE | re.IGNORECASE):
+            return kind, None
+    return Format.CSV, None
+
+
+def read_as(kind: Format, source: Source, parsed: Any, options: LoadOptions) -> Draft:
+    """The network in the file, with any demands that it holds."""
+    draft = Draft()
+    if kind in (Format.REQUEST, Format.NETWORK):
+        read_request(parsed, source.name, draft)
+    elif kind == Format.NODE_LINK:
+        read_node_link(parsed, source.name, draft, options)
+    elif kind == Format.RFC8345:
+        read_rfc8345(parsed, source.name, draft, options)
+    elif kind == Format.GRAPHML:
+        read_graphml(parsed, draft, options)
+    elif kind == Format.SNDLIB_XML:
+        read_sndlib_xml(parsed, draft, options)
+    else:
+        _TEXT_READERS[kind](source, draft, options)
+    return draft
+
+
+def _json_format(data: Any) -> Format:
+    if not isinstance(data, dict):
+        return Format.REQUEST
+    if "nodes" in data and "network" not in data:
+        return Format.NETWORK if is_bare_network(data) else Format.NODE_LINK
+    if any(key.startswith("ietf-") or key in ("networks", "network-id") for key in data):
+        return Format.RFC8345
+    network = data.get("network") or data.get("data")
+    first = network[0] if isinstance(network, list) and network else network
+    if isinstance(first, dict) and any(key.endswith(("network-id", "networks")) for key in first):
+        return Format.RFC8345
+    return Format.REQUEST

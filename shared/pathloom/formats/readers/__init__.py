@@ -1,0 +1,1 @@
+"""Internal: one file format a module. Use them through `pathloom.formats.load`."""

@@ -1,0 +1,40 @@
+"""A CSV of demands: one row per demand, or a square matrix with sources down and targets across."""
+
+from collections.abc import Collection
+
+from pathloom.errors import InputError
+from pathloom.formats.draft import Draft
+from pathloom.formats.options import LoadOptions
+from pathloom.formats.readers.columns import DEMAND_COLUMNS
+from pathloom.formats.readers.fields import demand_fields
+from pathloom.formats.readers.table import fields_of, names_both_ends, records
+from pathloom.formats.readers.traffic_matrix import read_matrix
+from pathloom.formats.syntax.sheet import find_sheet
+from pathloom.formats.syntax.source import Source
+
+
+def read_demand_table(source: Source, draft: Draft, options: LoadOptions) -> None:
+    sheet = find_sheet(source, lambda cells: names_both_ends(cells) or _heads_matrix(cells, draft.nodes))
+    if sheet is None:
+        raise InputError(
+            source.name,
+            "has no header: a CSV of demands needs source, target and bandwidth columns, "
+            "and a traffic matrix needs the network's node names above its columns",
+        )
+    if _heads_matrix(sheet.header.cells, draft.nodes):
+        read_matrix(sheet, draft, options)
+        return
+    for place, values in records(sheet, DEMAND_COLUMNS, ("source", "target", "bandwidth"), draft, options):
+        fields = demand_fields(values, place, options.unit)
+        if "bandwidth" not in fields:
+            raise InputError(place, "the bandwidth is empty")
+        draft.add_demand(place, fields.pop("id", ""), **fields)
+
+
+def _heads_matrix(cells: list[str], nodes: Collection[str]) -> bool:
+    """Nodes may be called A and B, as may the columns of a list; only a list has a bandwidth column."""
+    if "bandwidth" in fields_of(cells[1:], DEMAND_COLUMNS):
+        return False
+    names = [cell for cell in cells[1:] if cell]
+    known = sum(name in nodes for name in names)
+    return known >= 2 and 2 * known > len(names)

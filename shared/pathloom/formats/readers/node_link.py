@@ -1,0 +1,48 @@
+"""networkx node-link JSON, with demands where topohub puts them."""
+
+import json
+from typing import Any
+
+from pathloom.errors import InputError
+from pathloom.formats.draft import Draft
+from pathloom.formats.numbers import bandwidth
+from pathloom.formats.options import LoadOptions
+from pathloom.formats.readers.attributed_graph import Edge, Vertex, add_graph
+from pathloom.formats.syntax.json_text import as_list, as_name, as_object
+from pathloom.formats.wording import quoted
+
+
+def read_node_link(data: dict[str, Any], file: str, draft: Draft, options: LoadOptions) -> None:
+    settings = as_object(data.get("graph") or {}, f"{file}: graph")
+    draft.network.name = str(settings.get("name", ""))
+    directed = data.get("directed", False)
+    if not isinstance(directed, bool):
+        raise InputError(f"{file}: directed", "must be true or false")
+    vertices, edges = [], []
+    for position, node in enumerate(as_list(data.get("nodes"), f"{file}: nodes")):
+        place = f"{file}: nodes[{position}]"
+        vertices.append(Vertex(place, _key(as_object(node, place).get("id"), f"{place}.id"), node))
+    member = "links" if "links" in data else "edges"
+    for position, edge in enumerate(as_list(data.get(member), f"{file}: {member}")):
+        place = f"{file}: {member}[{position}]"
+        attributes = dict(as_object(edge, place))
+        source, target = (_key(attributes.pop(end, None), f"{place}.{end}") for end in ("source", "target"))
+        edges.append(Edge(place, source, target, attributes, directed))
+    for name in data:
+        if name not in ("graph", "directed", "multigraph", "nodes", member):
+            draft.unread(name)
+    names = add_graph(vertices, edges, draft, options)
+    _add_demands(settings.get("demands") or {}, f"{file}: graph.demands", names, draft, options)
+
+
+def _key(value: Any, place: str) -> str:
+    """networkx writes a tuple, such as a node of a grid, as a list."""
+    return json.dumps(value) if isinstance(value, list) else as_name(value, place)
+
+
+def _add_demands(matrix: Any, at: str, names: dict[str, str], draft: Draft, options: LoadOptions) -> None:
+    for source, row in as_object(matrix, at).items():
+        for target, volume in as_object(row, f"{at}[{quoted(source)}]").items():
+            place = f"{at}[{quoted(source)}][{quoted(target)}]"
+            ends = names.get(source, source), names.get(target, target)
+            draft.add_demand(place, "", *ends, bandwidth=bandwidth(volume, place, "a demand", options.unit))

@@ -1,0 +1,102 @@
+"""A sheet with a header, as records of named fields."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+from pathloom.errors import InputError
+from pathloom.formats.draft import Draft
+from pathloom.formats.numbers import rate_unit
+from pathloom.formats.options import LoadOptions
+from pathloom.formats.readers.columns import LINK_COLUMNS, NUMBERS, RATES, Column, fold, recognise
+from pathloom.formats.syntax.decimals import decimal_mark, with_point
+from pathloom.formats.syntax.sheet import Row, Sheet
+from pathloom.formats.wording import quoted, suggestion
+
+Vocabulary = Mapping[str, tuple[str, int]]
+_UNIT_IN_TITLE = re.compile(r"\b[kmgt](?:b|bits?)(?:ps|/s)\b", re.IGNORECASE)
+
+
+def fields_of(header: list[str], known: Vocabulary) -> set[str]:
+    return {column.field for name in header if (column := recognise(name, known))}
+
+
+def names_both_ends(header: list[str]) -> bool:
+    return {"source", "target"} <= fields_of(header, LINK_COLUMNS)
+
+
+def records(
+    sheet: Sheet, known: Vocabulary, required: tuple[str, ...], draft: Draft, options: LoadOptions
+) -> Iterator[tuple[str, dict[str, object]]]:
+    """Each row's place and its cells by field, with numbers spelled plainly. Empty cells are left out."""
+    columns = _columns(sheet.header, known, draft)
+    for field in required:
+        if all(column.field != field for column in columns.values()):
+            raise InputError(sheet.header.place, f"the header has no {field} column")
+    if any(column.field in RATES and not column.unit for column in columns.values()):
+        unit = title_unit(sheet.title, draft, options)
+        columns = {
+            at: c._replace(unit=c.unit or unit) if c.field in RATES else c for at, c in columns.items()
+        }
+    rows = list(data_rows(sheet, draft))
+    numeric = [at for at, column in columns.items() if column.field in NUMBERS]
+    numbers = ((place, cells[at]) for place, cells in rows for at in numeric if at < len(cells))
+    mark = decimal_mark(numbers, sheet.delimiter, draft.note, options.decimal)
+    for place, cells in rows:
+        values = {
+            column.field: column.with_unit(with_point(cells[at], mark)) if at in numeric else cells[at]
+            for at, column in columns.items()
+            if at < len(cells) and cells[at]
+        }
+        for field in required:
+            if field not in values:
+                raise InputError(place, f"the {field} is empty")
+        yield place, values
+
+
+def data_rows(sheet: Sheet, draft: Draft) -> Iterator[Row]:
+    """The body without comments, totals and repeats of the header."""
+    width = len(sheet.header.cells)
+    for row in sheet.body:
+        first = row.cells[0]
+        if row.cells == sheet.header.cells or first.startswith("# "):
+            continue
+        if first.lower().rstrip(":") in ("total", "sum") and (len(row.cells) < 3 or not row.cells[1]):
+            draft.tally("skipped {} of totals", "row")
+        elif len(row.cells) > width:
+            hint = "; a number with a comma needs quotes" if sheet.delimiter == "," else ""
+            raise InputError(row.place, f"has {len(row.cells)} cells, but the header has {width}{hint}")
+        else:
+            yield row
+
+
+def title_unit(title: list[Row], draft: Draft, options: LoadOptions) -> str:
+    """The unit in a title such as "Traffic in Gb/s", unless the user gave one."""
+    for place, cells in title if options.unit is None else ():
+        text = " ".join(cells)
+        for match in _UNIT_IN_TITLE.finditer(text):
+            if text[: match.start()].rstrip()[-1:].isdigit():
+                continue  # "The 100 Gbps core" names a speed, not the unit.
+            unit = match[0].lower() if text.isupper() else match[0]
+            if rate_unit(unit) != 1:
+                draft.note(f"bare numbers are in {unit}, as {place} says; if not, give --unit")
+            return unit
+    return ""
+
+
+def _columns(header: Row, known: Vocabulary, draft: Draft) -> dict[int, Column]:
+    found = {at: column for at, name in enumerate(header.cells) if (column := recognise(name, known))}
+    best: dict[str, int] = {}
+    for at, column in sorted(found.items(), key=lambda item: item[1].rank):
+        rival = best.setdefault(column.field, at)
+        if rival != at and found[rival].rank == column.rank:
+            names = f"{quoted(header.cells[rival])} and {quoted(header.cells[at])}"
+            raise InputError(header.place, f"the columns {names} both give the {column.field}; rename one")
+    unused = {field for field, _ in known.values()} - set(best)
+    for at, name in enumerate(header.cells):
+        if at in best.values():
+            continue
+        if at not in found and len(name) > 4 and (hint := suggestion(fold(name), unused, cutoff=0.8)):
+            draft.note(f"the column {quoted(name)} is not read{hint}")
+        else:
+            draft.unread(name or f"column {at + 1}")
+    return {at: found[at] for at in best.values()}

@@ -1,0 +1,60 @@
+"""A square traffic matrix: sources down the side, targets across the top."""
+
+from pathloom.errors import InputError
+from pathloom.formats.draft import Draft
+from pathloom.formats.options import LoadOptions
+from pathloom.formats.readers.columns import Column
+from pathloom.formats.readers.fields import typed
+from pathloom.formats.readers.table import data_rows, title_unit
+from pathloom.formats.syntax.decimals import decimal_mark, with_point
+from pathloom.formats.syntax.sheet import Row, Sheet
+from pathloom.formats.wording import listed, quoted
+
+
+def read_matrix(sheet: Sheet, draft: Draft, options: LoadOptions) -> None:
+    """A cell that is empty or zero is no demand."""
+    header = _with_corner(sheet, draft)
+    first = next(at for at, name in enumerate(header.cells) if at and name)
+    targets = {at: name for at, name in enumerate(header.cells) if at >= first and not _is_total(name, draft)}
+    rows = []
+    for place, cells in data_rows(sheet._replace(header=header), draft):
+        if len(cells) < first:
+            raise InputError(place, "the row names no source")
+        if not _is_total(cells[first - 1], draft):
+            rows.append((place, cells[first - 1], cells))
+    _require_square(header.place, list(targets.values()), [(place, name) for place, name, _ in rows], draft)
+    corner = Row(header.place, header.cells[:first])
+    column = Column("bandwidth", 0, title_unit([*sheet.title, corner], draft, options))
+    numbers = ((place, cell) for place, _, cells in rows for cell in cells[first:])
+    mark = decimal_mark(numbers, sheet.delimiter, draft.note, options.decimal)
+    for place, source, cells in rows:
+        for at, target in targets.items():
+            if at < len(cells) and cells[at] and not (source == target and cells[at].lower() == "x"):
+                cell = {"bandwidth": column.with_unit(with_point(cells[at], mark))}
+                if volume := typed(cell, f"{place}, column {quoted(target)}", options.unit).get("bandwidth"):
+                    draft.add_demand(place, "", source, target, bandwidth=volume)
+
+
+def _with_corner(sheet: Sheet, draft: Draft) -> Row:
+    """R writes no cell above the row names."""
+    place, cells = sheet.header
+    short = cells[0] in draft.nodes and cells[0] not in cells[1:]
+    return Row(place, ["", *cells]) if short else sheet.header
+
+
+def _is_total(name: str, draft: Draft) -> bool:
+    total = name not in draft.nodes and name.lower() in ("total", "sum", "grand total")
+    draft.tally("skipped {} of totals", "line", total)
+    return total
+
+
+def _require_square(header: str, targets: list[str], sources: list[tuple[str, str]], draft: Draft) -> None:
+    for named in ([(header, name) for name in targets], sources):
+        seen = set()
+        for place, name in named:
+            draft.require_nodes(place, name)
+            if name in seen:
+                raise InputError(place, f"node {quoted(name)} is listed twice")
+            seen.add(name)
+    if odd := sorted(set(targets) ^ {name for _, name in sources}):
+        raise InputError(header, f"the matrix is not square: a row or a column is missing for {listed(odd)}")

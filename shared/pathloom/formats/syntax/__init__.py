@@ -1,0 +1,1 @@
+"""Internal: from bytes to text, trees, rows and numbers. Knows nothing of networks."""

@@ -1,0 +1,1 @@
+"""What spreadsheets, routers and switches take."""
