@@ -5,20 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from google.protobuf.descriptor import ServiceDescriptor
-from google.protobuf.message import Message
 
 from pathloom.rpc.settings import Settings
-
-STREAM_PREFIX = "Stream"
 
 
 @dataclass(frozen=True)
 class Handlers:
-    """The methods that a service answers in the server process itself.
-
-    Each takes the request and returns the response. A plain function runs in a thread, and must be
-    quick. A coroutine function runs on the event loop, and also takes the `Call`.
-    """
+    """Quick methods, answered by threads of the server itself. Each maps a request to its response."""
 
     methods: Mapping[str, Callable[..., Any]]
     close: Callable[[], Any] = lambda: None
@@ -35,6 +28,5 @@ class Service:
     warm_up: str = ""
     # Called once, when the server starts.
     open_handlers: Callable[[Settings], Handlers] = lambda _: Handlers({})
-
-
-Solver = Callable[[Any, Any], Message]
+    # Its solvers wait for other services, so they get workers of their own.
+    calls_peers: bool = False

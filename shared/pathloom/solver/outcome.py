@@ -33,16 +33,21 @@ def solved(
     return outcome
 
 
+def exact(run: Run, explanation: str = "") -> pb.Outcome:
+    """For an answer that has no single objective, and whose every part is proved the best."""
+    return pb.Outcome(status=pb.SOLVE_STATUS_OPTIMAL, explanation=explanation, seconds=run.elapsed)
+
+
 def infeasible(run: Run, explanation: str) -> pb.Outcome:
     """Only for a proof: a time-out is `unknown`."""
     return pb.Outcome(status=pb.SOLVE_STATUS_INFEASIBLE, explanation=explanation, seconds=run.elapsed)
 
 
-def unknown(run: Run, explanation: str, bound: float | None = None) -> pb.Outcome:
+def unknown(run: Run, explanation: str, bound: float | None = None, *, timed_out: bool = False) -> pb.Outcome:
     return pb.Outcome(
         status=pb.SOLVE_STATUS_UNKNOWN,
         bound=finite(bound),
-        limit=_limit(run),
+        limit=pb.LIMIT_TIME if timed_out else _limit(run),
         explanation=explanation,
         seconds=run.elapsed,
     )

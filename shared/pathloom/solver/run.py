@@ -25,6 +25,7 @@ class Listener:
     """Hears from a running solve. This one ignores it all."""
 
     keeps_answers = False
+    wants_progress = False
 
     def progress(self, progress: pb.Progress) -> None:
         """The stage, objective or bound has changed."""
@@ -62,10 +63,15 @@ class Run:
         self.deadline = Deadline(min(read_time_limit(options), most_seconds), self._listener.cancelled)
         self.gap = options.gap if options.HasField("gap") else OPTIMAL_GAP
         self.seed = options.seed
+        self.wants_progress = self._listener.wants_progress
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._started
+
+    @property
+    def cancelled(self) -> bool:
+        return self._listener.cancelled()
 
     def report(self, stage: str, objective: float | None = None, bound: float | None = None) -> None:
         """Tell the caller how far the solve is. Cheap enough for every iteration."""

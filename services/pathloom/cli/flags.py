@@ -1,0 +1,58 @@
+"""Groups of flags that many commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pathloom.errors import InputError
+
+if TYPE_CHECKING:
+    from google.protobuf.internal.enum_type_wrapper import EnumTypeWrapper
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print the response as JSON instead of a summary.")]
+
+
+def with_flags(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Give a command the flags of other functions.
+
+    Under `@with_flags(target=target_flags)`, the command has the flags that are the parameters of
+    `target_flags`, and its own parameter `target` gets what that function returns.
+    """
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        every = [*own, *(p for parameters in members.values() for p in parameters.values())]
+
+        @functools.wraps(command)
+        def spliced(**values: Any) -> Any:
+            made = {
+                name: groups[name](**{key: values.pop(key) for key in keys}) for name, keys in members.items()
+            }
+            return command(**values, **made)
+
+        return with_parameters(spliced, every)
+
+    return decorate
+
+
+def with_parameters(command: Callable[..., Any], parameters: list[inspect.Parameter]) -> Callable[..., Any]:
+    """Make Typer see these parameters; it passes them all by keyword."""
+    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
+    command.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in keywords}
+    return command
+
+
+def enum_value(enum: "EnumTypeWrapper", word: str, flag: str) -> Any:
+    """The value that a word such as "joint-balanced" names in a protobuf enum."""
+    prefix = enum.Name(0).removesuffix("UNSPECIFIED")
+    words = {
+        name.removeprefix(prefix).lower().replace("_", "-"): value for name, value in enum.items() if value
+    }
+    if (value := words.get(word.lower().replace("_", "-"))) is None:
+        raise InputError(flag, f"{word!r} is not one of {', '.join(words)}")
+    return value

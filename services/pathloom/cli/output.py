@@ -1,0 +1,122 @@
+"""Printing for people and for programs. Names from the input are never read as markup or escapes."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from google.protobuf import json_format
+from google.protobuf.message import Message
+
+from pathloom.cli.exits import ExitCode
+from pathloom.v1 import network_pb2, outcome_pb2
+
+MOST_ROWS = 8
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NUMBER = re.compile(r"[-+]?[\d,.]+(e[-+]\d+)?( ?[%\w/]{1,4})?|-|")
+_LIMITS = {
+    outcome_pb2.LIMIT_TIME: "stopped by the time limit",
+    outcome_pb2.LIMIT_GAP: "stopped at the gap asked for",
+}
+
+
+def printable(text: str) -> str:
+    return _CONTROLS.sub(lambda found: found.group().encode("unicode_escape").decode(), text)
+
+
+def say(line: str = "") -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def warn(line: str) -> None:
+    print(f"pathloom: {printable(line)}", file=sys.stderr)
+
+
+def print_json(message: Message) -> None:
+    content = json_format.MessageToDict(message)
+    print(
+        json.dumps(content, indent=1) if sys.stdout.isatty() else json.dumps(content, separators=(",", ":"))
+    )
+
+
+def amount(value: float) -> str:
+    """A bandwidth or cost, without needless digits."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def route_text(path: network_pb2.Path) -> str:
+    return " > ".join(path.nodes)
+
+
+def pool_text(pool: network_pb2.Pool) -> str:
+    return f"{pool.link} from {pool.source}" if pool.source else pool.link
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], most: int | None = MOST_ROWS) -> None:
+    """The first rows, aligned, after a blank line; nothing if there are none."""
+    every = list(rows)
+    shown = [[printable(str(cell)) for cell in row] for row in every[:most]]
+    if not shown:
+        return
+    columns = list(zip(header, *shown, strict=True))
+    widths = [max(map(len, column)) for column in columns]
+    aligns = [">" if all(map(_NUMBER.fullmatch, column[1:])) else "<" for column in columns]
+    say()
+    for row in (header, *shown):
+        say("  ".join(f"{cell:{a}{w}}" for cell, a, w in zip(row, aligns, widths, strict=True)).rstrip())
+    if len(every) > len(shown):
+        say(f"... and {len(every) - len(shown):,} more; --json lists all")
+
+
+def outcome_text(outcome: outcome_pb2.Outcome, objective: str = "objective") -> str:
+    """One line: the status, the objective under its own name, the proved distance and the time."""
+    parts = []
+    if outcome.HasField("objective"):
+        parts.append(f"{objective} {outcome.objective:,.6g}")
+    if outcome.HasField("bound"):
+        parts.append(
+            f"proved bound {outcome.bound:,.6g}" + (f", gap {outcome.gap:.3%}" * outcome.HasField("gap"))
+        )
+    if outcome.scope == outcome_pb2.SCOPE_CANDIDATES:
+        parts.append("over the candidate paths only")
+    if outcome.limit in _LIMITS:
+        parts.append(_LIMITS[outcome.limit])
+    status = outcome_pb2.SolveStatus.Name(outcome.status).removeprefix("SOLVE_STATUS_").capitalize()
+    return f"{status}{': ' if parts else ''}{', '.join(parts)} ({outcome.seconds:.2f} s)"
+
+
+def show_outcome(outcome: outcome_pb2.Outcome, objective: str = "objective") -> None:
+    say(outcome_text(outcome, objective))
+    if outcome.explanation:
+        say(outcome.explanation)
+
+
+def show_loads(loads: Sequence[network_pb2.PoolLoad], most: int = 5) -> None:
+    """The fullest pools."""
+    used = sorted(((x.working + x.spare) / x.capacity, i) for i, x in enumerate(loads) if x.capacity)[::-1]
+    rows = [
+        (pool_text(x.pool), f"{share:.1%}", amount(x.working), amount(x.spare), amount(x.capacity))
+        for share, x in ((share, loads[i]) for share, i in used[:most])
+    ]
+    table(("Fullest links (Mb/s)", "Reserved", "Working", "Spare", "Capacity"), rows)
+
+
+def show_left_out(left_out: Sequence[network_pb2.LeftOut], most: int = MOST_ROWS) -> None:
+    table(
+        ("Left out", "Mb/s", "Why"), ((x.demand, amount(x.bandwidth), x.explanation) for x in left_out), most
+    )
+
+
+def exit_code_of(response: Any) -> ExitCode:
+    status = getattr(response, "outcome", outcome_pb2.Outcome()).status
+    codes = {
+        outcome_pb2.SOLVE_STATUS_INFEASIBLE: ExitCode.INFEASIBLE,
+        outcome_pb2.SOLVE_STATUS_UNKNOWN: ExitCode.UNRESOLVED,
+    }
+    return codes.get(status, ExitCode.ANSWER)

@@ -1,0 +1,115 @@
+"""The frame of every command that reads a request, solves it and prints the response."""
+
+import contextlib
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pathloom.cli.flags import JsonFlag, with_flags, with_parameters
+from pathloom.cli.input_options import load_options
+from pathloom.cli.target import Target, target_flags
+from pathloom.errors import InputError, Violation
+
+if TYPE_CHECKING:
+    from pathloom.formats.load import LoadOptions
+
+# A command's own function edits the request. It may return what to do with the response before printing.
+Adjust = Callable[..., Callable[[Any], None] | None]
+
+
+@dataclass(frozen=True)
+class _Common:
+    file: str
+    demands: str | None
+    as_json: bool
+    log_progress: bool
+    limits: dict[str, float | int | None]
+
+
+def _common_flags(
+    file: Annotated[str, typer.Argument(help="Request JSON, a network file, or topohub:GROUP/NAME.")],
+    demands: Annotated[
+        str | None, typer.Argument(help="Demands, if they are in a file of their own.")
+    ] = None,
+    as_json: JsonFlag = False,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Default: 30.")] = None,
+    gap: Annotated[
+        float | None, typer.Option(help="Stop at this proved relative gap. Default: 0.0001.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, max=2**32 - 1, help="Seed of random choices.")] = None,
+    progress: Annotated[
+        bool, typer.Option("--progress", help="Log progress lines on standard error.")
+    ] = False,
+) -> _Common:
+    return _Common(file, demands, as_json, progress, {"time_limit": time_limit, "gap": gap, "seed": seed})
+
+
+def solver_command(app: typer.Typer, name: str, *, rpc: str, summary: str) -> Callable[[Adjust], Adjust]:
+    """Register `pathloom NAME FILE [DEMANDS]` for an rpc such as "pathset.FindPathSets".
+
+    The decorated function takes the request first, then the command's own flags, and edits the request.
+    `summary` is a "module:function" that takes the request and the response, and prints for a person.
+    """
+
+    def register(adjust: Adjust) -> Adjust:
+        def command(common: _Common, options: "LoadOptions", target: Target, **own: Any) -> None:
+            _solve(rpc, summary, common, options, target, lambda request: adjust(request, **own))
+
+        own_flags = list(inspect.signature(adjust).parameters.values())[1:]
+        splice = with_flags(common=_common_flags, options=load_options, target=target_flags)
+        app.command(name, help=inspect.getdoc(adjust))(splice(with_parameters(command, own_flags)))
+        return adjust
+
+    return register
+
+
+def _solve(
+    rpc: str, summary: str, common: _Common, options: "LoadOptions", target: Target, adjust: Adjust
+) -> None:
+    with target.prepared(rpc) as call:
+        from pathloom.cli import output
+        from pathloom.cli.progress import progress_line
+        from pathloom.formats.load import load_request
+        from pathloom.rpc.methods import find_method, message_class
+
+        loaded = load_request(
+            message_class(find_method(rpc).input_type), common.file, common.demands, options
+        )
+        for note in loaded.notes:
+            output.warn(note)
+        request = loaded.request
+        for field, value in common.limits.items():
+            if value is not None:
+                setattr(request.options, field, value)
+        afterwards = adjust(request)
+        with naming_files(common.file, common.demands), progress_line(common.log_progress) as on_progress:
+            response = call(request, on_progress)
+    if common.as_json:
+        output.print_json(response)
+    else:
+        resolve_name(summary)(request, response)
+    if afterwards:
+        afterwards(response)
+    raise typer.Exit(output.exit_code_of(response))
+
+
+@contextlib.contextmanager
+def naming_files(file: str, demands: str | None = None) -> Iterator[None]:
+    """A service knows only field paths: put the file's name before each, and the flag that mends it after."""
+
+    def located(place: str, problem: str) -> Violation:
+        source = demands if demands and place.startswith("demands") else file
+        hint = "; --capacity fills in missing capacities" if problem.endswith("has no capacity") else ""
+        return Violation(f"{source}: {place}" if place else source, problem + hint)
+
+    try:
+        yield
+    except InputError as error:
+        # One missing capacity usually means all: a screenful of them says nothing more.
+        shown = error.violations[: 1 if error.violations[0].problem.endswith("has no capacity") else None]
+        first, *others = (located(*violation) for violation in shown)
+        raise InputError(*first, others, error.omitted + len(error.violations) - len(shown)) from None

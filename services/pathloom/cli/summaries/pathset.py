@@ -1,0 +1,16 @@
+"""Path sets, for a person."""
+
+from collections import Counter
+
+from pathloom.cli.output import counted, route_text, say, show_outcome, table
+from pathloom.v1 import pathset_pb2 as pb
+
+
+def summarise(request: pb.FindPathSetsRequest, response: pb.FindPathSetsResponse) -> None:
+    show_outcome(response.outcome)
+    sizes = Counter(len(path_set.paths) for path_set in response.path_sets)
+    spread = [f"{sizes[size]:,} with {counted(size, 'path')}" for size in sorted(sizes)]
+    say(", ".join([counted(len(request.demands), "demand"), *spread]))
+    rows = ((s.demand, len(path.links), route_text(path)) for s in response.path_sets for path in s.paths)
+    table(("Demand", "Hops", "Path"), rows)
+    table(("Too few paths", "Why"), ((s.demand, s.explanation) for s in response.shortfalls))

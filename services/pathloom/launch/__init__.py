@@ -1,0 +1,1 @@
+"""Start Pathloom's services from a program, as `pathloom serve` does from a shell."""

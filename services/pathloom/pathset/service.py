@@ -1,0 +1,10 @@
+"""PathSetService."""
+
+from pathloom.rpc.methods import service_descriptor
+from pathloom.rpc.service import Service
+
+SERVICE = Service(
+    descriptor=service_descriptor("pathset"),
+    solvers={"FindPathSets": "pathloom.pathset.solve:find_path_sets"},
+    warm_up="pathloom.pathset.solve:warm_up",
+)

@@ -1,0 +1,122 @@
+"""A channel to the replicas at one address, with deadlines, request ids and safe retries."""
+
+import json
+import math
+import random
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import grpc
+from google.protobuf.descriptor import MethodDescriptor
+from google.protobuf.message import Message
+
+from pathloom.errors import DeadlineError, UnavailableError
+from pathloom.rpc.methods import (
+    REQUEST_ID_HEADER,
+    find_method,
+    is_repeatable,
+    message_class,
+    service_name,
+    streaming_variant,
+)
+from pathloom.rpc.settings import Tls
+from pathloom.rpc.statuses import error_of
+from pathloom.rpc.tls import channel_credentials
+from pathloom.v1.outcome_pb2 import Progress
+
+_RETRY_PAUSES = (0.02, 0.1, 0.3, 0.6)
+_SCHEMES = ("dns:", "ipv4:", "ipv6:", "unix:")
+_OPTIONS = (
+    ("grpc.max_receive_message_length", -1),
+    ("grpc.service_config", json.dumps({"loadBalancingConfig": [{"round_robin": {}}]})),
+    ("grpc.service_config_disable_resolution", 1),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.http2.max_pings_without_data", 0),
+)
+
+
+@dataclass(frozen=True)
+class CallOptions:
+    timeout: float | None = None  # seconds, for all tries together
+    request_id: str = ""
+    on_progress: Callable[[Progress], None] | None = None  # uses the streaming variant, if there is one
+    on_attempt: Callable[[MethodDescriptor, Any], None] | None = None  # sees each gRPC call as it starts
+
+
+class Connection:
+    """gRPC's own retries stop at a stream's first message and at large requests, so ours are here."""
+
+    def __init__(self, address: str, tls: Tls | None = None) -> None:
+        self.address = address
+        target = address if address.startswith(_SCHEMES) else f"dns:///{address}"
+        if tls is None:
+            self._channel = grpc.insecure_channel(target, _OPTIONS)
+        else:
+            expected = [("grpc.ssl_target_name_override", tls.server_name)] if tls.server_name else []
+            self._channel = grpc.secure_channel(target, channel_credentials(tls), [*_OPTIONS, *expected])
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def call(self, rpc: str, request: Message, options: CallOptions) -> Any:
+        """The response of an rpc such as "placement.PlaceDemands", or one of pathloom.errors."""
+        method = find_method(rpc)
+        end = time.monotonic() + (math.inf if options.timeout is None else options.timeout)
+        pauses = iter(_RETRY_PAUSES if is_repeatable(method) else ())
+        while True:
+            try:
+                return self._attempt(method, request, options, end)
+            except grpc.FutureCancelledError:
+                raise DeadlineError("the call was cancelled") from None
+            except grpc.RpcError as failure:
+                self._pause_or_raise(method, failure, pauses, end)
+
+    def _attempt(self, method: MethodDescriptor, request: Message, options: CallOptions, end: float) -> Any:
+        variant = streaming_variant(method) if options.on_progress else None
+        if variant:
+            method, request = variant, message_class(variant.input_type)(request=request)
+        stub: Any = (self._channel.unary_stream if variant else self._channel.unary_unary)(
+            f"/{method.containing_service.full_name}/{method.name}",
+            request_serializer=type(request).SerializeToString,
+            response_deserializer=message_class(method.output_type).FromString,
+        )
+        timeout = None if end == math.inf else end - time.monotonic()
+        metadata = [(REQUEST_ID_HEADER, options.request_id)] if options.request_id else []
+        if not (variant or options.on_attempt):
+            return stub(request, timeout=timeout, metadata=metadata)
+        call = (stub if variant else stub.future)(request, timeout=timeout, metadata=metadata)
+        try:
+            if options.on_attempt:
+                options.on_attempt(method, call)
+            return _follow(call, options.on_progress) if variant and options.on_progress else call.result()
+        finally:
+            call.cancel()
+
+    def _pause_or_raise(
+        self, method: MethodDescriptor, failure: Any, pauses: Iterator[float], end: float
+    ) -> None:
+        where = f"the {service_name(method.containing_service)} service at {self.address}"
+        if failure.code() == grpc.StatusCode.UNIMPLEMENTED:
+            raise UnavailableError(f"{where} is not served there, or lacks {method.name}") from None
+        if failure.code() == grpc.StatusCode.CANCELLED:
+            raise DeadlineError(f"the call to {where} was cancelled") from None
+        if failure.code() != grpc.StatusCode.UNAVAILABLE:
+            raise error_of(failure) from None
+        pause = next(pauses, math.inf) * random.uniform(0.7, 1.3)
+        if time.monotonic() + pause >= end:
+            raise UnavailableError(f"{where} is unavailable: {failure.details()}") from None
+        time.sleep(pause)
+
+
+def _follow(events: Any, on_progress: Callable[[Progress], None]) -> Any:
+    response = None
+    for event in events:
+        if event.HasField("progress"):
+            on_progress(event.progress)
+        else:
+            response = event.response
+    return response

@@ -1,0 +1,58 @@
+"""What the contracts themselves say about a method."""
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from google.protobuf.descriptor import Descriptor, MethodDescriptor, ServiceDescriptor
+from google.protobuf.message import DecodeError
+
+from pathloom.errors import InputError
+
+STREAM_PREFIX = "Stream"
+REQUEST_ID_HEADER = "x-request-id"
+# The name of each service on the command line, which is also that of its .proto file.
+SERVICE_NAMES = ("pathset", "restoration", "placement", "multilayer", "labels", "hose", "coordinator")
+
+
+@cache
+def service_descriptor(name: str) -> ServiceDescriptor:
+    (service,) = import_module(f"pathloom.v1.{name}_pb2").DESCRIPTOR.services_by_name.values()
+    return descriptor_pool.Default().FindServiceByName(service.full_name)
+
+
+def service_name(service: ServiceDescriptor) -> str:
+    return str(service.file.name).rpartition("/")[2].removesuffix(".proto")
+
+
+def find_method(rpc: str) -> MethodDescriptor:
+    """The method that a name such as "placement.PlaceDemands" stands for."""
+    service, method = rpc.split(".")
+    return service_descriptor(service).methods_by_name[method]
+
+
+def rpc_name(method: MethodDescriptor) -> str:
+    return f"{service_name(method.containing_service)}.{method.name}"
+
+
+def streaming_variant(method: MethodDescriptor) -> MethodDescriptor | None:
+    return method.containing_service.methods_by_name.get(STREAM_PREFIX + method.name)
+
+
+def is_repeatable(method: MethodDescriptor) -> bool:
+    """Solves store nothing. Any other method must say so in its contract."""
+    declared = method.GetOptions().idempotency_level != descriptor_pb2.MethodOptions.IDEMPOTENCY_UNKNOWN
+    kinds = [field.message_type.name for field in method.input_type.fields if field.message_type]
+    return declared or "SolveOptions" in kinds
+
+
+def message_class(descriptor: Descriptor) -> Any:
+    return message_factory.GetMessageClass(descriptor)
+
+
+def parse_request(method: MethodDescriptor, payload: bytes) -> Any:
+    try:
+        return message_class(method.input_type).FromString(payload)
+    except DecodeError:
+        raise InputError("", f"the request is not a valid {method.input_type.name}") from None

@@ -1,0 +1,76 @@
+"""The server's handle on one worker process."""
+
+import asyncio
+import contextlib
+import os
+import pickle
+import socket
+import subprocess
+import sys
+from typing import Any
+
+from pathloom.errors import InternalError
+from pathloom.rpc import frames
+from pathloom.rpc.logs import log_fault
+
+# A worker is one core's worth of work.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_STDERR = 2
+
+
+class Worker:
+    """A fresh interpreter, never a fork: gRPC's threads do not survive one."""
+
+    def __init__(self, setup: frames.Setup) -> None:
+        """Start the process. It warms up by itself, while the caller does other things."""
+        self._socket, theirs = socket.socketpair()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "pathloom.rpc.worker_main", str(theirs.fileno())],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=_STDERR,  # a library's chatter must not reach the JSON on standard output
+                env=os.environ | _ONE_THREAD,
+                start_new_session=True,  # Ctrl-C is the server's to handle
+            )
+        self._socket.sendall(frames.encode(setup))
+        self._inbox: asyncio.Queue[Any] = asyncio.Queue()
+        self._writer: asyncio.StreamWriter | None = None
+        self._listener: asyncio.Task[None] | None = None
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    async def warmed(self) -> None:
+        reader, self._writer = await asyncio.open_connection(sock=self._socket, limit=2**22)
+        self._listener = asyncio.create_task(self._listen(reader))
+        frame = await self.receive()
+        if not isinstance(frame, frames.Ready):
+            log_fault("", frame.trace if frame else "the worker exited while warming up")
+            raise InternalError("a worker could not start")
+
+    def send(self, frame: object) -> None:
+        assert self._writer
+        self._writer.write(frames.encode(frame))
+
+    async def receive(self) -> Any:
+        """The next frame, or None once the process has ended. Safe to cancel."""
+        return await self._inbox.get()
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        with contextlib.suppress(RuntimeError):  # the event loop may already be closed
+            (self._writer or self._socket).close()
+
+    async def _listen(self, reader: asyncio.StreamReader) -> None:
+        with contextlib.suppress(asyncio.IncompleteReadError, ConnectionError):
+            while True:
+                (length,) = frames.LENGTH.unpack(await reader.readexactly(frames.LENGTH.size))
+                self._inbox.put_nowait(pickle.loads(await reader.readexactly(length)))
+        self._inbox.put_nowait(None)

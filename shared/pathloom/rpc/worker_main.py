@@ -1,0 +1,138 @@
+"""The program that a worker process runs: warm up, then solve one job at a time."""
+
+import gc
+import os
+import pickle
+import queue
+import resource
+import socket
+import sys
+import threading
+import time
+import traceback
+from pkgutil import resolve_name
+from typing import Any
+
+from google.protobuf.message import Message
+
+from pathloom.errors import ExhaustedError, InternalError, InvalidAnswerError, PathloomError
+from pathloom.rpc import frames, job_context
+from pathloom.rpc.methods import find_method, parse_request, streaming_variant
+from pathloom.solver.run import Listener, Run
+from pathloom.v1 import outcome_pb2
+
+# Of a caller's deadline, what is kept back for checking the answer and sending it.
+_REPLY_SHARE, _MOST_REPLY_SECONDS = 0.15, 3.0
+
+
+class _Server:
+    """The worker's end of the socket. A thread listens, so that a busy worker still hears a Cancel."""
+
+    def __init__(self, channel: socket.socket) -> None:
+        self._channel = channel
+        self._sending = threading.Lock()
+        self.inbox: queue.SimpleQueue[tuple[Any, threading.Event]] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def send(self, frame: object) -> None:
+        with self._sending:
+            self._channel.sendall(frames.encode(frame))
+
+    def _listen(self) -> None:
+        stream, cancelled = self._channel.makefile("rb"), threading.Event()
+        try:
+            while header := stream.read(frames.LENGTH.size):
+                frame = pickle.loads(stream.read(*frames.LENGTH.unpack(header)))
+                if isinstance(frame, frames.Cancel):
+                    cancelled.set()
+                else:
+                    cancelled = threading.Event()
+                    self.inbox.put((frame, cancelled))
+        finally:
+            # The server has gone, and a solve must not outlive it.
+            os._exit(0)
+
+
+class _JobListener(Listener):
+    keeps_answers = True
+
+    def __init__(self, server: _Server, job: frames.Job, cancelled: threading.Event) -> None:
+        self._server, self._cancelled = server, cancelled
+        self.wants_progress = job.wants_progress
+
+    def progress(self, progress: outcome_pb2.Progress) -> None:
+        if self.wants_progress:
+            self._server.send(frames.Progressed(progress.SerializeToString()))
+
+    def answer(self, response: Message) -> None:
+        self._server.send(_answer(response, final=False))
+
+    def cancelled(self) -> bool:
+        return self._cancelled.is_set()
+
+
+def _answer(response: Any, *, final: bool) -> frames.Answer:
+    outcome = getattr(response, "outcome", outcome_pb2.Outcome())
+    return frames.Answer(response.SerializeToString(), outcome.SerializeToString(), final)
+
+
+def _solve(server: _Server, job: frames.Job, cancelled: threading.Event) -> frames.Answer:
+    method = find_method(job.rpc)
+    wrapper = streaming_variant(method) if job.streamed else None
+    request = parse_request(wrapper, job.request).request if wrapper else parse_request(method, job.request)
+    solver = resolve_name(job.solver)
+    left = job.expires - time.monotonic()
+    most_seconds = max(left - min(_REPLY_SHARE * left, _MOST_REPLY_SECONDS), 1e-3)
+    run = Run(getattr(request, "options", None), _JobListener(server, job, cancelled), most_seconds)
+    server.send(frames.Started(run.deadline.remaining))
+    return _answer(solver(request, run), final=True)
+
+
+def _failure(error: Exception, setup: frames.Setup) -> frames.Failed:
+    if isinstance(error, MemoryError):
+        limit = f"its {setup.memory_mb} MiB of " if setup.memory_mb else ""
+        return frames.Failed(ExhaustedError(f"the solve ran out of {limit}memory"), fatal=True)
+    if isinstance(error, InvalidAnswerError):
+        withheld = InternalError(f"the answer failed its own check and was withheld: {error}")
+        return frames.Failed(withheld, traceback.format_exc())
+    if isinstance(error, PathloomError):
+        return frames.Failed(error)
+    return frames.Failed(InternalError("the solver failed unexpectedly"), traceback.format_exc())
+
+
+def _warm_up(setup: frames.Setup) -> None:
+    # Imports make many lasting objects and no garbage: collecting meanwhile only slows the start.
+    gc.disable()
+    for name in setup.warm_ups:
+        resolve_name(name)()
+    gc.freeze()
+    gc.enable()
+    if setup.memory_mb and sys.platform == "linux":
+        hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
+        wanted = setup.memory_mb * 2**20
+        resource.setrlimit(resource.RLIMIT_DATA, (wanted if hard < 0 else min(wanted, hard), hard))
+
+
+def main() -> None:
+    server = _Server(socket.socket(fileno=int(sys.argv[1])))
+    setup, _ = server.inbox.get()
+    try:
+        _warm_up(setup)
+    except Exception:
+        server.send(
+            frames.Failed(InternalError("a worker could not start"), traceback.format_exc(), fatal=True)
+        )
+        return
+    server.send(frames.Ready())
+    while True:
+        job, cancelled = server.inbox.get()
+        job_context.CURRENT.set(job_context.JobContext(setup, job.request_id, server.send))
+        try:
+            server.send(_solve(server, job, cancelled))
+        except Exception as error:
+            server.send(_failure(error, setup))
+        del job
+
+
+if __name__ == "__main__":
+    main()
