@@ -3,14 +3,11 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from pathloom.errors import InputError
-
-if TYPE_CHECKING:
-    from google.protobuf.internal.enum_type_wrapper import EnumTypeWrapper
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the response as JSON instead of a summary.")]
 
@@ -47,7 +44,7 @@ def with_parameters(command: Callable[..., Any], parameters: list[inspect.Parame
     return command
 
 
-def enum_value(enum: "EnumTypeWrapper", word: str, flag: str) -> Any:
+def enum_value(enum: Any, word: str, flag: str) -> Any:
     """The value that a word such as "joint-balanced" names in a protobuf enum."""
     prefix = enum.Name(0).removesuffix("UNSPECIFIED")
     words = {

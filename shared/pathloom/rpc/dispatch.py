@@ -49,7 +49,8 @@ class Dispatcher:
         self._quick_calls = 0
 
     def grpc_handler(self) -> Any:
-        methods, table = self._service.descriptor.methods_by_name, {}
+        methods = self._service.descriptor.methods_by_name
+        table: dict[str, Any] = {}
         for name in self._service.solvers:
             metrics.declare_solver(methods[name])
             table[name] = grpc.unary_unary_rpc_method_handler(partial(self._solve, methods[name]))
@@ -149,7 +150,7 @@ def _expiry(context: Context) -> float:
 @contextlib.asynccontextmanager
 async def _observed(method: MethodDescriptor, context: Context) -> AsyncIterator[str]:
     """Yield the call's request id; then log and count the call, and turn its error into a status."""
-    offered = dict(context.invocation_metadata() or ()).get(REQUEST_ID_HEADER)  # type: ignore[arg-type]
+    offered = dict(context.invocation_metadata() or ()).get(REQUEST_ID_HEADER)
     request_id = offered if isinstance(offered, str) and _REQUEST_ID.fullmatch(offered) else uuid.uuid4().hex
     trailers: Any = ((REQUEST_ID_HEADER, request_id),)
     started, expires, code = time.monotonic(), _expiry(context), grpc.StatusCode.OK

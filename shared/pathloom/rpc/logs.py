@@ -23,7 +23,7 @@ def log_to_stderr(level: str) -> None:
     _logger.setLevel(level.upper())
 
 
-def log(event: str, level: int = logging.INFO, **fields: Any) -> None:
+def log(event: str, level: int = logging.INFO, /, **fields: Any) -> None:
     _logger.log(level, event, extra={"fields": fields})
 
 

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: setup demo test lint stubs bench clean
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@
+
+setup: $(VENV)/installed
+	$(BIN)/pathloom warm
+
+demo: setup
+	$(BIN)/pathloom plan topohub:sndlib/germany50 --capacity 400 --protect shared --time-limit 10 --report plan.html
+
+test: setup
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint
+	$(BIN)/buf breaking --against protos/baseline.binpb
+	$(BIN)/python tools/generate_stubs.py --check
+
+stubs: $(VENV)/installed
+	$(BIN)/python tools/generate_stubs.py
+
+# One at a time, since each needs the machine to itself.
+BENCHMARKS ?= pathset placement restoration labels hose admission multilayer coordinator report load
+bench: setup
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+clean:
+	rm -rf $(VENV) dist plan.html

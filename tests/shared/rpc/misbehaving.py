@@ -1,0 +1,49 @@
+"""A real server whose path-set solver does what the network's name says, to try the frame's guards."""
+
+import os
+import signal
+import time
+
+from pathloom.errors import InputError, Violation
+from pathloom.v1 import outcome_pb2
+from pathloom.v1 import pathset_pb2 as pb
+
+SECRET = "hunter2"
+
+
+def solve(request, run):
+    answer = pb.FindPathSetsResponse(
+        outcome={"status": outcome_pb2.SOLVE_STATUS_FEASIBLE}, unproved=[str(os.getpid())]
+    )
+    run.report("working", 2, 1)
+    match request.network.name:
+        case "patient":
+            while not run.deadline.expired:
+                time.sleep(0.01)
+        case "deaf":
+            time.sleep(300)
+        case "deaf with an answer":
+            run.checkpoint(lambda: answer, force=True)
+            time.sleep(300)
+        case "crash":
+            os.kill(os.getpid(), signal.SIGKILL)
+        case "hog":
+            bytearray(2**31)
+        case "bug":
+            raise RuntimeError(SECRET)
+        case "many faults":
+            raise InputError(
+                "first", "é" * 5000, [Violation(f"field[{i}]", "é" * 300) for i in range(19)], 80
+            )
+    return answer
+
+
+if __name__ == "__main__":
+    import dataclasses
+
+    from pathloom.cli.main import main
+    from pathloom.pathset import service
+
+    solvers = {"FindPathSets": "tests.shared.rpc.misbehaving:solve"}
+    service.SERVICE = dataclasses.replace(service.SERVICE, solvers=solvers, warm_up="")
+    main()
