@@ -65,13 +65,12 @@ def load_request(
         )
     contents, request = _read(os.fspath(source), options, request_type)
     replaced = _complete(contents, os.fspath(source), demands, options)
-    if request is None or replaced:
-        if request is None:
-            request = request_type()
-            request.network.CopyFrom(contents.network)
-        if takes_demands:
-            request.ClearField("demands")
-            request.demands.extend(contents.demands)
+    message: Any = request_type() if request is None else request
+    if request is None:
+        message.network.CopyFrom(contents.network)
+    if takes_demands and (request is None or replaced):
+        message.ClearField("demands")
+        message.demands.extend(contents.demands)
     if contents.demands and not takes_demands:
         contents.notes.append(
             f"{source}: this request has no use for its {counted(len(contents.demands), 'demand')}"
@@ -80,7 +79,7 @@ def load_request(
         contents.notes.append(
             f"{source}: has no demands; add a demands file, or make some up with --gravity RATE"
         )
-    return Loaded(request, contents.notes)
+    return Loaded(message, contents.notes)
 
 
 def load_contents(

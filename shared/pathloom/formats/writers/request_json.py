@@ -1,0 +1,26 @@
+"""Request JSON with one node, link or demand a line, so that it can be edited and compared."""
+
+import json
+from collections.abc import Iterable
+
+from google.protobuf.json_format import MessageToDict
+from google.protobuf.message import Message
+
+from pathloom.v1 import network_pb2 as pb
+
+
+def request_json(network: pb.Network, demands: Iterable[pb.Demand]) -> str:
+    """Without demands there is no such member, so that the text suits any request."""
+    members = [
+        f'"network": {{\n    "name": {json.dumps(network.name, ensure_ascii=False)},\n'
+        f'    "nodes": {_listing(network.nodes, "    ")},\n'
+        f'    "links": {_listing(network.links, "    ")}\n  }}'
+    ]
+    if (listing := _listing(demands, "  ")) != "[]":
+        members.append(f'"demands": {listing}')
+    return "{\n  " + ",\n  ".join(members) + "\n}\n"
+
+
+def _listing(messages: Iterable[Message], indent: str) -> str:
+    lines = [f"{indent}  {json.dumps(MessageToDict(message), ensure_ascii=False)}" for message in messages]
+    return "[\n" + ",\n".join(lines) + f"\n{indent}]" if lines else "[]"
