@@ -148,6 +148,8 @@ def _read_demands(path: str, draft: Draft, options: LoadOptions) -> list[str]:
     kind, parsed = detect(source)
     if kind == Format.CSV:
         read_demand_table(source, draft, options)
+        if not draft.demands:
+            draft.note("has no demands")
     elif kind == Format.REPETITA:
         read_repetita_demands(source, draft)
     else:

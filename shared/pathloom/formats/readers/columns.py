@@ -1,6 +1,7 @@
 """The names under which tables and graph files give each field, and the units in those names."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
@@ -24,7 +25,7 @@ def vocabulary(**synonyms: str) -> dict[str, tuple[str, int]]:
 
 
 def fold(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 _SOURCE = (
@@ -91,7 +92,7 @@ class Column(NamedTuple):
 
 def recognise(name: str, known: Mapping[str, tuple[str, int]]) -> Column | None:
     """The field meant by a name such as `Capacity (Gbps)`, `delay_us` or `A end`."""
-    for stem, unit in _readings(name[:200]):
+    for stem, unit in _readings(unicodedata.normalize("NFKC", name[:200])):
         if stem in known:
             field, rank = known[stem]
             if stem == "linkspeedraw":

@@ -14,14 +14,15 @@ from pathloom.formats.syntax.source import Source
 
 
 def read_demand_table(source: Source, draft: Draft, options: LoadOptions) -> None:
-    sheet = find_sheet(source, lambda cells: names_both_ends(cells) or _heads_matrix(cells, draft.nodes))
+    folded = {name.casefold() for name in draft.nodes}
+    sheet = find_sheet(source, lambda cells: names_both_ends(cells) or _heads_matrix(cells, folded))
     if sheet is None:
         raise InputError(
             source.name,
             "has no header: a CSV of demands needs source, target and bandwidth columns, "
             "and a traffic matrix needs the network's node names above its columns",
         )
-    if _heads_matrix(sheet.header.cells, draft.nodes):
+    if _heads_matrix(sheet.header.cells, folded):
         read_matrix(sheet, draft, options)
         return
     for place, values in records(sheet, DEMAND_COLUMNS, ("source", "target", "bandwidth"), draft, options):
@@ -35,6 +36,6 @@ def _heads_matrix(cells: list[str], nodes: Collection[str]) -> bool:
     """Nodes may be called A and B, as may the columns of a list; only a list has a bandwidth column."""
     if "bandwidth" in fields_of(cells[1:], DEMAND_COLUMNS):
         return False
-    names = [cell for cell in cells[1:] if cell]
-    known = sum(name in nodes for name in names)
-    return known >= 2 and 2 * known > len(names)
+    names = [cell for cell in cells if cell]
+    known = sum(name.casefold() in nodes for name in names)
+    return known >= 2 and 2 * known >= len(names)

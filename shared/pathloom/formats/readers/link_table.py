@@ -58,5 +58,5 @@ def _note_lookalikes(draft: Draft) -> None:
     """A table has no list of nodes to catch a slip of the keyboard."""
     seen: dict[str, str] = {}
     for name in draft.nodes:
-        if (other := seen.setdefault("".join(name.casefold().split()), name)) != name:
+        if (other := seen.setdefault(fold(name) or name, name)) != name:
             draft.note(f"{quoted(other)} and {quoted(name)} are taken for two different nodes")

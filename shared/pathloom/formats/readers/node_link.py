@@ -14,7 +14,7 @@ from pathloom.formats.wording import quoted
 
 def read_node_link(data: dict[str, Any], file: str, draft: Draft, options: LoadOptions) -> None:
     settings = as_object(data.get("graph") or {}, f"{file}: graph")
-    draft.network.name = str(settings.get("name", ""))
+    draft.network.name = str(settings.get("name") or "")
     directed = data.get("directed", False)
     if not isinstance(directed, bool):
         raise InputError(f"{file}: directed", "must be true or false")

@@ -10,6 +10,7 @@ from pathloom.formats.draft import Draft, Names
 from pathloom.formats.numbers import amount, number
 from pathloom.formats.options import LoadOptions
 from pathloom.formats.pairing import Record, add_records
+from pathloom.formats.syntax.json_text import as_name
 from pathloom.formats.syntax.yang_json import Container
 from pathloom.formats.wording import listed, quoted
 from pathloom.v1 import network_pb2 as pb
@@ -106,7 +107,7 @@ def _read_te(te: Container, link: pb.Link) -> None:
             link.metric = amount(te.get(name), te.place, name)
     if te.get("te-delay-metric") is not None:
         link.delay = amount(te.get("te-delay-metric"), te.place, "te-delay-metric", 1e-3)
-    link.srlgs.extend(map(str, te.child("te-srlgs").values("value")))
+    link.srlgs.extend(as_name(srlg, f"{te.place}.te-srlgs") for srlg in te.child("te-srlgs").values("value"))
     if (groups := te.get("administrative-group")) not in (None, ""):
         if not re.fullmatch(r"[0-9a-fA-F]{2}(:[0-9a-fA-F]{2}){0,255}", str(groups)):
             raise InputError(te.place, f"administrative-group must be like 00:00:00:05, not {quoted(groups)}")

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import zip_longest
 
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
-from pathloom.formats.numbers import rate_unit
+from pathloom.formats.numbers import delay_unit, rate_unit
 from pathloom.formats.options import LoadOptions
 from pathloom.formats.readers.columns import LINK_COLUMNS, NUMBERS, RATES, Column, fold, recognise
 from pathloom.formats.syntax.decimals import decimal_mark, with_point
@@ -28,6 +29,7 @@ def records(
     sheet: Sheet, known: Vocabulary, required: tuple[str, ...], draft: Draft, options: LoadOptions
 ) -> Iterator[tuple[str, dict[str, object]]]:
     """Each row's place and its cells by field, with numbers spelled plainly. Empty cells are left out."""
+    sheet = _with_units_row(sheet)
     columns = _columns(sheet.header, known, draft)
     for field in required:
         if all(column.field != field for column in columns.values()):
@@ -81,6 +83,16 @@ def title_unit(title: list[Row], draft: Draft, options: LoadOptions) -> str:
                 draft.note(f"bare numbers are in {unit}, as {place} says; if not, give --unit")
             return unit
     return ""
+
+
+def _with_units_row(sheet: Sheet) -> Sheet:
+    """Move a row of units below the header into it."""
+    units = [cell.strip("()[]-") for cell in sheet.body[0].cells] if sheet.body else []
+    if not any(units) or not all(not u or (len(u) > 1 and (rate_unit(u) or delay_unit(u))) for u in units):
+        return sheet
+    pairs = zip_longest(sheet.header.cells, units, fillvalue="")
+    names = [f"{name.partition('(')[0].strip()} ({unit})" if unit else name for name, unit in pairs]
+    return sheet._replace(header=Row(sheet.header.place, names), body=sheet.body[1:])
 
 
 def _columns(header: Row, known: Vocabulary, draft: Draft) -> dict[int, Column]:

@@ -1,5 +1,8 @@
 """A square traffic matrix: sources down the side, targets across the top."""
 
+from collections import Counter
+from collections.abc import Callable
+
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
@@ -13,15 +16,16 @@ from pathloom.formats.wording import listed, quoted
 
 def read_matrix(sheet: Sheet, draft: Draft, options: LoadOptions) -> None:
     """A cell that is empty or zero is no demand."""
-    header = _with_corner(sheet, draft)
+    spelled = _speller(draft)
+    header = _with_corner(Row(sheet.header.place, [*map(spelled, sheet.header.cells)]), draft)
     first = next(at for at, name in enumerate(header.cells) if at and name)
     targets = {at: name for at, name in enumerate(header.cells) if at >= first and not _is_total(name, draft)}
     rows = []
     for place, cells in data_rows(sheet._replace(header=header), draft):
-        if len(cells) < first:
+        if len(cells) < first or not cells[first - 1]:
             raise InputError(place, "the row names no source")
         if not _is_total(cells[first - 1], draft):
-            rows.append((place, cells[first - 1], cells))
+            rows.append((place, spelled(cells[first - 1]), cells))
     _require_square(header.place, list(targets.values()), [(place, name) for place, name, _ in rows], draft)
     corner = Row(header.place, header.cells[:first])
     column = Column("bandwidth", 0, title_unit([*sheet.title, corner], draft, options))
@@ -35,11 +39,18 @@ def read_matrix(sheet: Sheet, draft: Draft, options: LoadOptions) -> None:
                     draft.add_demand(place, "", source, target, bandwidth=volume)
 
 
-def _with_corner(sheet: Sheet, draft: Draft) -> Row:
+def _speller(draft: Draft) -> Callable[[str], str]:
+    """A heading in another letter case means the one node that it can."""
+    uses = Counter(name.casefold() for name in draft.nodes)
+    only = {name.casefold(): name for name in draft.nodes if uses[name.casefold()] == 1}
+    return lambda heading: only.get(heading.casefold(), heading)
+
+
+def _with_corner(header: Row, draft: Draft) -> Row:
     """R writes no cell above the row names."""
-    place, cells = sheet.header
+    place, cells = header
     short = cells[0] in draft.nodes and cells[0] not in cells[1:]
-    return Row(place, ["", *cells]) if short else sheet.header
+    return Row(place, ["", *cells]) if short else header
 
 
 def _is_total(name: str, draft: Draft) -> bool:

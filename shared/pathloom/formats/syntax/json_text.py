@@ -52,6 +52,8 @@ def as_list(value: Any, place: str) -> list[Any]:
 
 
 def as_name(value: Any, place: str) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     if type(value) not in (str, int) or value == "":
         raise InputError(place, "is missing" if value in (None, "") else "must be a string or a whole number")
     return str(value)

@@ -58,7 +58,7 @@ def _rows(source: Source, delimiter: str, strict: bool) -> Iterator[Row]:
                 cells.pop()
             if strict and reader.line_num > line and _swallows_rows(raw, delimiter):
                 raise InputError(source.at(line), "a quote is not closed")
-            if cells:
+            if cells and not cells[0].startswith("```"):
                 yield Row(source.at(line), cells)
             line = reader.line_num + 1
     except csv.Error as error:

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]{1,40})[\"']")
 
 
@@ -41,14 +42,15 @@ def read_source(path: str, encoding: str | None = None) -> Source:
     data = _read_bytes(path, name)
     notes: tuple[str, ...] = ()
     chosen = _marked_encoding(data) or encoding or _declared_encoding(data)
-    if chosen is None and not _is_utf8(data):
+    if chosen is None and _is_western(data):
         chosen = "cp1252"
         notes = (f"{name}: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding",)
     text = _decode(data, chosen or "utf-8", name).lstrip("\ufeff").rstrip("\x1a")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     if "\0" in text:
-        raise InputError(name, "is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name}:{line}", "has a zero byte, so it is not a text file")
     if not text or text.isspace():
         raise InputError(name, "is empty")
     return Source(name, text, notes)
@@ -96,12 +98,9 @@ def _declared_encoding(data: bytes) -> str | None:
     return declared[1].decode()
 
 
-def _is_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
+def _is_western(data: bytes) -> bool:
+    """Whether it is not UTF-8, not even in part, and its accents stand among plain letters."""
+    return not data.isascii() and data.decode(errors="ignore").isascii() and not _OTHER_SCRIPT.search(data)
 
 
 def _decode(data: bytes, encoding: str, name: str) -> str:
@@ -110,7 +109,7 @@ def _decode(data: bytes, encoding: str, name: str) -> str:
         text.encode()  # Some codecs let half of a surrogate pair through, which no message can hold.
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        problem = f"is not {encoding} text; name its encoding with --encoding, or save it as UTF-8"
+        problem = f"is not {encoding} text; give --encoding, such as cp1251, or save it as UTF-8"
         raise InputError(f"{name}:{line}", problem) from None
     except (LookupError, UnicodeError):
         raise InputError(name, f"cannot be read in the encoding {encoding!r}") from None
