@@ -1,0 +1,1 @@
+"""The default method: path generation, knapsack cuts, annealing and branching."""

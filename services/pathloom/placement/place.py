@@ -1,0 +1,146 @@
+"""PlaceDemands: reads the request, runs the chosen method, and answers."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pathloom.errors import ExhaustedError
+from pathloom.network.arrays import Bools, Floats
+from pathloom.placement import node_arc
+from pathloom.placement.default.branch_and_price import branch_and_price
+from pathloom.placement.evidence import in_objective_units
+from pathloom.placement.greedy import Choice, place_greedily
+from pathloom.placement.hlr import tree as hlr
+from pathloom.placement.lpf_rr import lpf_rr
+from pathloom.placement.partial import Partial, place_most, sweep
+from pathloom.placement.peak import PeakSearch, lower_peak
+from pathloom.placement.pose import Posed, pose
+from pathloom.placement.problem import MOVES
+from pathloom.placement.reroute import shorten
+from pathloom.placement.response import Placed, respond
+from pathloom.placement.search import Method, Search
+from pathloom.solver.run import Run
+from pathloom.v1 import placement_pb2 as pb
+from pathloom.verify.placement.terms import Terms, read_terms, spread
+
+_GREEDY = {
+    pb.PLACEMENT_METHOD_CSPF: Choice.CSPF,
+    pb.PLACEMENT_METHOD_SHORTEST_DISTANCE: Choice.SHORTEST_DISTANCE,
+    pb.PLACEMENT_METHOD_WIDEST_SHORTEST: Choice.WIDEST_SHORTEST,
+    pb.PLACEMENT_METHOD_SHORTEST_WIDEST: Choice.SHORTEST_WIDEST,
+}
+_OTHERS: dict[int, Method] = {
+    pb.PLACEMENT_METHOD_HLR: hlr.hlr,
+    pb.PLACEMENT_METHOD_MIP: node_arc.solve_node_arc,
+    pb.PLACEMENT_METHOD_LPF_RR: lpf_rr,
+}
+_MOST_PAIRS = {pb.PLACEMENT_METHOD_HLR: hlr.MOST_PAIRS, pb.PLACEMENT_METHOD_MIP: node_arc.MOST_PAIRS}
+# With `allow_partial`, the share of the time in which a placement of all must turn up.
+_SHARE_FOR_ALL = 0.4
+
+
+def place_demands(request: pb.PlaceDemandsRequest, run: Run) -> pb.PlaceDemandsResponse:
+    posed = pose(read_terms(request))
+    pairs = posed.problem.size * posed.terms.graph.arc_count
+    if pairs > _MOST_PAIRS.get(request.method, pairs):
+        most = _MOST_PAIRS[request.method]
+        raise ExhaustedError(
+            f"demands times arcs is {pairs:,}, and this method takes {most:,}; use the default"
+        )
+    search = _open_search(posed, run)
+    if not search.infeasible:
+        _solve(search, request.method)
+    if search.paths is None and request.allow_partial:
+        return _place_some(posed, search, run, _GREEDY.get(request.method))
+    return respond(posed, search, run)
+
+
+def _open_search(posed: Posed, run: Run) -> Search:
+    def on_news(search: Search) -> None:
+        cost, bound = (in_objective_units(search, value) for value in (search.cost, search.bound))
+        run.report(search.stage, cost, bound)
+        if search.paths is not None and not search.finished:
+            run.checkpoint(lambda: respond(posed, search, run))
+
+    terms = posed.terms
+    # Writing and checking an answer takes a few times as long as reading the request did.
+    limit = run.deadline.within(
+        max(0.98 * run.deadline.remaining - 4 * run.elapsed, run.deadline.remaining / 2)
+    )
+    first_limit = limit.share(_SHARE_FOR_ALL) if terms.allow_partial else None
+    common: dict[str, Any] = {"first_limit": first_limit, "on_news": on_news}
+    if terms.objective == pb.PLACEMENT_OBJECTIVE_PEAK_UTILISATION:
+        return PeakSearch(posed.problem, limit, run.gap, run.seed, terms=terms, **common)
+    return Search(posed.problem, limit, run.gap, run.seed, terms.fixed_value, **common)
+
+
+def _solve(search: Search, name: pb.PlacementMethod.ValueType) -> None:
+    if name in _GREEDY:
+        place_greedily(search, _GREEDY[name])
+        return
+    search.offer(search.problem.current)
+    if search.bound < search.cutoff:
+        method = _OTHERS.get(name, branch_and_price)
+        if isinstance(search, PeakSearch):
+            lower_peak(search, method, exact=name != pb.PLACEMENT_METHOD_LPF_RR)
+        else:
+            method(search)
+    if search.paths is not None and len(search.problem.current.arcs) and not search.problem.move_cost:
+        # No route should change for nothing.
+        calmer = shorten(search.as_good, search.paths)
+        if search.cost_of(calmer) <= search.cost * (1 + 1e-12):
+            search.paths = calmer
+
+
+def _place_some(posed: Posed, search: Search, run: Run, choice: Choice | None) -> pb.PlaceDemandsResponse:
+    terms, free, problem = posed
+    kept, room = _admit_pins(terms, problem.room)
+    problem, priority = problem._replace(room=room), terms.demands.priority[free]
+
+    def answer(some: Partial) -> pb.PlaceDemandsResponse:
+        search.offer(some.paths)
+        placed, untried = kept.copy(), np.zeros(len(kept), np.bool_)
+        placed[free], untried[free] = some.paths.hops > 0, some.untried
+        paths = posed.all_paths(some.paths)
+        return respond(
+            posed,
+            search,
+            run,
+            Placed(
+                placed,
+                spread(paths.take(np.flatnonzero(placed)), np.flatnonzero(placed), len(placed)),
+                untried,
+            ),
+        )
+
+    run.report("placing by priority")
+    started = run.elapsed
+    some = sweep(problem, priority, problem.current, search.limit, choice or Choice.CSPF)
+    if choice is None and not search.limit.expired:
+        deadline = search.limit.within(search.limit.remaining - 2 * (run.elapsed - started))
+        run.checkpoint(partial(answer, some))
+        better = place_most(problem, priority, some.paths, search, deadline)
+        some = min(
+            some,
+            sweep(problem, priority, better, run.deadline, Choice.CSPF),
+            key=lambda p: p.untried.sum() - (p is not some),
+        )
+    return answer(some)
+
+
+def _admit_pins(terms: Terms, room: Floats) -> tuple[Bools, Floats]:
+    """Which fixed demands are placed, by priority if they do not fit together, and the room that is left."""
+    if room.min() >= 0:
+        return terms.fixed.copy(), room
+    demands, kept = terms.demands, terms.fixed.copy()
+    moved = terms.moved(terms.fixed, terms.pins)
+    room = room + np.append(terms.pinned_load, moved.sum())
+    order = np.lexsort((-demands.bandwidth, demands.priority))
+    for demand in order[terms.fixed[order]].tolist():
+        pools = terms.graph.arcs.pool[terms.pins.path(demand)]
+        kept[demand] = (room[pools] >= demands.bandwidth[demand]).all() and room[MOVES] >= moved[demand]
+        if kept[demand]:
+            room[pools] -= demands.bandwidth[demand]
+            room[MOVES] -= moved[demand]
+    return kept, room
