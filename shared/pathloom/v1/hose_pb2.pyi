@@ -639,7 +639,7 @@ class AdmitVpnRequest(_message.Message):
     """
     @_builtins.property
     def vpn(self) -> Global___Vpn:
-        """Required. A node that the network lacks is INVALID_ARGUMENT."""
+        """Required. A site that is not at an edge node of the design is INVALID_ARGUMENT."""
 
     def __init__(
         self,

@@ -1,0 +1,1 @@
+"""Sells the bandwidth of an installed hose design to VPNs, and remembers what is sold."""

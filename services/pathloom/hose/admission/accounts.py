@@ -1,0 +1,72 @@
+"""Both admission rules, as arithmetic on one vector of accounts. Nothing here is stored or changed."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pathloom.hose.admission.account_list import AccountEntry
+from pathloom.hose.admission.amounts import BITS_PER_MEGABIT, MAX_BITS, charged_bits
+from pathloom.hose.admission.refusals import account_message, shortfall_message
+from pathloom.network.arrays import Floats, Ints
+from pathloom.v1 import hose_pb2 as pb
+from pathloom.v1.hose_design_pb2 import DesignHoseResponse
+
+
+class Accounts:
+    """Edge node i has the accounts 2i (ingress) and 2i + 1 (egress); any link accounts follow."""
+
+    def __init__(self, entries: list[AccountEntry], load_design: Callable[[], DesignHoseResponse]) -> None:
+        self.entries = entries
+        self._limit = np.array([entry.limit for entry in entries], np.int64)
+        edges = [entry for entry in entries if entry.kind != pb.ACCOUNT_KIND_LINK]
+        self._edges = slice(len(edges))
+        self._links = slice(len(edges), None)
+        self.edge_nodes = {entry.node: position for position, entry in enumerate(edges[::2])}
+        self._enforced = self._limit.copy()
+        self._watched = np.arange(len(entries))
+        self._link_loads = None
+        if links := entries[self._links]:
+            from pathloom.hose.admission.link_loads import LinkLoads  # the edge check needs no compiler
+
+            numbers = {(entry.link, entry.node): position for position, entry in enumerate(links)}
+            self._link_loads = LinkLoads(load_design(), self.edge_nodes, numbers)
+            self._watched = self._watched[self._links]
+            # Only a hose of zero still binds: the design has no paths for it.
+            self._enforced[self._edges] = np.where(self._limit[self._edges] > 0, MAX_BITS, 0)
+
+    def charges(self, endpoints: Sequence[pb.VpnEndpoint]) -> Ints:
+        """What a VPN holds on each account. Sites that are not at edge nodes are passed over."""
+        sites = [site for site in endpoints if site.node in self.edge_nodes]
+        amounts = charged_bits(np.array([(site.ingress, site.egress) for site in sites]).reshape(-1, 2))
+        hoses = np.zeros((len(self.edge_nodes), 2), np.int64)
+        np.add.at(hoses, [self.edge_nodes[site.node] for site in sites], amounts)
+        if self._link_loads is None:
+            return hoses.ravel()
+        ingress, egress = hoses.T / BITS_PER_MEGABIT
+        return np.concatenate([hoses.ravel(), charged_bits(self._link_loads.worst(ingress, egress))])
+
+    def shortfalls(self, used: Ints, extra: Ints) -> list[pb.Shortfall]:
+        """The accounts that cannot give `extra` on top of `used`; `extra` is negative where a VPN shrinks."""
+        total = used + extra
+        # Within its hoses the design itself is the proof, whatever rounding has added to the links.
+        if (total[self._edges] <= self._limit[self._edges]).all():
+            return []
+        short = np.flatnonzero((total > self._enforced) & (extra > 0)).tolist()
+        return [
+            shortfall_message(
+                self.entries[i]._replace(limit=int(self._enforced[i])), int(used[i]), int(extra[i])
+            )
+            for i in short
+        ]
+
+    def headroom(self, used: Ints) -> float:
+        """The free fraction of the fullest account."""
+        return float(1 - self._fullness(used).max(initial=0))
+
+    def describe(self, used: Ints) -> list[pb.Account]:
+        """The accounts that the rule watches, the fullest first."""
+        order = self._watched[np.argsort(-self._fullness(used), kind="stable")].tolist()
+        return [account_message(self.entries[i], int(used[i])) for i in order]
+
+    def _fullness(self, used: Ints) -> Floats:
+        return np.minimum(used[self._watched] / np.maximum(self._limit[self._watched], 1), 1.0)

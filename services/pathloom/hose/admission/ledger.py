@@ -1,0 +1,93 @@
+"""One domain within one transaction: its state, its rows and its accounts."""
+
+import hashlib
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from google.protobuf.message import Message
+
+from pathloom.errors import ConflictError, NotFoundError
+from pathloom.hose.admission.accounts import Accounts
+from pathloom.hose.admission.read_requests import check_name
+from pathloom.hose.admission.store.database import Database
+from pathloom.hose.admission.store.location import is_absent
+from pathloom.hose.admission.store.records import DomainRecords, DomainState
+from pathloom.network.arrays import Ints
+from pathloom.network.validation import quoted
+
+ANSWERS_KEPT_SECONDS = 24 * 3600
+_CACHED_DESIGNS = 64
+Answer = TypeVar("Answer", bound=Message)
+
+
+class AccountsCache:
+    """By the digest of a design and rule, so an entry is never stale, whichever replica changes a domain."""
+
+    def __init__(self) -> None:
+        self._recent: dict[bytes, Accounts] = {}
+        self._lock = threading.Lock()
+
+    def get(self, digest: bytes, build: Callable[[], Accounts]) -> Accounts:
+        accounts = self._recent.get(digest) or build()
+        with self._lock:
+            self._recent.pop(digest, None)
+            self._recent[digest] = accounts
+            if len(self._recent) > _CACHED_DESIGNS:
+                del self._recent[next(iter(self._recent))]
+        return accounts
+
+
+class Ledger:
+    def __init__(self, records: DomainRecords, state: DomainState, cache: AccountsCache) -> None:
+        self.records = records
+        self.state = state
+        self._cache = cache
+
+    @property
+    def accounts(self) -> Accounts:
+        records = self.records
+        return self._cache.get(self.state.digest, lambda: Accounts(records.account_list(), records.design))
+
+    def book(self, extra: Ints, more_vpns: int) -> None:
+        self.state.used += extra
+        self.state.summary.vpn_count += more_vpns
+        self.state.summary.headroom = self.accounts.headroom(self.state.used)
+        self.records.save(self.state)
+
+    def once(self, request_id: str, content: object, kind: type[Answer], act: Callable[[], Answer]) -> Answer:
+        """Act and remember the answer in the same transaction, unless the request id has an answer."""
+        check_name("request_id", request_id, required=False)
+        if not request_id:
+            return act()
+        digest = hashlib.sha256(ascii((kind.__name__, content)).encode()).digest()
+        if earlier := self.records.answer(request_id):
+            if earlier[0] != digest:
+                raise ConflictError(f"request id {quoted(request_id)} was used for another request")
+            return kind.FromString(earlier[1])
+        answer, now = act(), int(time.time())
+        self.records.add_answer(request_id, digest, answer.SerializeToString(), now)
+        self.records.forget_some_answers(before=now - ANSWERS_KEPT_SECONDS)
+        return answer
+
+
+class Ledgers:
+    """Opens the ledger of any domain in a store."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self.cache = AccountsCache()
+
+    @contextmanager
+    def open(self, domain: str, *, to_change: bool = False) -> Iterator[Ledger]:
+        """A change excludes every other change to the domain, on all replicas, until the block ends."""
+        check_name("domain", domain)
+        if not is_absent(self.database.location):
+            with self.database.writing() if to_change else self.database.reading() as connection:
+                records = DomainRecords(connection, domain)
+                if state := records.state(lock=to_change):
+                    yield Ledger(records, state, self.cache)
+                    return
+        raise NotFoundError(f"there is no domain {quoted(domain)}")

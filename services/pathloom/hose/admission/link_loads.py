@@ -1,0 +1,50 @@
+"""One VPN's worst-case load on every link, along the design's fixed paths (Chu and Lea, section 4.4)."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from pathloom.network.arrays import Floats
+from pathloom.routing.worst_case import worst_case
+from pathloom.v1.hose_design_pb2 import DesignHoseResponse
+
+
+class LinkLoads:
+    """Holds the share of each pair's traffic on each link account, sparsely and sorted by account."""
+
+    def __init__(
+        self, design: DesignHoseResponse, nodes: Mapping[str, int], links: Mapping[tuple[str, str], int]
+    ) -> None:
+        """`links` numbers the accounts by (link, node left); the node is empty for a whole shared link."""
+        shares: defaultdict[tuple[int, int, int], float] = defaultdict(float)
+        for route in design.routes:
+            if route.source not in nodes or route.target not in nodes:
+                continue
+            pair = nodes[route.source], nodes[route.target]
+            for split in route.paths:
+                for link, node in zip(split.path.links, split.path.nodes, strict=False):
+                    for key in ((link, node), (link, "")):
+                        if key in links:
+                            shares[links[key], *pair] += split.share
+        entries = sorted(shares)
+        self._account, self._sender, self._receiver = np.array(entries, np.int64).reshape(-1, 3).T.copy()
+        self._share = np.array([shares[entry] for entry in entries])
+        self._count = len(links)
+
+    def worst(self, ingress: Floats, egress: Floats) -> Floats:
+        """Per link account, for a VPN with these hoses at the edge nodes: problem (A.1), solved exactly."""
+        sends, receives = ingress > 0, egress > 0
+        kept = np.flatnonzero(sends[self._sender] & receives[self._receiver])
+        sent, received = ingress[sends], egress[receives]
+        row = (np.cumsum(sends) - 1)[self._sender[kept]]
+        cell = row * len(received) + (np.cumsum(receives) - 1)[self._receiver[kept]]
+        share = self._share[kept]
+        start = np.searchsorted(self._account[kept], np.arange(self._count + 1))
+        loads = np.zeros(self._count)
+        for account in np.flatnonzero(np.diff(start)).tolist():
+            entries = slice(start[account], start[account + 1])
+            matrix = np.zeros((len(sent), len(received)))
+            matrix.put(cell[entries], share[entries])
+            loads[account] = worst_case(matrix, sent, received)[0]
+        return loads

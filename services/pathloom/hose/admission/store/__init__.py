@@ -1,0 +1,1 @@
+"""The admission store: the same statements over SQLite and PostgreSQL."""
