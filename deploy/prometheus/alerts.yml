@@ -1,0 +1,109 @@
+groups:
+  - name: pathloom-services
+    rules:
+      - alert: PathloomNotScraped
+        expr: absent(up{job="pathloom"})
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Prometheus has no Pathloom target.
+
+      - alert: PathloomReplicaDown
+        expr: up{job="pathloom"} == 0
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer scrapes."
+
+      # A pod that is not ready drops out of DNS, and so is no target at all.
+      - alert: PathloomServiceGone
+        expr: |
+          group by (grpc_service) (last_over_time(grpc_server_started_total{job="pathloom"}[1d]))
+            unless group by (grpc_service) (grpc_server_started_total{job="pathloom"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.grpc_service }} has no replica left."
+
+      - alert: PathloomCallsFailing
+        expr: |
+          sum by (grpc_service) (rate(grpc_server_handled_total{job="pathloom", grpc_code=~"Internal|Unavailable"}[5m]))
+            / sum by (grpc_service) (rate(grpc_server_handled_total{job="pathloom"}[5m])) > 0.05
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.grpc_service }} fails {{ $value | humanizePercentage }} of its calls."
+
+      - alert: PathloomPeerUnreachable
+        expr: |
+          sum by (grpc_service) (rate(grpc_client_handled_total{job="pathloom", grpc_code="Unavailable"}[5m]))
+            / sum by (grpc_service) (rate(grpc_client_handled_total{job="pathloom"}[5m])) > 0.05
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The coordinator cannot reach {{ $labels.grpc_service }}."
+
+      - alert: PathloomOverloaded
+        expr: |
+          sum by (grpc_service) (rate(grpc_server_handled_total{job="pathloom", grpc_code="ResourceExhausted"}[5m]))
+            / sum by (grpc_service) (rate(grpc_server_handled_total{job="pathloom"}[5m])) > 0.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.grpc_service }} turns away {{ $value | humanizePercentage }} of its calls."
+
+  - name: pathloom-solvers
+    rules:
+      - alert: PathloomQueueFilling
+        expr: pathloom_queue_depth{job="pathloom"} / (pathloom_queue_limit{job="pathloom"} > 0) > 0.8
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.pool }} queue of {{ $labels.instance }} is nearly full."
+
+      - alert: PathloomNoWorkers
+        expr: pathloom_workers{job="pathloom"} == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no warm {{ $labels.pool }} worker."
+
+      - alert: PathloomWorkersDying
+        expr: |
+          sum by (pool, reason) (increase(pathloom_worker_restarts_total{job="pathloom", reason=~"crashed|memory"}[15m])) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "Workers of {{ $labels.pool }} keep being replaced ({{ $labels.reason }})."
+
+      - alert: PathloomSolvesUnresolved
+        expr: |
+          sum by (service) (rate(pathloom_solves_total{job="pathloom", status="unknown"}[15m]))
+            / sum by (service) (rate(pathloom_solves_total{job="pathloom"}[15m])) > 0.2
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of {{ $labels.service }} solves end with no complete answer."
+
+  - name: pathloom-admission
+    rules:
+      - alert: PathloomAdmissionStoreDown
+        expr: pathloom_admission_store_up{job="pathloom"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read the admission store."
+
+      - alert: PathloomAdmissionSlow
+        expr: |
+          histogram_quantile(0.99, sum by (le) (rate(grpc_server_handling_seconds_bucket{job="pathloom", grpc_method="AdmitVpn"}[5m]))) > 0.25
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than 1 % of admissions take over 250 ms.
+
+      - alert: PathloomHeadroomLow
+        expr: min by (rule) (pathloom_admission_headroom_ratio{job="pathloom"}) < 0.1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "A domain under {{ $labels.rule }} has {{ $value | humanizePercentage }} left in its fullest account."
