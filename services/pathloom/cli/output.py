@@ -4,12 +4,14 @@ import json
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from google.protobuf import json_format
 from google.protobuf.message import Message
 
 from pathloom.cli.exits import ExitCode
+from pathloom.errors import InputError
 from pathloom.v1 import network_pb2, outcome_pb2
 
 MOST_ROWS = 8
@@ -34,11 +36,21 @@ def warn(line: str) -> None:
     print(f"pathloom: {printable(line)}", file=sys.stderr)
 
 
-def print_json(message: Message) -> None:
+def json_text(message: Message, indent: int | None = None) -> str:
     content = json_format.MessageToDict(message)
-    print(
-        json.dumps(content, indent=1) if sys.stdout.isatty() else json.dumps(content, separators=(",", ":"))
-    )
+    return json.dumps(content, indent=indent, separators=None if indent else (",", ":"))
+
+
+def print_json(message: Message) -> None:
+    print(json_text(message, indent=1 if sys.stdout.isatty() else None))
+
+
+def write_file(file: Path, text: str) -> None:
+    try:
+        file.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(str(file), f"cannot be written: {error.strerror}") from None
+    warn(f"wrote {file}")
 
 
 def amount(value: float) -> str:

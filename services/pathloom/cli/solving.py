@@ -4,6 +4,7 @@ import contextlib
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,6 +28,7 @@ class _Common:
     demands: str | None
     as_json: bool
     log_progress: bool
+    save_request: Path | None
     limits: dict[str, float | int | None]
 
 
@@ -44,8 +46,13 @@ def _common_flags(
     progress: Annotated[
         bool, typer.Option("--progress", help="Log progress lines on standard error.")
     ] = False,
+    save_request: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep the request as sent, for `pathloom verify`.")
+    ] = None,
 ) -> _Common:
-    return _Common(file, demands, as_json, progress, {"time_limit": time_limit, "gap": gap, "seed": seed})
+    return _Common(
+        file, demands, as_json, progress, save_request, {"time_limit": time_limit, "gap": gap, "seed": seed}
+    )
 
 
 def solver_command(app: typer.Typer, name: str, *, rpc: str, summary: str) -> Callable[[Adjust], Adjust]:
@@ -86,6 +93,8 @@ def _solve(
             if value is not None:
                 setattr(request.options, field, value)
         afterwards = adjust(request)
+        if common.save_request:
+            output.write_file(common.save_request, output.json_text(request, indent=1))
         with naming_files(common.file, common.demands), progress_line(common.log_progress) as on_progress:
             response = call(request, on_progress)
     if common.as_json:

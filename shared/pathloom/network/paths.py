@@ -45,6 +45,10 @@ class Paths(NamedTuple):
             start, self.arcs[np.repeat(self.start[chosen] - start[:-1], hops) + np.arange(start[-1])]
         )
 
+    def joined(self, others: "Paths") -> "Paths":
+        start = np.concatenate([self.start, others.start[1:] + len(self.arcs)])
+        return Paths(start, np.concatenate([self.arcs, others.arcs]))
+
     def totals(self, per_arc: Floats) -> Floats:
         """The sum of `per_arc` along each path."""
         owner = np.repeat(np.arange(self.size), self.hops)

@@ -60,6 +60,9 @@ class Dispatcher:
                 )
         for name in self._handlers.methods:
             table[name] = grpc.unary_unary_rpc_method_handler(partial(self._answer_quickly, methods[name]))
+        for called in map(find_method, self._service.calls):
+            metrics.CLIENT.declare(called)
+            metrics.CLIENT.declare(streaming_variant(called) or called)
         for name in table:
             metrics.SERVER.declare(methods[name])
         return grpc.method_handlers_generic_handler(self._service.descriptor.full_name, table)

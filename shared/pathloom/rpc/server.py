@@ -125,9 +125,9 @@ class Server:
             ) from None
 
     def _pool_for(self, service: Service) -> WorkerPool:
-        settings, calls_peers = self._settings, service.calls_peers
+        settings, calls_peers = self._settings, bool(service.calls)
         if calls_peers not in self._pools:
-            members = [s for s in self._services if s.calls_peers == calls_peers]
+            members = [s for s in self._services if bool(s.calls) == calls_peers]
             peers = {service_name(s.descriptor): self.address for s in self._services} | dict(settings.peers)
             warm_ups = tuple(member.warm_up for member in members if member.warm_up)
             setup = frames.Setup(warm_ups, settings.worker_memory_mb, peers, settings.tls)

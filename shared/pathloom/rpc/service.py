@@ -28,5 +28,5 @@ class Service:
     warm_up: str = ""
     # Called once, when the server starts.
     open_handlers: Callable[[Settings], Handlers] = lambda _: Handlers({})
-    # Its solvers wait for other services, so they get workers of their own.
-    calls_peers: bool = False
+    # The rpcs, such as "labels.BuildTables", that its solvers wait for. With any, it gets workers of its own.
+    calls: tuple[str, ...] = ()

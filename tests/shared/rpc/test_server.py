@@ -14,13 +14,8 @@ from pathloom.rpc.settings import usable_cpus
 from pathloom.v1 import outcome_pb2, pathset_pb2_grpc, placement_pb2
 from pathloom.v1 import pathset_pb2 as pb
 from tests.shared.rpc.misbehaving import SECRET
-from tests.tools import ROOT, ServerProcess, run_pathloom, wait_until
-
-
-def misbehaving_server():
-    command = [sys.executable, "-m", "tests.shared.rpc.misbehaving"]
-    flags = "--queue", 1, "--worker-memory", 1024
-    return ServerProcess("pathset", *flags, command=command, env=os.environ | {"PYTHONPATH": str(ROOT)})
+from tests.shared.rpc.servers import misbehaving_server
+from tests.tools import run_pathloom, wait_until
 
 
 @pytest.fixture(scope="module")
