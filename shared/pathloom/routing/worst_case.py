@@ -7,7 +7,7 @@ nothing to itself only if its own share is 0.
 
 import numpy as np
 
-from pathloom.network.arrays import Floats, Ints
+from pathloom.network.arrays import Floats, Ints, group_by
 from pathloom.routing.kernel import kernel
 
 
@@ -17,6 +17,25 @@ def worst_loads(shares: Floats, ingress: Floats, egress: Floats) -> Floats:
     loads = np.zeros(len(shares))
     for pool in range(len(shares)):
         loads[pool] = worst_case(shares[pool], ingress, egress)[0]
+    return loads
+
+
+def sparse_worst_loads(cells: Ints, shares: Floats, pools: int, ingress: Floats, egress: Floats) -> Floats:
+    """As `worst_loads`, for an array given by flat positions and values; repeated positions add up."""
+    pool, entry = np.divmod(cells, len(ingress) * len(egress))
+    start, order = group_by(pool, pools)
+    return _grouped_worst_loads(start, entry[order], shares[order], ingress, egress)
+
+
+@kernel
+def _grouped_worst_loads(start: Ints, entry: Ints, shares: Floats, ingress: Floats, egress: Floats) -> Floats:
+    loads = np.zeros(len(start) - 1)
+    for pool in range(len(loads)):
+        if start[pool] < start[pool + 1]:
+            matrix = np.zeros((len(ingress), len(egress)))
+            for k in range(start[pool], start[pool + 1]):
+                matrix[entry[k] // len(egress), entry[k] % len(egress)] += shares[k]
+            loads[pool] = worst_case(matrix, ingress, egress)[0]
     return loads
 
 

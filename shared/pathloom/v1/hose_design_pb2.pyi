@@ -291,60 +291,36 @@ class FailurePrice(_message.Message):
 Global___FailurePrice: _TypeAlias = FailurePrice  # noqa: Y015
 
 @_typing.final
-class PairTraffic(_message.Message):
-    """One entry of a traffic matrix."""
-
-    DESCRIPTOR: _descriptor.Descriptor
-
-    SOURCE_FIELD_NUMBER: _builtins.int
-    TARGET_FIELD_NUMBER: _builtins.int
-    BANDWIDTH_FIELD_NUMBER: _builtins.int
-    source: _builtins.str
-    """Node id of the ingress. Required."""
-    target: _builtins.str
-    """Node id of the egress. Required."""
-    bandwidth: _builtins.float
-    """Mb/s, before scaling by theta. Default: 0."""
-    def __init__(
-        self,
-        *,
-        source: _builtins.str = ...,
-        target: _builtins.str = ...,
-        bandwidth: _builtins.float = ...,
-    ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
-    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth", b"bandwidth", "source", b"source", "target", b"target"]  # noqa: Y015
-    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
-
-Global___PairTraffic: _TypeAlias = PairTraffic  # noqa: Y015
-
-@_typing.final
 class WorstCase(_message.Message):
     """A traffic matrix within the hoses that is hard on one pool."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     POOL_FIELD_NUMBER: _builtins.int
-    TRAFFIC_FIELD_NUMBER: _builtins.int
+    ROUTES_FIELD_NUMBER: _builtins.int
+    BANDWIDTHS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def pool(self) -> _network_pb2.Pool:
         """A pool, or one direction of a shared link. Required."""
 
     @_builtins.property
-    def traffic(self) -> _containers.RepeatedCompositeFieldContainer[Global___PairTraffic]:
-        """Default: no traffic."""
+    def routes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Positions, among the response's routes, of the pairs that send. Default: none."""
+
+    @_builtins.property
+    def bandwidths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each of them, Mb/s before scaling by theta."""
 
     def __init__(
         self,
         *,
         pool: _network_pb2.Pool | None = ...,
-        traffic: _abc.Iterable[Global___PairTraffic] | None = ...,
+        routes: _abc.Iterable[_builtins.int] | None = ...,
+        bandwidths: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool", "traffic", b"traffic"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidths", b"bandwidths", "pool", b"pool", "routes", b"routes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,0 +1,65 @@
+"""`pathloom hose`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from pathloom.cli.flags import enum_value
+from pathloom.cli.solving import solver_command
+from pathloom.errors import InputError
+
+app = typer.Typer()
+
+
+@solver_command(app, "hose", rpc="hose.DesignHose", summary="pathloom.cli.summaries.hose:summarise")
+def hose(
+    request: Any,
+    edge: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NODE[=IN[/OUT]]",
+            help="An edge node and its hose in Mb/s (default: its attached capacity). Repeat for each.",
+        ),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help="generation (default), whole-lp, decomposition, unprotected, ni1, ni2 or shortest-path."
+        ),
+    ] = None,
+    max_detour_hops: Annotated[
+        int | None, typer.Option(min=1, max=2**31, help="Most links on a detour.")
+    ] = None,
+    unprotected: Annotated[
+        list[str] | None, typer.Option(metavar="LINK", help="A link that gets no detours. Repeat for each.")
+    ] = None,
+    unprotect_bridges: Annotated[
+        bool, typer.Option("--unprotect-bridges", help="Use links that can have no detour, unprotected.")
+    ] = False,
+) -> None:
+    """Design routes and detours that fit any traffic within the hoses, whichever link fails."""
+    from pathloom.v1 import hose_design_pb2 as pb
+
+    if edge:
+        nodes = {node.id for node in request.network.nodes}
+        del request.hoses[:]
+        request.hoses.extend(pb.Hose(**_hose_fields(text, nodes)) for text in edge)
+    if method:
+        request.method = enum_value(pb.HoseMethod, method, "--method")
+    if max_detour_hops:
+        request.max_detour_hops = max_detour_hops
+    request.unprotected_links.extend(unprotected or [])
+    request.unprotect_bridges |= unprotect_bridges
+
+
+def _hose_fields(text: str, nodes: set[str]) -> dict[str, Any]:
+    if text in nodes:
+        return {"node": text}
+    node, _, amounts = text.rpartition("=")
+    if node not in nodes:
+        raise InputError("--edge", f"unknown node {node or text!r}")
+    ingress, slash, egress = amounts.partition("/")
+    try:
+        return {"node": node, "ingress": float(ingress), "egress": float(egress if slash else ingress)}
+    except ValueError:
+        raise InputError("--edge", f"{text!r} is not NODE, NODE=MBPS or NODE=IN/OUT") from None

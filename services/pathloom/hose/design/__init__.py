@@ -1,0 +1,1 @@
+"""Restorable designs for hose-model traffic, after Chu and Lea (2007)."""

@@ -1,0 +1,34 @@
+"""Why theta is 0: a pair has no path, or none whose links can all have detours."""
+
+import numpy as np
+
+from pathloom.hose.design.cheapest import cheapest, stranded
+from pathloom.hose.design.problem import Problem
+
+_MOST_NAMED = 5
+
+
+def find_obstacle(problem: Problem) -> tuple[str, list[str]] | None:
+    """The explanation, and links that, if unprotected, allow a design. None if theta is positive."""
+    graph, pairs = problem.graph, problem.pairs
+    blocked = stranded(pairs)
+    if not blocked.any():
+        return None
+    despite = cheapest(
+        pairs._replace(usable=problem.room[problem.pool] > 0), lambda _: 1.0 * ~problem.workable
+    )
+    apart = np.isinf(despite.amount)
+    pair = np.argmax(apart if apart.any() else blocked)
+    ends = f"from {graph.node_ids[pairs.source[pair]]} to {graph.node_ids[pairs.target[pair]]}"
+    if apart.any():
+        return f"No path with free capacity leads {ends}, so theta is 0.", []
+    crossed = despite.paths.arcs[~problem.workable[despite.paths.arcs]]
+    links = [graph.link_ids[link] for link in np.unique(graph.arcs.link[crossed])]
+    named = ", ".join(links[:_MOST_NAMED]) + f" and {len(links) - _MOST_NAMED} more" * (
+        len(links) > _MOST_NAMED
+    )
+    limit = f" of at most {problem.max_detour_hops} hops" * problem.guards.hop_limited
+    return (
+        f"Theta is 0: no detour{limit} can protect {named}, and traffic such as that {ends} has no way round. "
+        "Add a link, or declare such links unprotected."
+    ), links

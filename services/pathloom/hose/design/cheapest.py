@@ -1,0 +1,77 @@
+"""Cheapest working paths and detours, when each pair and each failure has its own costs."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pathloom.hose.design.flows import Commodities, Flows
+from pathloom.network.arrays import Bools, Floats, Ints
+from pathloom.network.graph import Arcs
+from pathloom.network.paths import Paths
+from pathloom.routing.constrained import constrained_path
+from pathloom.routing.kernel import kernel
+
+# Given some owners, their costs: a row of arcs for each. `cheapest` also takes one row for all.
+Costs = Callable[[Ints], Floats]
+_BLOCK_ENTRIES = 2**20
+
+
+def cheapest(commodities: Commodities, costs: Costs) -> Flows:
+    """One path per commodity, with its cost as the amount: infinite if there is none."""
+    totals, hops, found = [np.empty(0)], [np.zeros(1, np.int64)], [np.empty(0, np.int64)]
+    for owners in _blocks(commodities):
+        cost = np.where(commodities.open_arcs(owners), costs(owners), np.inf)
+        parts = _each_cheapest(
+            commodities.arcs,
+            cost,
+            commodities.source[owners],
+            commodities.target[owners],
+            commodities.max_hops,
+        )
+        for whole, part in zip((totals, hops, found), parts, strict=True):
+            whole.append(part)
+    paths = Paths(np.cumsum(np.concatenate(hops)), np.concatenate(found))
+    return Flows(np.arange(commodities.size), paths, np.concatenate(totals))
+
+
+def stranded(commodities: Commodities) -> Bools:
+    """Which commodities have no path."""
+    return np.isinf(cheapest(commodities, lambda _: np.ones(len(commodities.usable))).amount)
+
+
+def wide_paths(commodities: Commodities, room: Floats) -> Flows:
+    """All of each commodity on the path with the least sum of 1 / room, which is per arc."""
+    narrowness = 1 / np.where(room > 0, room, 1)
+    return cheapest(commodities, lambda _: narrowness).carrying(1)
+
+
+def path_costs(commodities: Commodities, flows: Flows, costs: Costs) -> Floats:
+    """What each path costs its owner."""
+    path = np.repeat(np.arange(flows.paths.size), flows.paths.hops)
+    owner, per_hop = flows.owner[path], np.zeros(len(path))
+    for owners in _blocks(commodities):
+        inside = (owners[0] <= owner) & (owner <= owners[-1])
+        per_hop[inside] = costs(owners)[owner[inside] - owners[0], flows.paths.arcs[inside]]
+    return np.bincount(path, per_hop, flows.paths.size).astype(np.float64)
+
+
+def _blocks(commodities: Commodities) -> Iterator[Ints]:
+    """So few at a time that their costs take little memory."""
+    block = _BLOCK_ENTRIES // (len(commodities.usable) + 1) + 1
+    for first in range(0, commodities.size, block):
+        yield np.arange(first, min(first + block, commodities.size))
+
+
+@kernel
+def _each_cheapest(
+    arcs: Arcs, cost: Floats, sources: Ints, targets: Ints, max_hops: int
+) -> tuple[Floats, Ints, Ints]:
+    totals, hops = np.empty(len(sources)), np.empty(len(sources), np.int64)
+    found, used, no_delay = np.empty(cost.size, np.int64), 0, np.zeros(len(arcs.tail))
+    for i in range(len(sources)):
+        totals[i], path = constrained_path(arcs, cost[i], no_delay, sources[i], targets[i], max_hops, np.inf)
+        hops[i] = len(path)
+        for arc in path:
+            found[used] = arc
+            used += 1
+    return totals, hops, found[:used].copy()
