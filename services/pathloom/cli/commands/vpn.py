@@ -103,7 +103,12 @@ class _Designer:
         for note in loaded.notes:
             output.warn(note)
         if self.saved:
-            return {"design_request": loaded.request, "design": load_message(DesignHoseResponse, self.saved)}
+            design = load_message(DesignHoseResponse, self.saved)
+            # Flags of `pathloom hose` may have chosen these, and the file then lacks them.
+            for field in ("hoses", "unprotected_links"):
+                if not getattr(loaded.request, field):
+                    getattr(loaded.request, field).extend(getattr(design, field))
+            return {"design_request": loaded.request, "design": design}
         if self.time_limit is not None:
             loaded.request.options.time_limit = self.time_limit
         with naming_files(file):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pathloom.network.arrays import Floats
-from pathloom.routing.worst_case import worst_case
+from pathloom.routing.worst_case import sparse_worst_loads
 from pathloom.v1.hose_design_pb2 import DesignHoseResponse
 
 
@@ -19,8 +19,6 @@ class LinkLoads:
         """`links` numbers the accounts by (link, node left); the node is empty for a whole shared link."""
         shares: defaultdict[tuple[int, int, int], float] = defaultdict(float)
         for route in design.routes:
-            if route.source not in nodes or route.target not in nodes:
-                continue
             pair = nodes[route.source], nodes[route.target]
             for split in route.paths:
                 for link, node in zip(split.path.links, split.path.nodes, strict=False):
@@ -37,14 +35,9 @@ class LinkLoads:
         sends, receives = ingress > 0, egress > 0
         kept = np.flatnonzero(sends[self._sender] & receives[self._receiver])
         sent, received = ingress[sends], egress[receives]
-        row = (np.cumsum(sends) - 1)[self._sender[kept]]
-        cell = row * len(received) + (np.cumsum(receives) - 1)[self._receiver[kept]]
-        share = self._share[kept]
-        start = np.searchsorted(self._account[kept], np.arange(self._count + 1))
-        loads = np.zeros(self._count)
-        for account in np.flatnonzero(np.diff(start)).tolist():
-            entries = slice(start[account], start[account + 1])
-            matrix = np.zeros((len(sent), len(received)))
-            matrix.put(cell[entries], share[entries])
-            loads[account] = worst_case(matrix, sent, received)[0]
-        return loads
+        row, column = (
+            (np.cumsum(sends) - 1)[self._sender[kept]],
+            (np.cumsum(receives) - 1)[self._receiver[kept]],
+        )
+        cells = (self._account[kept] * len(sent) + row) * len(received) + column
+        return sparse_worst_loads(cells, self._share[kept], self._count, sent, received)

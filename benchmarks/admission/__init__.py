@@ -1,0 +1,1 @@
+"""VPN admission: rejection ratios under Poisson arrivals, and latency over gRPC."""
