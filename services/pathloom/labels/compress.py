@@ -1,0 +1,71 @@
+"""CompressRouting.
+
+The routing is a feasible flow for capacities equal to its own loads. So nothing has to be solved:
+one pivot for each arc outside a commodity's tree either empties that arc or makes it one of the at
+most M that a basis can hold.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from pathloom.labels.commodities import Costs, Flows, group_traffic
+from pathloom.labels.flow2trees import flows_to_trees
+from pathloom.labels.problem import Problem
+from pathloom.labels.simplex.solver import ATTEMPTS, BrokenBasisError, Simplex
+from pathloom.labels.tree_writer import write_trees
+from pathloom.network.arrays import Ints
+from pathloom.network.to_trees import ToTree
+from pathloom.solver.deadline import Deadline
+from pathloom.solver.outcome import solved, unknown
+from pathloom.solver.run import Run
+from pathloom.v1 import labels_pb2 as pb
+from pathloom.verify.labels.compress import check_compress
+from pathloom.verify.labels.tree_requests import CompressRequest, read_compress_request
+
+
+def compress_routing(message: pb.CompressRoutingRequest, run: Run) -> pb.CompressRoutingResponse:
+    request = read_compress_request(message)
+    # Writing and checking the answer take no longer than reading the request did.
+    deadline = run.deadline.within(run.deadline.remaining - run.elapsed)
+    response, trees = pb.CompressRoutingResponse(tree_limit=request.tree_limit), []
+    for traffic_class in np.unique(request.traffic_class).tolist():
+        run.report(f"compressing class {traffic_class}")
+        problem, flows = _as_flows(request, np.flatnonzero(request.traffic_class == traffic_class))
+        if (found := _compress(problem, flows, deadline)) is None:
+            response.outcome.CopyFrom(
+                unknown(run, "The trees were still more than T + M.", timed_out=deadline.expired)
+            )
+            return response
+        trees += found
+    write_trees(response.trees, request.graph, trees, iter(request.labels))
+    response.outcome.CopyFrom(solved(run, len(trees), request.destinations))
+    check_compress(request, response)
+    return response
+
+
+def _as_flows(request: CompressRequest, chosen: Ints) -> tuple[Problem, Flows]:
+    graph, paths, bandwidth = request.graph, request.paths.take(chosen), request.bandwidth[chosen]
+    ends = request.source[chosen], request.target[chosen]
+    commodities, supply = group_traffic(
+        graph, *ends, bandwidth, request.traffic_class[chosen], np.ones(len(chosen))
+    )
+    cells = np.repeat(commodities.owner[supply], paths.hops) * graph.arc_count + paths.arcs
+    on_arc = np.bincount(cells, np.repeat(bandwidth, paths.hops), len(commodities.root) * graph.arc_count)
+    flows = Flows(on_arc.reshape(-1, graph.arc_count).astype(np.float64), commodities.size.copy())
+    return Problem(graph, commodities, paths.pool_loads(graph, bandwidth)), flows
+
+
+def _compress(problem: Problem, flows: Flows, deadline: Deadline) -> list[ToTree] | None:
+    # Any costs would do. Shorter paths free capacity, and each pool that is not full saves a tree.
+    costs = Costs(problem.graph.metric / problem.metric_unit, np.zeros(len(flows.carried)), 0.0)
+    for _ in range(ATTEMPTS):
+        simplex, sound = Simplex(problem, flows, may_drop=False), False
+        with suppress(BrokenBasisError):
+            simplex.cross_over(costs, deadline)
+            sound = True
+        flows = simplex.flows()
+        if sound:
+            break
+    trees = list(flows_to_trees(problem, flows, problem.commodities.size == 0))
+    return trees if len(trees) <= len(problem.commodities.root) + problem.graph.pool_count else None

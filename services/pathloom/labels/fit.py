@@ -1,0 +1,122 @@
+"""Makes a flow fit its limits: by dropping what is too much, and by carrying what rounding left out."""
+
+import numpy as np
+
+from pathloom.labels.bush import main_tree, make_bush, root_first
+from pathloom.labels.commodities import Commodities, Flows
+from pathloom.labels.problem import Problem
+from pathloom.network.arrays import Floats, Ints
+from pathloom.network.graph import Arcs
+from pathloom.routing.kernel import kernel
+
+# The share of its limit by which rounding may overload a pool.
+ALLOWANCE = 5e-10
+
+
+def main_arcs(problem: Problem, flows: Flows) -> Ints:
+    """Free the flows of cycles, in place, and return the main arc of each commodity and node."""
+    graph, roots = problem.graph, problem.commodities.root
+    main = np.empty((len(roots), graph.node_count), np.int64)
+    for commodity, root in enumerate(roots):
+        make_bush(graph.arcs, flows.on_arc[commodity], root)
+        main[commodity] = main_tree(graph.arcs, problem.metric, flows.on_arc[commodity], root)
+    return main
+
+
+def trim(problem: Problem, flows: Flows, allowance: float = 0.0) -> None:
+    """Drop traffic from the overloaded pools, in place, the last class first."""
+    main_arcs(problem, flows)
+    excess = problem.loads(flows) - problem.limit
+    excess[excess <= allowance * problem.limit] = 0
+    _trim(problem.graph.arcs, problem.commodities, flows, excess)
+
+
+def settle(problem: Problem, flows: Flows) -> None:
+    """Trim what is beyond the allowance, and use it to complete the supplies that are all but carried."""
+    trim(problem, flows, ALLOWANCE)
+    room = np.minimum(problem.limit * (1 + ALLOWANCE) - problem.loads(flows), problem.limit * ALLOWANCE)
+    _top_up(problem.graph.arcs, problem.commodities, main_arcs(problem, flows), flows, room)
+
+
+def unsplit(problem: Problem, flows: Flows) -> Flows:
+    """The same traffic on the main arcs alone, so in T trees. It may not fit."""
+    commodities, arcs = problem.commodities, problem.graph.arcs
+    single = problem.no_flows()._replace(carried=flows.carried.copy())
+    _load_trees(arcs, commodities, main_arcs(problem, flows), single)
+    return single
+
+
+@kernel
+def _load_trees(arcs: Arcs, commodities: Commodities, main: Ints, flows: Flows) -> None:
+    for commodity in range(len(main)):
+        through = np.zeros(main.shape[1])
+        for supply in range(commodities.first[commodity], commodities.first[commodity + 1]):
+            through[commodities.source[supply]] += flows.carried[supply]
+        order = root_first(arcs, main[commodity], commodities.root[commodity])
+        for i in range(len(order) - 1, 0, -1):
+            arc = main[commodity, order[i]]
+            flows.on_arc[commodity, arc] = through[order[i]]
+            through[arcs.head[arc]] += through[order[i]]
+
+
+@kernel
+def _top_up(arcs: Arcs, commodities: Commodities, main: Ints, flows: Flows, room: Floats) -> None:
+    for supply in range(len(flows.carried)):
+        commodity, missing = commodities.owner[supply], commodities.size[supply] - flows.carried[supply]
+        first = arc = main[commodity, commodities.source[supply]] if missing > 0 else -1
+        while arc >= 0 and missing <= room[arcs.pool[arc]]:
+            arc = main[commodity, arcs.head[arc]]
+        if first >= 0 and arc < 0:
+            flows.carried[supply], arc = commodities.size[supply], first
+            while arc >= 0:
+                flows.on_arc[commodity, arc] += missing
+                room[arcs.pool[arc]] -= missing
+                arc = main[commodity, arcs.head[arc]]
+
+
+@kernel
+def _trim(arcs: Arcs, commodities: Commodities, flows: Flows, excess: Floats) -> None:
+    nodes = len(arcs.out_start) - 1
+    path = np.empty(nodes, np.int64)
+    for commodity in range(len(commodities.root) - 1, -1, -1):
+        flow = flows.on_arc[commodity]
+        for arc in range(len(flow)):
+            while flow[arc] > 0 and excess[arcs.pool[arc]] > 0:
+                hops, supply = _path_through(arcs, commodities, flows, commodity, arc, path)
+                amount = (
+                    excess[arcs.pool[arc]]
+                    if supply < 0
+                    else min(excess[arcs.pool[arc]], flows.carried[supply])
+                )
+                for hop in range(hops):
+                    amount = min(amount, flow[path[hop]])
+                for hop in range(hops):
+                    flow[path[hop]] -= amount
+                    excess[arcs.pool[path[hop]]] -= amount
+                if supply >= 0:
+                    flows.carried[supply] -= amount
+
+
+@kernel
+def _path_through(
+    arcs: Arcs, commodities: Commodities, flows: Flows, commodity: int, arc: int, path: Ints
+) -> tuple[int, int]:
+    """Arcs with flow from a supply to the root, in no order; the supply is -1 for rounding dust."""
+    flow, hops, supply = flows.on_arc[commodity], 0, -1
+    step = arc
+    while step >= 0:
+        path[hops], hops, node, step = step, hops + 1, arcs.head[step], -1
+        for onward in range(arcs.out_start[node], arcs.out_start[node + 1]):
+            if flow[onward] > (flow[step] if step >= 0 else 0.0):
+                step = onward
+    node = arcs.tail[arc]
+    while True:
+        for other in range(commodities.first[commodity], commodities.first[commodity + 1]):
+            if commodities.source[other] == node and flows.carried[other] > 0:
+                return hops, other
+        for slot in range(arcs.in_start[node], arcs.in_start[node + 1]):
+            if flow[arcs.in_arcs[slot]] > (flow[step] if step >= 0 else 0.0):
+                step = arcs.in_arcs[slot]
+        if step < 0:
+            return hops, supply
+        path[hops], hops, node, step = step, hops + 1, arcs.tail[step], -1

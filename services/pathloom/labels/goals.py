@@ -1,0 +1,188 @@
+"""The three objectives: the costs that lead to each, and the bound that a set of prices proves.
+
+Prices on the pools relax the capacities, so that each demand takes its cheapest path on its own.
+Any prices that are not negative give a valid bound, and the optimal ones close the gap.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pathloom.labels.commodities import Costs, Flows
+from pathloom.labels.fit import ALLOWANCE
+from pathloom.labels.problem import Problem
+from pathloom.network.arrays import Floats
+
+# In the blend of all objectives, a typical path's metric weighs this much against the least gain.
+_METRIC_WEIGHT = 0.02
+_PRIORITY_STEP = 8
+_GAIN_RANGE = 1e4
+_CLOSED = 1e-9
+_LADDER = [0.0, *(4.0 ** np.arange(11))]
+
+
+class Proof(NamedTuple):
+    prices: Floats
+    weights: tuple[float, ...] = ()  # for most value: of each class up to the one that is bounded
+
+
+@dataclass
+class Evidence:
+    """The prices found so far."""
+
+    blended: list[Floats] = field(default_factory=list)
+    levels: list[Floats] = field(default_factory=list)  # per level; the last may be short of its optimum
+
+
+class Verdict(NamedTuple):
+    objective: float | None  # None if the flows leave out traffic that they must carry
+    bound: float | None  # None if it is proved that not everything fits
+    proofs: list[Proof]
+
+
+class Goal(ABC):
+    """`levels` are minimised in turn, each among the optima of those before. `blend` is close to that."""
+
+    blend: Costs
+    levels: list[Costs]
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._free_arcs, self._no_gain = (
+            np.zeros(problem.graph.arc_count),
+            np.zeros_like(problem.commodities.size),
+        )
+        self._least_metric = Costs(problem.graph.metric / problem.metric_unit, self._no_gain, 0.0)
+
+    @abstractmethod
+    def judge(self, flows: Flows, evidence: Evidence) -> Verdict: ...
+
+    def carries_all(self, flows: Flows) -> bool:
+        return bool((flows.carried >= self.problem.commodities.size).all())
+
+    def _priced_demand(self, prices: Floats) -> float:
+        return self.problem.weighted_distance(prices[self.problem.graph.arcs.pool])
+
+    def _refutation(self, candidates: Iterable[Floats]) -> Verdict | None:
+        """Not everything fits if, at some prices, the cheapest paths cost more than all the capacity."""
+        for prices in (np.maximum(candidate, 0.0) for candidate in candidates):
+            if self._priced_demand(prices) > (1 + ALLOWANCE / 2) * (prices @ self.problem.limit):
+                return Verdict(None, None, [Proof(prices)])
+        return None
+
+
+class MostValue(Goal):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        commodities = problem.commodities
+        classes, self._rank = np.unique(commodities.traffic_class[commodities.owner], return_inverse=True)
+        self._units = np.zeros(len(classes))
+        np.maximum.at(self._units, self._rank, commodities.value)
+        self._units[self._units == 0] = 1
+        worth = commodities.value / self._units[self._rank]
+        gains = [np.where(self._rank == rank, worth, 0.0) for rank in range(len(classes))]
+        if (worth < 1).any():
+            # Traffic of no value is still carried where there is room.
+            gains.append(np.ones_like(worth))
+        self.levels = [*(Costs(self._free_arcs, gain, 0.0) for gain in gains), self._least_metric]
+        step = min(_PRIORITY_STEP, _GAIN_RANGE ** (1 / max(len(classes) - 1, 1)))
+        self._class_gain = step ** -np.arange(len(classes))
+        gain = np.maximum(worth * self._class_gain[self._rank], 1 / _GAIN_RANGE)
+        self.blend = Costs(self._least_metric.arc * _METRIC_WEIGHT * gain.min(initial=1), gain, 0.0)
+
+    def judge(self, flows: Flows, evidence: Evidence) -> Verdict:
+        """Each class is bounded among the routings that give the earlier ones what these flows do."""
+        value = self.problem.commodities.value
+        achieved = np.bincount(self._rank, flows.carried * value, len(self._units))
+        # The prices and weights under which the optima of the earlier classes are the only ones.
+        earlier = Proof(np.zeros(self.problem.graph.pool_count))
+        total, proofs = 0.0, []
+        for rank in range(len(self._units)):
+            least, best, ladder = np.inf, earlier, 0.0
+            for rung, proof in self._candidates(rank, earlier, evidence):
+                proof = proof._replace(prices=np.maximum(proof.prices, 0.0))
+                if (bound := self._bound(proof, achieved)) < least:
+                    least, best, ladder = bound, proof, rung
+                if least <= achieved[rank] * (1 + _CLOSED) + _CLOSED * achieved.sum():
+                    break
+            total += max(least, achieved[rank])
+            proofs.append(best)
+            if rank < len(evidence.levels):
+                earlier = self._combined(rank, earlier, evidence, max(2 * ladder, 1.0))
+        return Verdict(float(achieved.sum()), total, proofs)
+
+    def _candidates(self, rank: int, earlier: Proof, evidence: Evidence) -> Iterator[tuple[float, Proof]]:
+        alone = (*[0.0] * rank, 1.0)
+        for rung in _LADDER[: None if rank else 1] if rank < len(evidence.levels) else []:
+            yield rung, self._combined(rank, earlier, evidence, rung)
+        yield 1.0, Proof(np.zeros_like(earlier.prices), alone)
+        for prices in evidence.blended:
+            yield 1.0, Proof(prices * self._units[rank] / self._class_gain[rank], alone)
+
+    def _combined(self, rank: int, earlier: Proof, evidence: Evidence, rung: float) -> Proof:
+        """The class's own prices, plus the earlier ones scaled to `rung` times its own top gain."""
+        top = (np.array(earlier.weights) * self._units[:rank]).max(initial=0)
+        weight = rung * self._units[rank] / top if top else 0.0
+        prices = evidence.levels[rank] * self._units[rank] + weight * earlier.prices
+        return Proof(prices, (*(weight * each for each in earlier.weights), 1.0))
+
+    def _bound(self, proof: Proof, achieved: Floats) -> float:
+        problem, rank = self.problem, len(proof.weights) - 1
+        weights = np.zeros(len(achieved))
+        weights[: rank + 1] = proof.weights
+        profit = weights[self._rank] * problem.commodities.value
+        if proof.prices.any():
+            profit -= problem.distances(proof.prices[problem.graph.arcs.pool])
+        relaxed = proof.prices @ problem.limit + problem.commodities.size @ np.maximum(profit, 0.0)
+        return float(relaxed - weights[:rank] @ achieved[:rank])
+
+
+class LeastMetric(Goal):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        most_carried = Costs(self._free_arcs, np.ones_like(self._no_gain), 0.0)
+        self.levels = [most_carried, self._least_metric]
+        self.blend = most_carried._replace(arc=self._least_metric.arc * _METRIC_WEIGHT)
+
+    def judge(self, flows: Flows, evidence: Evidence) -> Verdict:
+        problem, objective = self.problem, None
+        if self.carries_all(flows):
+            objective = problem.total_metric(flows)
+        elif refuted := self._refutation([*evidence.levels[:1], *evidence.blended]):
+            return refuted
+        candidates = [prices / _METRIC_WEIGHT for prices in reversed(evidence.blended)]
+        if len(evidence.levels) == 2:
+            candidates += [evidence.levels[1] + rung * evidence.levels[0] for rung in _LADDER]
+        greatest, best = -np.inf, np.zeros(0)
+        for candidate in [*candidates, np.zeros(problem.graph.pool_count)]:
+            prices = np.maximum(candidate, 0.0) * problem.metric_unit
+            length = problem.graph.metric + prices[problem.graph.arcs.pool]
+            if (bound := problem.weighted_distance(length) - float(prices @ problem.limit)) > greatest:
+                greatest, best = bound, prices
+            if objective is not None and greatest >= objective * (1 - _CLOSED):
+                break
+        return Verdict(objective, greatest, [Proof(best)])
+
+
+class LeastPeak(Goal):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.levels = [Costs(self._free_arcs, self._no_gain, 1.0), self._least_metric]
+        self.blend = Costs(self._least_metric.arc * _METRIC_WEIGHT, np.full_like(self._no_gain, np.inf), 1.0)
+
+    def judge(self, flows: Flows, evidence: Evidence) -> Verdict:
+        problem, graph = self.problem, self.problem.graph
+        peak, candidates = problem.peak(problem.loads(flows)), [*evidence.levels[:1], *evidence.blended]
+        fits = self.carries_all(flows) and peak <= 1 + ALLOWANCE
+        if not fits and (refuted := self._refutation(candidates)):
+            return refuted
+        # With no prices at all, the proof is of the utilisation that was there before.
+        greatest, best = problem.peak(np.zeros(graph.pool_count)), np.zeros(graph.pool_count)
+        for prices in (np.maximum(candidate, 0.0) for candidate in candidates):
+            if (supplied := prices @ graph.capacity) > 0:
+                bound = float((self._priced_demand(prices) + prices @ graph.load) / supplied)
+                greatest, best = (bound, prices) if bound > greatest else (greatest, best)
+        return Verdict(peak if fits else None, greatest, [Proof(best)])

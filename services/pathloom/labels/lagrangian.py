@@ -1,0 +1,78 @@
+"""The method of multipliers: a flow and prices close to the optimum, for the simplex method to start from."""
+
+import numpy as np
+
+from pathloom.labels.commodities import Costs, Flows
+from pathloom.labels.descent import Penalty, sweep
+from pathloom.labels.problem import Problem
+from pathloom.network.arrays import Floats
+from pathloom.routing.shortest import tree_to
+from pathloom.solver.deadline import Deadline
+
+_MOST_SWEEPS = 400
+_CHECK_EVERY = 10
+# The error at which pivots become the quicker way on, as a share of the arcs' total cost.
+_CLOSE_ENOUGH = 1e-3
+_R = 1
+_KAP = 1
+_RAMP = 100
+_MEAN = 1
+
+
+def approximate(problem: Problem, costs: Costs, deadline: Deadline) -> tuple[Flows, Floats]:
+    """The flow may overload pools a little. It makes one sweep even if the deadline has passed.
+
+    With a cost on the peak, the limits stretch with it, and that cost is adjusted so that a typical
+    path has the price 1.
+    """
+    graph, commodities = problem.graph, problem.commodities
+    costs = costs._replace(arc=problem.masked(costs.arc))
+    keys = np.array([tree_to(graph.arcs, costs.arc, root)[1] for root in commodities.root])
+    flows, price, loads = problem.no_flows(), np.zeros(graph.pool_count), np.zeros(graph.pool_count)
+    least_price = max(float(np.mean(costs.arc[np.isfinite(costs.arc)])), 1e-4)
+    limit, peak = problem.limit, 1.0
+    for count in range(1, _MOST_SWEEPS + 1):
+        scale = _flow_scale(peak * graph.capacity if costs.peak else limit)
+        stiffness = _R * (1 + count / _RAMP) * (least_price + _MEAN * price.mean() + _KAP * price) / scale
+        if costs.peak and count > 1:
+            peak = _best_peak(problem, price + stiffness * (graph.load + loads), stiffness, peak)
+            limit = peak * graph.capacity - graph.load
+        penalty = Penalty(price + stiffness * (loads - limit), stiffness)
+        sweep(graph.arcs, commodities, costs, keys, flows, penalty)
+        loads, price = problem.loads(flows), np.maximum(penalty.pressure, 0.0)
+        if costs.peak and count == 1:
+            peak, price = problem.peak(loads), np.zeros_like(price)
+        if deadline.expired or (
+            count % _CHECK_EVERY == 0 and _is_close(problem, costs, flows, price, loads - limit)
+        ):
+            break
+    return flows, price
+
+
+def _flow_scale(limit: Floats) -> Floats:
+    """Per pool, the overload that should double its price: between its own limit and a typical one."""
+    typical = np.exp(np.log(limit[limit > 0]).mean())
+    return np.where(limit > 0, np.sqrt(limit * np.clip(typical, limit / 100, limit * 100)), typical)
+
+
+def _best_peak(problem: Problem, pressure: Floats, stiffness: Floats, peak: float) -> float:
+    """The peak at which the prices pay for raising it. `pressure` is that at a peak of 0."""
+    capacity = problem.graph.capacity
+    pools = np.flatnonzero(capacity > 0)
+    worth, slope = (capacity * pressure)[pools], (capacity**2 * stiffness)[pools]
+    order = np.argsort(-worth / slope)
+    peaks = (np.cumsum(worth[order]) - problem.commodities.size.sum() / peak) / np.cumsum(slope[order])
+    return max(float(peaks.max()), peak / 2)
+
+
+def _is_close(problem: Problem, costs: Costs, flows: Flows, price: Floats, overload: Floats) -> bool:
+    """Whether the flows nearly take the cheapest paths, and the priced pools are nearly just full."""
+    arcs, size = problem.graph.arcs, problem.commodities.size
+    on_arc, cost = flows.on_arc.sum(axis=0), np.where(np.isfinite(costs.arc), costs.arc, 0.0)
+    length = cost + price[arcs.pool]
+    distance = problem.distances(length)
+    error = on_arc @ length - flows.carried @ distance + price @ np.abs(overload)
+    if not costs.peak:
+        profit = costs.gain - distance
+        error += size @ np.maximum(profit, 0) - flows.carried @ profit
+    return bool(error <= _CLOSE_ENOUGH * max(on_arc @ cost, 1e-4 * flows.carried.sum()))

@@ -1,0 +1,95 @@
+"""The optimal flow for a goal: an approximation, a crossover to a basic solution, then pivots."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from pathloom.labels.commodities import Costs, Flows
+from pathloom.labels.fit import settle, trim, unsplit
+from pathloom.labels.goals import Evidence, Goal, Verdict
+from pathloom.labels.lagrangian import approximate
+from pathloom.labels.simplex.solver import ATTEMPTS, BrokenBasisError, Simplex
+from pathloom.solver.deadline import Deadline
+
+_APPROXIMATION_SHARE = 0.5
+
+
+class Routing(NamedTuple):
+    """Flows that fit, and that make at most T + M trees."""
+
+    flows: Flows
+    verdict: Verdict
+
+
+# Hears the stage, and may ask for the routing so far. It returns whether that is good enough.
+Observer = Callable[[str, Callable[[], Routing]], bool]
+
+
+def optimise(goal: Goal, deadline: Deadline, observe: Observer) -> Routing:
+    problem = goal.problem
+    if not problem.commodities.size.any():
+        return Routing(problem.no_flows(), goal.judge(problem.no_flows(), Evidence()))
+    return _Search(goal, deadline, observe).run()
+
+
+class _Search:
+    def __init__(self, goal: Goal, deadline: Deadline, observe: Observer) -> None:
+        self._goal, self._problem, self._deadline, self._observe = goal, goal.problem, deadline, observe
+        flows, prices = approximate(goal.problem, goal.blend, deadline.share(_APPROXIMATION_SHARE))
+        self._evidence, self._blend, self._peak_unit = Evidence([prices]), goal.blend, 0.0
+        if goal.blend.peak:
+            # In the unit of the pools that matter, the peak's rates are about 1, as the others are.
+            capacity = goal.problem.graph.capacity
+            self._peak_unit = float(prices @ capacity / prices.sum() if prices.any() else capacity.mean())
+            self._blend = Costs(goal.blend.arc / max(prices.sum(), 1), np.zeros_like(goal.blend.gain), 1.0)
+        self._start(flows)
+
+    def run(self) -> Routing:
+        for _ in range(ATTEMPTS):
+            with suppress(BrokenBasisError):
+                self._solve()
+                break
+            self._start(self._simplex.flows())
+        return self._routing()
+
+    def _start(self, flows: Flows) -> None:
+        if not self._peak_unit:
+            trim(self._problem, flows)
+        self._simplex = Simplex(self._problem, flows, may_drop=not self._peak_unit, peak_unit=self._peak_unit)
+        self._is_basic, self._evidence.levels = False, []
+
+    def _solve(self) -> None:
+        simplex, evidence = self._simplex, self._evidence
+        self._is_basic = simplex.cross_over(self._blend, self._deadline)
+        if not self._is_basic or self._observe("basic solution", self._routing):
+            return
+        evidence.blended.append(simplex.prices)
+        if not self._minimise("pivoting", self._blend, evidence.blended):
+            return
+        # With nothing dropped, only the metric is left of the blend.
+        if not self._peak_unit and self._goal.carries_all(simplex.flows()):
+            return
+        for level, costs in enumerate(self._goal.levels, 1):
+            evidence.levels.append(np.zeros_like(simplex.prices))
+            if not self._minimise(f"objective {level} of {len(self._goal.levels)}", costs, evidence.levels):
+                return
+            simplex.keep_optimal(costs)
+
+    def _minimise(self, stage: str, costs: Costs, prices: list[np.ndarray]) -> bool:
+        """Whether to go on. The last of `prices` follows the simplex method's."""
+
+        def enough() -> bool:
+            prices[-1] = self._simplex.prices
+            return self._observe(stage, self._routing)
+
+        reached = self._simplex.minimise(costs, self._deadline, enough)
+        return not enough() and reached
+
+    def _routing(self) -> Routing:
+        flows = self._simplex.flows()
+        if not self._is_basic:
+            flows = unsplit(self._problem, flows)
+        settle(self._problem, flows)
+        return Routing(flows, self._goal.judge(flows, self._evidence))

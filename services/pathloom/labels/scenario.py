@@ -1,0 +1,93 @@
+"""The trees for one state of the network: whole, or with something failed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pathloom.labels.causes import left_out
+from pathloom.labels.commodities import group_traffic, supply_distances
+from pathloom.labels.flow2trees import flows_to_trees
+from pathloom.labels.goals import LeastMetric, LeastPeak, MostValue, Proof, Verdict
+from pathloom.labels.optimise import Observer, Routing, optimise
+from pathloom.labels.problem import Problem
+from pathloom.labels.tree_writer import write_trees
+from pathloom.network.arrays import Bools
+from pathloom.network.graph import Graph
+from pathloom.network.pools import pool_message
+from pathloom.network.validation import quoted
+from pathloom.solver.deadline import Deadline
+from pathloom.solver.outcome import infeasible, solved, unknown
+from pathloom.solver.run import Run
+from pathloom.v1 import labels_pb2 as pb
+from pathloom.v1 import outcome_pb2
+from pathloom.verify.labels.tree_requests import TreeRequest
+from pathloom.verify.labels.trees import TreeSet
+
+_POOLS_NAMED = 4
+
+
+class Scenario:
+    def __init__(self, request: TreeRequest, graph: Graph) -> None:
+        self._objective, self._demands, self._graph = request.objective, request.demands, graph
+        demands = request.demands
+        traffic = demands.source, demands.target, demands.bandwidth, demands.priority, demands.value
+        asked, self._supply = group_traffic(graph, *traffic)
+        # Per supply, how many links without room its best path has to cross.
+        blocked = supply_distances(graph.arcs, (graph.available[graph.arcs.pool] == 0) * 1.0, asked)
+        self._asked, self._connected = asked.size, np.isfinite(blocked)
+        self._stranded = np.flatnonzero((blocked[self._supply] > 0) & (demands.bandwidth > 0))
+        self.problem = Problem(
+            graph, asked._replace(size=np.where(blocked > 0, 0.0, asked.size)), graph.available
+        )
+
+    def solve(self, deadline: Deadline, observe: Observer) -> Routing:
+        if self._objective == pb.TREE_OBJECTIVE_MOST_VALUE:
+            return optimise(MostValue(self.problem), deadline, observe)
+        if len(self._stranded):
+            verdict = Verdict(None, None, [Proof(np.zeros(self._graph.pool_count))])
+        else:
+            goal = LeastPeak if self._objective == pb.TREE_OBJECTIVE_LEAST_PEAK else LeastMetric
+            routing = optimise(goal(self.problem), deadline, observe)
+            if (verdict := routing.verdict).bound is not None or deadline.expired:
+                return routing
+        return optimise(MostValue(self.problem), deadline, lambda *_: False)._replace(verdict=verdict)
+
+    def write(self, answer: TreeSet, routing: Routing, labels: Iterator[int], run: Run) -> None:
+        """Fill an empty message. Demands that share a supply lose the same share."""
+        trees = flows_to_trees(self.problem, routing.flows, self._connected & self._has_idle_demand())
+        write_trees(answer.trees, self._graph, trees, labels)
+        lost = 1 - np.divide(
+            routing.flows.carried, self._asked, np.ones_like(self._asked), where=self._asked > 0
+        )
+        dropped = np.maximum(lost[self._supply], 0.0) * self._demands.bandwidth
+        answer.left_out.extend(left_out(self._graph, self._demands, dropped, self._connected[self._supply]))
+        for proof in routing.verdict.proofs:
+            message = answer.proofs.add(weights=proof.weights)
+            for pool in np.flatnonzero(proof.prices).tolist():
+                message.prices.add(pool=pool_message(self._graph, pool), price=proof.prices[pool])
+        answer.outcome.CopyFrom(self._outcome(routing.verdict, run))
+
+    def _has_idle_demand(self) -> Bools:
+        return np.bincount(self._supply[self._demands.bandwidth == 0], minlength=len(self._asked)) > 0
+
+    def _outcome(self, verdict: Verdict, run: Run) -> outcome_pb2.Outcome:
+        if verdict.bound is None:
+            return infeasible(run, f"{self._obstacle(verdict.proofs[0])} The trees carry what they can.")
+        if verdict.objective is None:
+            return unknown(
+                run, "No routing that carries everything was found, and none was ruled out.", verdict.bound
+            )
+        return solved(
+            run, verdict.objective, verdict.bound, maximise=self._objective == pb.TREE_OBJECTIVE_MOST_VALUE
+        )
+
+    def _obstacle(self, proof: Proof) -> str:
+        if len(self._stranded):
+            name = quoted(self._demands.ids[self._stranded[0]])
+            return f"No path with any room joins the ends of demand {name}."
+        worth = proof.prices * self.problem.limit
+        share = worth.sum() / self.problem.weighted_distance(proof.prices[self._graph.arcs.pool])
+        pools = [pool for pool in np.argsort(-worth, kind="stable").tolist() if worth[pool]]
+        names = ", ".join(map(self._graph.describe_pool, pools[:_POOLS_NAMED]))
+        more = f" and {len(pools) - _POOLS_NAMED:,} more" if len(pools) > _POOLS_NAMED else ""
+        return f"At most {100 * share:.6g}% of every demand fits at once, for want of room on {names}{more}."

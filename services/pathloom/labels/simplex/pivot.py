@@ -1,0 +1,249 @@
+"""One step of the simplex method: find the direction, go as far as possible, and change the basis."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pathloom.labels.bush import ROUNDING, moved
+from pathloom.labels.commodities import Commodities
+from pathloom.labels.simplex.basis import Basis, Column, Inverse, Positions, Trees, column_of, passes
+from pathloom.network.arrays import Bools, Floats, Ints
+from pathloom.network.graph import Arcs
+from pathloom.routing.kernel import kernel
+
+# Rates are per unit of flow, so these tolerances do not depend on the size of any demand.
+ZERO_RATE = 1e-9
+ZERO_PRICE = 1e-12
+
+
+class Direction(NamedTuple):
+    """Work space: how everything changes per unit of the entering variable. All zero between steps."""
+
+    rate: Floats  # per position
+    moving: Ints  # the positions whose rate is not zero
+    key_rate: Floats  # per cell
+    touched: Ints  # the cells that were given a rate
+    is_touched: Bools
+    row: Floats  # per row of the inverse: how the leaving variable changes with that pool's capacity
+    stretch: Floats  # per pool: the capacity that a unit of the peak adds
+
+
+@kernel
+def pivot(
+    arcs: Arcs,
+    commodities: Commodities,
+    basis: Basis,
+    work: Direction,
+    column: Column,
+    value: float,
+    sign: float,
+    cost: float,
+) -> bool:
+    """Move a variable of reduced cost `cost` from `value`, up or down. False if rounding broke the basis."""
+    trees, positions = basis.trees, basis.positions
+    pools = len(positions.value)
+    upper = commodities.size[column.supply] if column.supply >= 0 else np.inf
+    moving, touched = _find_direction(arcs, trees, positions, basis.inverse, work, column, sign)
+    room = upper - value if sign > 0 else value
+    step, position, cell = _ratio_test(trees, positions, work, column, moving, room)
+    if step == np.inf:
+        return False
+    leaving_rate = work.key_rate[cell] if cell >= 0 else work.rate[max(position, 0)]
+    _move(trees, positions, work, moving, touched, step)
+    value += sign * step
+    sound = True
+    if position < 0 and cell < 0:
+        if column.supply >= 0:
+            basis.carried[column.supply] = upper if sign > 0 else 0.0
+    else:
+        if cell >= 0:
+            _row_of_key(trees, positions, basis.inverse, work.row, cell, len(arcs.out_start) - 1)
+        else:
+            _row_of_position(positions, basis.inverse, work.row, position)
+        _update_inverse(basis.inverse, work, moving, position, leaving_rate, sign, cost)
+        leaving = (
+            column if position < 0 else column_of(arcs, commodities, pools, positions.variable[position])
+        )
+        basis.closed[leaving.variable] = False
+        if cell >= 0:
+            sound = not passes(trees.parent, leaving.gains, cell)
+            trees.key[cell], trees.parent[cell] = leaving.arc, leaving.gains
+            trees.flow[cell] = value if position < 0 else positions.value[position]
+        elif leaving.supply >= 0:
+            basis.carried[leaving.supply] = positions.upper[position] if leaving_rate > 0 else 0.0
+        if position >= 0:
+            basis.closed[column.variable] = True
+            _seat(positions, basis.inverse, column, position, value, upper)
+    for i in range(moving):
+        work.rate[work.moving[i]] = 0.0
+    return sound
+
+
+@kernel
+def _spread(parent: Ints, work: Direction, touched: int, cell: int, rate: float) -> int:
+    while cell >= 0:
+        work.key_rate[cell] += rate
+        if not work.is_touched[cell]:
+            work.is_touched[cell], work.touched[touched] = True, cell
+            touched += 1
+        cell = parent[cell]
+    return touched
+
+
+@kernel
+def _draw(of_slack: Ints, inverse: Inverse, rate: Floats, pool: int, amount: float) -> None:
+    """Take `amount` of the pool's capacity away from the basis."""
+    row = inverse.row[pool]
+    if row < 0:
+        rate[of_slack[pool]] -= amount
+    else:
+        for position in range(len(rate)):
+            rate[position] -= amount * inverse.matrix[row, position]
+
+
+@kernel
+def _find_direction(
+    arcs: Arcs,
+    trees: Trees,
+    positions: Positions,
+    inverse: Inverse,
+    work: Direction,
+    column: Column,
+    sign: float,
+) -> tuple[int, int]:
+    rate, pools = work.rate, len(work.rate)
+    touched = _spread(trees.parent, work, np.int64(0), column.gains, sign)
+    touched = _spread(trees.parent, work, touched, column.loses, -sign)
+    for i in range(touched):
+        cell = work.touched[i]
+        if work.key_rate[cell] != 0 and trees.key[cell] >= 0:
+            _draw(positions.of_slack, inverse, rate, arcs.pool[trees.key[cell]], work.key_rate[cell])
+    if column.arc >= 0:
+        _draw(positions.of_slack, inverse, rate, arcs.pool[column.arc], sign)
+    elif column.variable < pools:
+        _draw(positions.of_slack, inverse, rate, column.variable, sign)
+    elif column.variable == pools:
+        for pool in range(pools):
+            _draw(positions.of_slack, inverse, rate, pool, -sign * work.stretch[pool])
+    moving = 0
+    for position in range(pools):
+        significant = abs(rate[position]) > ZERO_RATE
+        rate[position] = rate[position] if significant else 0.0
+        work.moving[moving] = position
+        moving += significant
+    for i in range(moving):
+        position = work.moving[i]
+        if positions.gains[position] >= 0:
+            touched = _spread(trees.parent, work, touched, positions.gains[position], rate[position])
+            touched = _spread(trees.parent, work, touched, positions.loses[position], -rate[position])
+    return moving, touched
+
+
+@kernel
+def _blocks(gap: float, rate: float, step: float, best_rate: float) -> bool:
+    """Of the variables that stop the step together, the fastest makes the most stable pivot."""
+    reach = step * rate
+    return gap < reach * (1 - ROUNDING) or (gap <= reach * (1 + ROUNDING) and rate > best_rate)
+
+
+@kernel
+def _ratio_test(
+    trees: Trees, positions: Positions, work: Direction, column: Column, moving: int, step: float
+) -> tuple[float, int, int]:
+    """The step, the position that falls vacant, and the cell whose key runs dry; either may be -1.
+
+    A node's only arc carries all that enters the node, so only the keys of split nodes can block.
+    """
+    best_rate, vacant, dry = 1.0, -1, -1
+    for i in range(moving):
+        position = work.moving[i]
+        rate, value = work.rate[position], positions.value[position]
+        gap = value if rate < 0 else positions.upper[position] - value
+        if gap < np.inf and _blocks(gap, abs(rate), step, best_rate):
+            step, best_rate, vacant = gap / abs(rate), abs(rate), position
+    for position in range(-1, len(positions.loses)):
+        cell = column.loses if position < 0 else positions.loses[position]
+        if cell >= 0 and work.key_rate[cell] < -ZERO_RATE:
+            rate = -work.key_rate[cell]
+            if _blocks(trees.flow[cell], rate, step, best_rate):
+                step, best_rate, vacant, dry = trees.flow[cell] / rate, rate, position, cell
+    return step, vacant, dry
+
+
+@kernel
+def _move(
+    trees: Trees, positions: Positions, work: Direction, moving: int, touched: int, step: float
+) -> None:
+    for i in range(moving):
+        at = work.moving[i]
+        positions.value[at] = min(moved(positions.value[at], step * work.rate[at]), positions.upper[at])
+    for i in range(touched):
+        cell = work.touched[i]
+        if abs(work.key_rate[cell]) > ZERO_RATE:
+            trees.flow[cell] = moved(trees.flow[cell], step * work.key_rate[cell])
+        work.key_rate[cell], work.is_touched[cell] = 0.0, False
+
+
+@kernel
+def _row_of_key(
+    trees: Trees, positions: Positions, inverse: Inverse, row: Floats, cell: int, nodes: int
+) -> None:
+    for i in range(inverse.size[0]):
+        row[i] = 0.0
+    first = cell - cell % nodes
+    for position in range(len(positions.gains)):
+        if first <= positions.gains[position] < first + nodes:
+            sign = int(passes(trees.parent, positions.gains[position], cell))
+            sign -= int(passes(trees.parent, positions.loses[position], cell))
+            for i in range(inverse.size[0] if sign else 0):
+                row[i] += sign * inverse.matrix[i, position]
+
+
+@kernel
+def _row_of_position(positions: Positions, inverse: Inverse, row: Floats, position: int) -> None:
+    """A slack that leaves makes its pool tight, which adds a row to the inverse."""
+    pool, size = positions.variable[position], inverse.size[0]
+    if pool < len(positions.variable):
+        for other in range(len(positions.variable)):
+            inverse.matrix[size, other] = other == position
+        inverse.pool[size], inverse.row[pool], inverse.size[0] = pool, size, size + 1
+    for i in range(inverse.size[0]):
+        row[i] = inverse.matrix[i, position]
+
+
+@kernel
+def _update_inverse(
+    inverse: Inverse, work: Direction, moving: int, vacant: int, leaving_rate: float, sign: float, cost: float
+) -> None:
+    matrix, rate = inverse.matrix, work.rate
+    for row in range(inverse.size[0]):
+        factor = work.row[row] / leaving_rate if abs(work.row[row]) > ROUNDING else 0.0
+        if factor != 0:
+            if 8 * moving > len(rate):
+                for position in range(len(rate)):
+                    matrix[row, position] -= factor * rate[position]
+            else:
+                for i in range(moving):
+                    matrix[row, work.moving[i]] -= factor * rate[work.moving[i]]
+            price = inverse.price[inverse.pool[row]] + sign * cost * factor
+            inverse.price[inverse.pool[row]] = price if abs(price) > ZERO_PRICE else 0.0
+        if vacant >= 0:
+            matrix[row, vacant] = -sign * factor
+
+
+@kernel
+def _seat(
+    positions: Positions, inverse: Inverse, column: Column, position: int, value: float, upper: float
+) -> None:
+    positions.variable[position], positions.value[position] = column.variable, value
+    positions.gains[position], positions.loses[position] = column.gains, column.loses
+    positions.upper[position] = upper
+    if column.variable < len(positions.variable):
+        pool, last = column.variable, inverse.size[0] - 1
+        row = inverse.row[pool]
+        for other in range(len(positions.variable)):
+            inverse.matrix[row, other] = inverse.matrix[last, other]
+        inverse.pool[row] = inverse.pool[last]
+        inverse.row[inverse.pool[row]] = row
+        inverse.row[pool], inverse.price[pool], inverse.size[0] = -1, 0.0, last
+        positions.of_slack[pool] = position

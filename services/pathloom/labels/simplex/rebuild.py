@@ -1,0 +1,92 @@
+"""Computes the parts of a basis afresh: at the start, and whenever rounding may have built up."""
+
+import numpy as np
+from scipy import sparse
+
+from pathloom.labels.bush import main_tree, make_bush
+from pathloom.labels.commodities import Commodities, Costs
+from pathloom.labels.simplex.basis import Basis, Inverse, Trees, column_of, reduced_cost
+from pathloom.labels.simplex.pivot import ZERO_PRICE
+from pathloom.network.arrays import Bools, Floats, Ints
+from pathloom.network.graph import Arcs
+from pathloom.routing.kernel import kernel
+
+_NOISE = 1e-13
+
+
+@kernel
+def plant_trees(arcs: Arcs, cost: Floats, roots: Ints, flow: Floats, useless: Bools) -> tuple[Trees, Ints]:
+    """Move the flow of each node's main arc from `flow` into the trees, and mark the arcs of no use.
+
+    Also returns a rank for each cell, which is above that of every cell that its flow reaches.
+    """
+    nodes = len(arcs.out_start) - 1
+    cells = len(roots) * nodes
+    trees = Trees(np.full(cells, -1), np.full(cells, -1), np.zeros(cells))
+    rank = np.zeros(cells, np.int64)
+    for commodity in range(len(roots)):
+        root, first = roots[commodity], commodity * nodes
+        for place, node in enumerate(make_bush(arcs, flow[commodity], root)):
+            rank[first + node] = first + place
+        main = main_tree(arcs, cost, flow[commodity], root)
+        for node in range(nodes):
+            if main[node] >= 0:
+                trees.key[first + node], trees.parent[first + node] = (
+                    main[node],
+                    first + arcs.head[main[node]],
+                )
+                trees.flow[first + node], flow[commodity, main[node]] = flow[commodity, main[node]], 0.0
+        for arc in range(len(cost)):
+            stranded = main[arcs.head[arc]] < 0 and arcs.head[arc] != root
+            useless[commodity, arc] = stranded or arcs.tail[arc] == root or cost[arc] == np.inf
+    return trees, rank
+
+
+@kernel
+def _columns(arcs: Arcs, commodities: Commodities, trees: Trees, variables: Ints, stretch: Floats) -> Floats:
+    """What a unit of each variable draws from each pool."""
+    drawn = np.zeros((len(variables), len(stretch)))
+    for i in range(len(variables)):
+        column = column_of(arcs, commodities, len(stretch), variables[i])
+        if column.arc >= 0:
+            drawn[i, arcs.pool[column.arc]] += 1
+        for cell, sign in ((column.gains, 1.0), (column.loses, -1.0)):
+            while cell >= 0 and trees.key[cell] >= 0:
+                drawn[i, arcs.pool[trees.key[cell]]] += sign
+                cell = trees.parent[cell]
+        for pool in range(len(stretch) if column.gains < 0 else 0):
+            drawn[i, pool] = -stretch[pool]
+    return drawn
+
+
+def invert(arcs: Arcs, commodities: Commodities, basis: Basis, stretch: Floats) -> Inverse:
+    """The inverse of the basis, with room to grow and without prices. LinAlgError if it is singular."""
+    variable, pools = basis.positions.variable, len(stretch)
+    tight, others = np.flatnonzero(basis.inverse.row >= 0), np.flatnonzero(variable >= pools)
+    slack = np.flatnonzero(variable < pools)
+    drawn = _columns(arcs, commodities, basis.trees, variable[others], stretch)
+    core = np.linalg.inv(drawn[:, tight])
+    core[np.abs(core) < _NOISE] = 0
+    room = min(pools + 1, 2 * len(tight) + 128)
+    matrix, pool, row = np.empty((room, pools)), np.zeros(room, np.int64), np.full(pools, -1)
+    matrix[: len(tight), others] = core
+    matrix[: len(tight), slack] = -(core @ sparse.csr_array(drawn[:, variable[slack]]))
+    pool[: len(tight)], row[tight] = tight, np.arange(len(tight))
+    return Inverse(matrix, pool, row, np.array([len(tight)]), np.zeros(pools))
+
+
+@kernel
+def set_prices(arcs: Arcs, commodities: Commodities, basis: Basis, costs: Costs) -> None:
+    inverse, pools = basis.inverse, len(basis.inverse.price)
+    cost, free = np.zeros(pools), np.zeros(pools)
+    for position in range(pools):
+        column = column_of(arcs, commodities, pools, basis.positions.variable[position])
+        if column.gains >= 0:
+            cost[position] = reduced_cost(arcs, basis.trees, costs, free, column)
+        elif column.variable == pools:
+            cost[position] = costs.peak
+    for row in range(inverse.size[0]):
+        price = 0.0
+        for position in range(pools):
+            price -= cost[position] * inverse.matrix[row, position]
+        inverse.price[inverse.pool[row]] = price if abs(price) > ZERO_PRICE else 0.0

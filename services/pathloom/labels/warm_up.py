@@ -1,0 +1,24 @@
+"""Runs every compiled kernel once."""
+
+from pathloom.labels.build_trees import build_trees
+from pathloom.labels.fit import unsplit
+from pathloom.labels.scenario import Scenario
+from pathloom.labels.tables.build import build_tables
+from pathloom.network.samples import sketch_demands, sketch_network
+from pathloom.solver.run import Run
+from pathloom.v1 import labels_pb2 as pb
+from pathloom.v1 import outcome_pb2
+from pathloom.verify.labels.tree_requests import read_tree_request
+
+
+def warm_up() -> None:
+    network = sketch_network("A-B B-C A-C", capacity=10)
+    request = pb.BuildTreesRequest(network=network, demands=sketch_demands("A-C:18 B-C:4"))
+    # Compiling counts against the time limit, and a solve that is cut short skips kernels.
+    trees = build_trees(request, Run(outcome_pb2.SolveOptions(time_limit=3600))).trees
+    build_tables(
+        pb.BuildTablesRequest(network=network, trees=trees, table_options={"protect_links": True}), Run()
+    )
+    parsed = read_tree_request(request)
+    problem = Scenario(parsed, parsed.graph).problem
+    unsplit(problem, problem.no_flows())
