@@ -1,6 +1,5 @@
 import ipaddress
 import re
-import subprocess
 from collections import Counter
 
 import pytest

@@ -1,0 +1,111 @@
+"""The readers on public data. Run `python -m benchmarks.formats [counts] [json] [--data DIR]`."""
+
+import argparse
+import re
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+
+from google.protobuf import json_format
+
+from pathloom.formats.load import Contents, load_contents, load_request
+from pathloom.v1 import network_pb2 as pb
+from pathloom.v1.coordinator_pb2 import PlanRequest
+
+_FOLDERS = ("topology-zoo", "repetita", "pyntm", "rfc8345", "sndlib-format")
+# One match per node, link record and demand: a count that owes nothing to the readers.
+_PATTERNS = {
+    ".gml": (r"node \[", r"edge \[", r"(?!)"),
+    ".graphml": ("<node ", "<edge ", r"(?!)"),
+    ".xml": ("<node ", "<link ", "<demand "),
+    ".json": ('"node-id"', '"link-id"', r"(?!)"),
+}
+
+
+def _counts_in_text(text: str, suffix: str) -> list[int]:
+    if suffix in _PATTERNS:
+        return [len(re.findall(pattern, text)) for pattern in _PATTERNS[suffix]]
+    if suffix == ".graph":
+        return [int(count) for count in re.findall(r"^(?:NODES|EDGES|DEMANDS) (\d+)", text, re.MULTILINE)]
+    if suffix == ".txt":
+        sections = dict(re.findall(r"^(\w+) \(\s*\n(.*?)^\)", text, re.MULTILINE | re.DOTALL))
+        return [sections[name].count("\n") for name in ("NODES", "LINKS", "DEMANDS")]
+    tables = dict(re.findall(r"(\w+)_TABLE\n.*\n((?:.+\n)*)", text + "\n"))
+    return [tables[name].count("\n") for name in ("NODES", "INTERFACES", "DEMANDS")]
+
+
+def _counts_loaded(contents: Contents) -> list[int]:
+    """With what the notes own up to: records that were paired or skipped."""
+    notes = "\n".join(contents.notes).replace(",", "")
+    links, demands = (
+        sum(map(int, re.findall(pattern, notes)))
+        for pattern in (r"(\d+) (?:two-way|self-loop)", r"(\d+) self-demand")
+    )
+    return [len(contents.network.nodes), len(contents.network.links) + links, len(contents.demands) + demands]
+
+
+def counts(data: Path) -> None:
+    print("| Folder | Networks | Counts agree |\n|---|---:|---:|")
+    by_name: defaultdict[Path, list[pb.Network]] = defaultdict(list)
+    for folder in _FOLDERS:
+        paths = [path for path in sorted((data / folder).iterdir()) if path.suffix not in ("", ".demands")]
+        agreeing = 0
+        for path in paths:
+            files = [path, *path.parent.glob(f"{path.stem}*.demands")]
+            contents = load_contents(path, files[1] if files[1:] else None)
+            text = "\n".join(file.read_text(encoding="utf-8-sig") for file in files)
+            agreeing += _counts_in_text(text, path.suffix) == _counts_loaded(contents)
+            by_name[path.with_suffix("")].append(contents.network)
+        print(f"| {folder} | {len(paths)} | {agreeing} |")
+    same = [_same(*pair) for name, pair in by_name.items() if name.parent.name == "topology-zoo"]
+    print(f"\nGML and GraphML give the same network for {sum(same)} of {len(same)}.\n")
+
+
+def _same(first: pb.Network, second: pb.Network) -> bool:
+    return all(
+        sorted(map(str, getattr(first, part))) == sorted(map(str, getattr(second, part)))
+        for part in ("nodes", "links")
+    )
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def json_speed(data: Path) -> None:
+    files = [data / "repetita" / f"rf1239_real_hard.{kind}" for kind in ("graph", "demands")]
+    request = load_request(PlanRequest, files[0], files[1]).request
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "request.json"
+        path.write_text(json_format.MessageToJson(request))
+        assert load_request(PlanRequest, path).request == request
+        ours = _seconds(lambda: load_request(PlanRequest, path))
+        theirs = _seconds(lambda: json_format.Parse(path.read_text(), PlanRequest()))
+    print("| Demands | `load_request` | `json_format.Parse` | Ratio |\n|---:|---:|---:|---:|")
+    print(f"| {len(request.demands):,} | {ours:.2f} s | {theirs:.2f} s | {theirs / ours:.1f} |\n")
+
+
+def main() -> None:
+    parts = {"counts": counts, "json": json_speed}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    if not arguments.data.is_dir():
+        print(f"Skipped: {arguments.data} is absent.")
+        return
+    for name in arguments.parts or parts:
+        parts[name](arguments.data)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The HTML report of a plan: one page that works offline."""

@@ -1,0 +1,204 @@
+// The map. It is drawn in pixels, so that lines and names keep their size at any zoom.
+
+// The greatest utilisation of each colour, its class and its label.
+const LEVELS = [
+  [0, "idle", "idle"],
+  [0.25, "use1", "\u226425%"],
+  [0.5, "use2", "\u226450%"],
+  [0.7, "use3", "\u226470%"],
+  [0.9, "use4", "\u226490%"],
+  [1 + 1e-6, "use5", "\u2264100%"],
+  [Infinity, "over", "overloaded"],
+];
+const levelOf = (share) => LEVELS.findIndex(([most]) => share <= most);
+
+const MARGIN = 34;
+const MOST_NAMES = 120;
+const MOST_NAME_LENGTH = 26;
+
+class NetworkMap {
+  constructor(element, pick) {
+    this.element = element;
+    this.dense = links.id.length > 300;
+    this.bends = NetworkMap.bends();
+    this.extent = [greatest(nodes.x), greatest(nodes.y)];
+    this.byDegree = NetworkMap.byDegree();
+    this.scene = { routes: [], failedLinks: [], named: [] };
+    this.links = links.id.map((_, link) => this.makeLink(link, () => pick({ link })));
+    this.nodes = nodes.id.map((id, node) =>
+      svg("g", { click: () => pick({ node }) }, svg("title", {}, id), svg("circle", { r: this.dense ? 2.5 : 4 })),
+    );
+    this.layers = Object.fromEntries(["links", "routes", "nodes", "names"].map((id) => [id, svg("g", { id })]));
+    replace(this.layers.nodes, this.nodes);
+    replace(element, Object.values(this.layers));
+    element.classList.toggle("dense", this.dense);
+    this.listen();
+    this.fit();
+  }
+
+  // How far each link bows out, in pixels, so that parallel ones lie side by side.
+  static bends() {
+    const bundles = new Map();
+    links.source.forEach((source, link) => {
+      const key = [source, links.target[link]].sort().join();
+      if (!bundles.has(key)) bundles.set(key, []);
+      bundles.get(key).push(link);
+    });
+    const bends = [];
+    for (const bundle of bundles.values()) {
+      const gap = Math.min(10, 60 / bundle.length);
+      bundle.forEach((link, rank) => {
+        bends[link] = (rank - (bundle.length - 1) / 2) * gap * Math.sign(links.target[link] - links.source[link]);
+      });
+    }
+    return bends;
+  }
+
+  static byDegree() {
+    const degree = nodes.id.map((_, node) => failures.links[failureOfNode(node)].length);
+    return range(degree.length).sort((a, b) => degree[b] - degree[a]);
+  }
+
+  makeLink(link, click) {
+    const own = poolsOfLink[link];
+    const halves = [svg("path"), svg("path")];
+    const [title, reach] = [svg("title"), svg("path", { class: "reach" })];
+    return { halves, title, reach, pools: [own[0], own.at(-1)], group: svg("g", { click }, title, reach, halves) };
+  }
+
+  listen() {
+    const { element } = this;
+    let dragged = 0;
+    element.addEventListener("pointerdown", () => (dragged = 0));
+    element.addEventListener("pointermove", (event) => {
+      if (event.buttons !== 1) return;
+      dragged += Math.abs(event.movementX) + Math.abs(event.movementY);
+      this.shift = [this.shift[0] + event.movementX, this.shift[1] + event.movementY];
+      this.place();
+    });
+    element.addEventListener("click", (event) => dragged > 4 && event.stopPropagation(), true);
+    const wheel = (event) => {
+      if (!event.ctrlKey && !event.metaKey) return; // A plain wheel scrolls the page.
+      event.preventDefault();
+      const box = element.getBoundingClientRect();
+      this.zoom(2 ** Math.max(-0.5, Math.min(0.5, -event.deltaY / 100)), [event.clientX - box.x, event.clientY - box.y]);
+    };
+    element.addEventListener("wheel", wheel, { passive: false });
+    new ResizeObserver(() => String(this.measure()) !== String(this.size) && this.fit()).observe(element.parentNode);
+  }
+
+  measure() {
+    return [this.element.parentNode.clientWidth, this.element.parentNode.clientHeight];
+  }
+
+  fit() {
+    this.size = this.measure();
+    const room = [this.size[0] - 4 * MARGIN, this.size[1] - 2 * MARGIN];
+    // A tall network in a wide frame, or the reverse, may stretch by up to a half.
+    const scales = room.map((pixels, axis) => Math.max(pixels, 50) / (this.extent[axis] || 1e-3));
+    this.scale = scales.map((scale) => Math.min(scale, 1.5 * Math.min(...scales)));
+    this.shift = this.size.map((pixels, axis) => (pixels - this.scale[axis] * this.extent[axis]) / 2);
+    this.place();
+  }
+
+  zoom(factor, centre = this.size.map((pixels) => pixels / 2)) {
+    this.scale = this.scale.map((scale) => scale * factor);
+    this.shift = this.shift.map((shift, axis) => centre[axis] + (shift - centre[axis]) * factor);
+    this.place();
+  }
+
+  point(node) {
+    return [this.shift[0] + this.scale[0] * nodes.x[node], this.shift[1] + this.scale[1] * nodes.y[node]];
+  }
+
+  // The middle of a link, and the curve to there from each end.
+  shape(link) {
+    const [from, to] = [this.point(links.source[link]), this.point(links.target[link])];
+    const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
+    const bend = this.bends[link] / (Math.hypot(dx, dy) || 1);
+    const along = (share) => [from[0] + share * dx - bend * dy, from[1] + share * dy + bend * dx];
+    const halves = [`M${from}Q${along(0.25)} ${along(0.5)}`, `M${to}Q${along(0.75)} ${along(0.5)}`];
+    return { middle: along(0.5), halves, whole: `${halves[0]}Q${along(0.75)} ${to}` };
+  }
+
+  // `scene` has the loads, the failed links and node, the picked link and node, and the routes to trace.
+  show(scene) {
+    const { loads, routes } = scene;
+    const passed = routes.flatMap((route) => route.nodes);
+    const ends = new Set(scene.ends);
+    this.scene = { ...scene, named: [...new Set([scene.failedNode, scene.node, ...ends, ...passed])].filter((n) => n !== null) };
+    this.element.classList.toggle("tracing", ends.size > 0);
+    const failed = new Set(scene.failedLinks);
+    const heat = this.links.map((drawn, link) => this.colour(drawn, link, loads, failed.has(link), link === scene.link));
+    const coolFirst = range(heat.length).sort((a, b) => heat[a] - heat[b]);
+    replace(this.layers.links, coolFirst.map((link) => this.links[link].group));
+    this.nodes.forEach((group, node) => {
+      const states = { passed: passed.includes(node), end: ends.has(node), picked: node === scene.node, failed: node === scene.failedNode };
+      group.setAttribute("class", ["node", ...Object.keys(states).filter((state) => states[state])].join(" "));
+    });
+    this.placeOverlays();
+  }
+
+  colour(drawn, link, loads, failed, picked) {
+    const isDown = failed || poolsOfLink[link].length === 0;
+    const levels = drawn.pools.map((pool) => (isDown ? 0 : levelOf(utilisation(loads, pool))));
+    drawn.halves.forEach((half, end) => {
+      half.setAttribute("class", isDown ? "down" : LEVELS[levels[end]][1]);
+      half.setAttribute("stroke-width", this.dense ? 0.6 + 0.35 * levels[end] : 2 + 0.5 * levels[end]);
+    });
+    const lines = isDown ? ["down"] : poolsOfLink[link].map((p) => `${poolName(p)}: ${percent(utilisation(loads, p))}`);
+    drawn.title.textContent = [links.id[link], ...lines].join("\n");
+    drawn.group.setAttribute("class", picked ? "link picked" : "link");
+    return Math.max(...levels);
+  }
+
+  place() {
+    this.links.forEach(({ halves, reach }, link) => {
+      const shape = this.shape(link);
+      halves.forEach((half, end) => half.setAttribute("d", shape.halves[end]));
+      reach.setAttribute("d", shape.whole);
+    });
+    this.nodes.forEach((group, node) => group.setAttribute("transform", `translate(${this.point(node)})`));
+    this.placeOverlays();
+  }
+
+  placeOverlays() {
+    const { routes, failedLinks, failedNode } = this.scene;
+    const lines = routes.map(({ path }) => path.map((pool) => this.shape(pools.link[pool]).whole).join(""));
+    const cross = (link) => `M${this.shape(link).middle}m-6-6l12 12m0-12l-12 12`;
+    replace(
+      this.layers.routes,
+      lines.map((d) => svg("path", { class: "casing", d })),
+      lines.map((d, at) => svg("path", { class: `${routes[at].role} ${routes[at].unused ? "unused" : "used"}`, d })),
+      failedNode === null && failedLinks.map((link) => svg("path", { class: "cross", d: cross(link) })),
+    );
+    replace(this.layers.names, this.names());
+  }
+
+  // As many names as fit without touching: those that the scene is about, then the best connected.
+  names() {
+    const taken = [];
+    const placed = [];
+    const { named } = this.scene;
+    const others = this.dense && named.length > 0 ? [] : this.byDegree;
+    for (const node of new Set([...named, ...others])) {
+      const [x, y] = this.point(node);
+      if (x < 0 || y < 0 || x > this.size[0] || y > this.size[1]) continue;
+      const letters = [...nodes.id[node]];
+      const text = letters.length > MOST_NAME_LENGTH ? `${letters.slice(0, MOST_NAME_LENGTH - 1).join("")}\u2026` : nodes.id[node];
+      const width = 6.4 * Math.min(letters.length, MOST_NAME_LENGTH);
+      const gap = this.dense && !named.includes(node) ? 30 : 0;
+      const isFree = ([left, base]) =>
+        left >= 0 &&
+        left + width <= this.size[0] &&
+        taken.every(([l, b, w]) => Math.abs(b - base) > 12 + gap || left > l + w + gap || l > left + width + gap);
+      const spot = [[x + 7, y - 5], [x - 7 - width, y - 5], [x + 7, y + 14], [x - 7 - width, y + 14]].find(isFree);
+      if (!spot) continue;
+      taken.push([...spot, width]);
+      const anchor = spot[0] < x ? { x: x - 7, "text-anchor": "end" } : { x: x + 7 };
+      placed.push(svg("text", { ...anchor, y: spot[1], class: named.includes(node) ? "passed" : null }, text));
+      if (placed.length >= MOST_NAMES) break;
+    }
+    return placed;
+  }
+}

@@ -1,0 +1,37 @@
+"""Puts the page together from its parts."""
+
+import base64
+import hashlib
+import html
+import json
+from importlib import resources
+from string import Template
+
+from pathloom.cli.report.page_data import page_data
+from pathloom.v1.coordinator_pb2 import PlanResponse
+
+# They share one scope, and main.js starts the page.
+_SCRIPTS = ("dom", "text", "model", "map", "lists", "details", "overview", "main")
+
+
+def render_report(plan: PlanResponse) -> str:
+    """The whole page, in ASCII. It loads nothing, and its policy lets no script but its own run."""
+    style = _asset("report.css")
+    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    data = json.dumps(page_data(plan), separators=(",", ":"), allow_nan=False)
+    return Template(_asset("report.html")).substitute(
+        title=html.escape(plan.network.name or "Network").encode("ascii", "xmlcharrefreplace").decode(),
+        policy=f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}",
+        style=style,
+        script=script,
+        # Only a "<" can end the element that holds the data.
+        data=data.replace("<", "\\u003c"),
+    )
+
+
+def _asset(name: str) -> str:
+    return (resources.files(__package__) / "assets" / name).read_text(encoding="ascii")
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
