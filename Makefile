@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup demo test lint stubs bench clean
+.PHONY: setup demo test lint check-install stubs bench clean
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -27,6 +27,9 @@ lint: $(VENV)/installed
 	$(BIN)/buf lint
 	$(BIN)/buf breaking --against protos/baseline.binpb
 	$(BIN)/python tools/generate_stubs.py --check
+
+check-install:
+	PYTHON=$(PYTHON) tools/check_install.sh
 
 stubs: $(VENV)/installed
 	$(BIN)/python tools/generate_stubs.py

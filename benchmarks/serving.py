@@ -27,7 +27,10 @@ class Served:
 def served(*words: str) -> Iterator[Served]:
     """`pathloom serve WORDS...` on free ports, once it is warm. It logs every call, as in production."""
     command = [sys.executable, "-m", "pathloom.cli", "serve", "--port", "0", "--metrics-port", "0", *words]
-    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command, stderr=subprocess.PIPE, cwd=folder) as process:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(command, stderr=subprocess.PIPE, cwd=folder) as process,
+    ):
         try:
             assert process.stderr
             address = next(json.loads(line)["address"] for line in process.stderr if b'"serving"' in line)

@@ -1,0 +1,190 @@
+"""The three routing stages. Each routes some demands on what the others have left, and adds to the draft."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pathloom.coordinator.calls import Calls
+from pathloom.coordinator.draft import Draft
+from pathloom.network.arrays import Floats
+from pathloom.solver.deadline import Deadline
+from pathloom.v1 import coordinator_pb2 as pb
+from pathloom.v1 import labels_pb2, network_pb2, pathset_pb2, placement_pb2, restoration_pb2
+from pathloom.verify.plan.problem import Stage
+from pathloom.verify.plan.requests import loaded_network
+
+_PATH_SET_SHARE = 0.15
+_CANDIDATES = 4
+_DIVERSITIES = {
+    (False, False): pathset_pb2.DIVERSITY_LINK,
+    (True, False): pathset_pb2.DIVERSITY_NODE,
+    (False, True): pathset_pb2.DIVERSITY_SRLG,
+    (True, True): pathset_pb2.DIVERSITY_NODE_AND_SRLG,
+}
+# What rounding leaves of a demand that is carried in full.
+_DUST = 1e-9
+
+
+def protect(draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline) -> None:
+    """Routes from before go along as pins, so that the new backups share their spare."""
+    problem, earlier = draft.problem, _routed(draft, Stage.RESTORATION)
+    members, beside = sorted({*chosen, *earlier}), draft.reserved_beside(Stage.RESTORATION)
+    request = restoration_pb2.DesignRestorationRequest(
+        network=loaded_network(problem, beside),
+        demands=_messages(draft, members),
+        method=problem.request.design_method,
+        path_sets=_candidates(draft, chosen, calls, deadline.share(_PATH_SET_SHARE)),
+        generate_paths=True,
+        failures=problem.failure_kinds,
+        best_diversity=problem.request.best_diversity,
+        allow_partial=True,
+    )
+    for route in (draft.routes[demand] for demand in earlier):
+        request.pinned.add(demand=route.demand, working=route.path, backup=_present(route, "backup"))
+    response = calls.make("restorable design", "restoration.DesignRestoration", request, deadline.remaining)
+    routes = (
+        pb.PlannedRoute(
+            demand=route.demand,
+            path=route.working,
+            backup=_present(route, "backup"),
+            protection=route.protection,
+            shared_risks=route.shared_risks,
+        )
+        for route in response.routes
+    )
+    _record(draft, Stage.RESTORATION, chosen, response, list(routes), beside, alone=not earlier)
+
+
+def place(draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline) -> None:
+    problem, earlier = draft.problem, _routed(draft, Stage.PLACEMENT)
+    members, beside = sorted({*chosen, *earlier}), draft.reserved_beside(Stage.PLACEMENT)
+    request = placement_pb2.PlaceDemandsRequest(
+        network=loaded_network(problem, beside),
+        demands=_messages(draft, members),
+        objective=problem.request.placement_objective,
+        method=problem.request.placement_method,
+        allow_partial=True,
+    )
+    for route in (draft.routes[demand] for demand in earlier):
+        request.pinned.add(demand=route.demand, path=route.path)
+    if draft.movable is not None:
+        names = {problem.demands.ids[demand] for demand in chosen}
+        request.objective = placement_pb2.PLACEMENT_OBJECTIVE_FEWEST_MOVES
+        request.current_routes.extend(route for route in draft.movable if route.demand in names)
+    response = calls.make("placement", "placement.PlaceDemands", request, deadline.remaining)
+    routes = [pb.PlannedRoute(demand=route.demand, path=route.path) for route in response.routes]
+    _record(draft, Stage.PLACEMENT, chosen, response, routes, beside, alone=not earlier)
+
+
+def spread_on_trees(draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline) -> None:
+    """Trees from before stay as they are, and new ones carry the rest."""
+    problem, beside = draft.problem, draft.reserved_beside()
+    request = labels_pb2.BuildTreesRequest(
+        network=loaded_network(problem, beside), demands=_messages(draft, chosen)
+    )
+    for demand, message in zip(chosen, request.demands, strict=True):
+        message.bandwidth -= draft.on_trees.get(demand, 0.0)
+    response = calls.make("to-trees", "labels.BuildTrees", request, deadline.remaining)
+    draft.verdicts.append((not beside.any() and not draft.trees, response.outcome))
+    dropped = {item.demand: item for item in response.left_out}
+    if response.outcome.HasField("objective"):
+        draft.trees.extend(response.trees)
+        added = _added(draft, response.loads, beside)
+        draft.reserved[Stage.TREES] = draft.reserved.get(Stage.TREES, 0.0) + added
+    else:
+        dropped = {d.id: _out_of_time(d.id, d.bandwidth, draft) for d in request.demands}
+    for demand, message in zip(chosen, request.demands, strict=True):
+        if message.id in dropped:
+            draft.left_out[demand] = dropped[message.id]
+
+
+ROUTING_STAGES: dict[Stage, Callable[[Draft, list[int], Calls, Deadline], None]] = {
+    Stage.RESTORATION: protect,
+    Stage.PLACEMENT: place,
+    Stage.TREES: spread_on_trees,
+}
+
+
+def is_settled(draft: Draft, demand: int) -> bool:
+    """Whether a demand needs nothing more from its stage."""
+    demands = draft.problem.demands
+    if demand in draft.on_trees:
+        return bool(draft.on_trees[demand] >= demands.bandwidth[demand] * (1 - _DUST))
+    route = draft.routes.get(demand)
+    if route is None:
+        return False
+    return not demands.protection[demand] or route.HasField("backup") or not route.path.links
+
+
+def _present(message: Any, field: str) -> Any:
+    return getattr(message, field) if message.HasField(field) else None
+
+
+def _routed(draft: Draft, stage: Stage) -> list[int]:
+    stages = draft.problem.stage.tolist()
+    return [demand for demand in sorted(draft.routes) if stages[demand] == stage]
+
+
+def _messages(draft: Draft, chosen: list[int]) -> Sequence[network_pb2.Demand]:
+    every = draft.problem.request.demands
+    return every if len(chosen) == len(every) else [every[demand] for demand in chosen]
+
+
+def _candidates(
+    draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline
+) -> list[network_pb2.PathSet]:
+    problem = draft.problem
+    by_node = network_pb2.RISK_KIND_NODE in problem.failure_kinds
+    by_srlg = network_pb2.RISK_KIND_SRLG in problem.failure_kinds and bool(problem.graph.srlg_links)
+    request = pathset_pb2.FindPathSetsRequest(
+        network=problem.network,
+        demands=_messages(draft, chosen),
+        diversity=_DIVERSITIES[by_node, by_srlg],
+        max_paths=2 if by_srlg else _CANDIDATES,
+    )
+    response = calls.make("path sets", "pathset.FindPathSets", request, deadline.remaining)
+    return [path_set for path_set in response.path_sets if len(path_set.paths) > 1]
+
+
+def _record(
+    draft: Draft,
+    stage: Stage,
+    chosen: list[int],
+    response: Any,
+    routes: list[pb.PlannedRoute],
+    beside: Floats,
+    *,
+    alone: bool,
+) -> None:
+    demands = draft.problem.demands
+    draft.verdicts.append((alone and not beside.any(), response.outcome))
+    for demand in chosen:
+        draft.routes.pop(demand, None)
+    bandwidth = demands.bandwidth.tolist()
+    for route in routes:
+        demand = demands.index[route.demand]
+        route.bandwidth = bandwidth[demand]
+        draft.routes[demand] = route
+    for item in response.left_out:
+        demand = demands.index[item.demand]
+        draft.routes.pop(demand, None)
+        draft.left_out[demand] = item
+    for demand in chosen:
+        if demand not in draft.routes and demand not in draft.left_out:
+            draft.left_out[demand] = _out_of_time(demands.ids[demand], bandwidth[demand], draft)
+    if response.loads:
+        draft.reserved[stage] = _added(draft, response.loads, beside)
+
+
+def _added(draft: Draft, loads: Sequence[network_pb2.PoolLoad], beside: Floats) -> Floats:
+    graph = draft.problem.graph
+    total: Floats = np.array([load.working + load.spare for load in loads])
+    return np.maximum(total - np.minimum(graph.load + beside, graph.capacity), 0.0)
+
+
+def _out_of_time(name: str, bandwidth: float, draft: Draft) -> network_pb2.LeftOut:
+    explanation = draft.verdicts[-1][1].explanation or "Time ran out before it was routed."
+    return network_pb2.LeftOut(
+        demand=name, bandwidth=bandwidth, cause=network_pb2.CAUSE_TIME_LIMIT, explanation=explanation
+    )

@@ -1,0 +1,1 @@
+"""Checks a plan as one: routes, reservations, designs, tables and steps."""
