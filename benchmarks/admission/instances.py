@@ -11,12 +11,12 @@ from pathloom.v1.outcome_pb2 import SolveOptions
 
 
 def designed_mesh(
-    nodes: int, links: int, edge_nodes: int, capacity: float, seed: int
+    nodes: int, links: int, edge_nodes: int, capacity: float, seed: int, gap: float | None = None
 ) -> tuple[DesignHoseRequest, DesignHoseResponse]:
     """As in the paper, each edge node's hose is in proportion to the capacity of its links."""
     network = mesh(nodes, links, seed, (capacity,))
     hoses = [Hose(node=node.id) for node in network.nodes[:edge_nodes]]
-    request = DesignHoseRequest(network=network, hoses=hoses, options=SolveOptions(time_limit=120, gap=0.005))
+    request = DesignHoseRequest(network=network, hoses=hoses, options=SolveOptions(time_limit=120, gap=gap))
     return request, design_hose(request, Run(request.options))
 
 

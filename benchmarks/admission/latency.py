@@ -39,7 +39,7 @@ def on_postgresql() -> None:
 
 
 def _measure(store: str, new_database: Callable[[], str]) -> None:
-    request, design = designed_mesh(40, 80, EDGE_NODES, capacity=1e6, seed=1)
+    request, design = designed_mesh(40, 80, EDGE_NODES, capacity=1e6, seed=1, gap=0.01)
     print("| Store | Rule | Empty: p50 | p99 | 10,000 stored: p50 | p99 | Ratio of p50s | Ratio of p99s |")
     print("|---" * 8 + "|")
     for name, rule in RULES.items():

@@ -1,8 +1,8 @@
 """The baseline: no design, but a tree and its detours computed for each VPN as it arrives.
 
-This is the conventional provisioning that Chu and Lea cite (Kumar et al., Italiano et al.), made
-stronger in three ways: links cost more as they fill, every root is tried before a VPN is refused, and
-spare capacity is shared among failures. It needs duplex links and symmetric hoses.
+This is the conventional provisioning that Chu and Lea describe: the shortest-path tree, from any
+root, that reserves the least, with a detour for each of its links. Every root is tried before a VPN
+is refused. It needs duplex links and symmetric hoses.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from pathloom.network.graph import Graph
 from pathloom.routing.shortest import shortest_path, trace_back, tree_from
 from pathloom.v1 import hose_pb2 as pb
 
-# A full link costs this many times as much as an empty one.
+# With tuning, a full link costs this many times as much as an empty one.
 _STEEPNESS = 1000.0
 
 
@@ -24,8 +24,11 @@ class Reservation(NamedTuple):
 
 
 class PerVpnTrees:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, *, tuned: bool) -> None:
+        """If `tuned`, links cost more as they fill, and spare is shared among VPNs as well as failures."""
         self._graph = graph
+        self._tuned = tuned
+        self._steepness = _STEEPNESS if tuned else 1.0
         self._capacity = np.zeros(graph.link_count)
         self._capacity[graph.pool_link] = graph.available
         self._working = np.zeros(graph.link_count)
@@ -34,10 +37,12 @@ class PerVpnTrees:
     def admit(self, vpn: pb.Vpn) -> Reservation | None:
         rates = {self._graph.node_index[site.node]: site.ingress for site in vpn.endpoints}
         taken = self._working + self._moved.max(axis=0)
-        price = _STEEPNESS ** (taken / self._capacity)
+        price = self._steepness ** (taken / self._capacity)
         trees = [self._tree(root, rates, price) for root in range(self._graph.node_count)]
         for working in sorted(trees, key=lambda tree: tree @ price):
             if (taken + working <= self._capacity).all() and (moved := self._detours(working)) is not None:
+                if not self._tuned:
+                    working, moved = working + moved.max(axis=0), np.zeros_like(moved)
                 self._working += working
                 self._moved += moved
                 return Reservation(working, moved)
@@ -62,7 +67,7 @@ class PerVpnTrees:
         for failed in np.argsort(-tree)[: np.count_nonzero(tree)]:
             spare = moved.max(axis=0)
             needed = np.maximum(spare, moved[failed] + tree[failed])
-            price = _STEEPNESS ** ((working + needed) / self._capacity)
+            price = self._steepness ** ((working + needed) / self._capacity)
             cost = price * (needed - spare + 0.1 * tree[failed])
             cost[working + needed > self._capacity] = cost[failed] = np.inf
             ends = graph.link_source[failed], graph.link_target[failed]

@@ -18,6 +18,7 @@ from pathloom.v1 import hose_pb2 as pb
 NODES, LINKS, CAPACITY = 15, 33, 1000.0
 SEEDS = (1, 2, 3)
 LARGEST_RATES = (10, 15, 20, 30, 40)
+SCHEMES = ("Edge check", "Link accounting", "Per-VPN trees", "Per-VPN trees, tuned")
 ERLANGS = 100
 WARM_UP, COUNTED = 400, 1000
 
@@ -76,20 +77,23 @@ def rejection_ratio(scheme: Scheme, arrivals: list[Arrival]) -> float:
 
 
 def compare() -> None:
-    ratios = np.zeros((len(LARGEST_RATES), 3, len(SEEDS)))
-    seconds = np.zeros(3)
+    ratios = np.zeros((len(LARGEST_RATES), len(SCHEMES), len(SEEDS)))
+    seconds = np.zeros(len(SCHEMES))
     for run, seed in enumerate(SEEDS):
         request, design = designed_mesh(NODES, LINKS, NODES, CAPACITY, seed)
         rules = (pb.ADMISSION_RULE_EDGE_CHECK, pb.ADMISSION_RULE_LINK_ACCOUNTING)
         accounts = [Offer(request, design, rule).accounts for rule in rules]
+        graph = read_network(request.network)
         for row, largest in enumerate(LARGEST_RATES):
             arrivals = list(poisson_arrivals(seed, largest))
-            schemes: list[Scheme] = [*map(RuleInMemory, accounts), PerVpnTrees(read_network(request.network))]
+            trees = [PerVpnTrees(graph, tuned=tuned) for tuned in (False, True)]
+            schemes: list[Scheme] = [*map(RuleInMemory, accounts), *trees]
             for column, scheme in enumerate(schemes):
                 started = time.process_time()
                 ratios[row, column, run] = rejection_ratio(scheme, arrivals)
                 seconds[column] += time.process_time() - started
-    print("| Largest site, K (Mb/s) | Edge check | Link accounting | Per-VPN trees |\n|---|---|---|---|")
+    print(f"| Largest site, K (Mb/s) | {' | '.join(SCHEMES)} |")
+    print("|---" * (1 + len(SCHEMES)) + "|")
     for largest, row_ratios in zip(LARGEST_RATES, 100 * ratios, strict=True):
         cells = (f"{runs.mean():.1f} % ({runs.min():.1f} to {runs.max():.1f})" for runs in row_ratios)
         print(f"| {largest} | {' | '.join(cells)} |")
