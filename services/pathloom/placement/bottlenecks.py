@@ -5,9 +5,8 @@ A cut is handed on as prices: 1 on each of its pools.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from pathloom.network.arrays import Floats, Ints
+from pathloom.network.arrays import Bools, Floats, Ints
 from pathloom.placement.pricing import MARGIN, price_demands, refutes, without_costs
 from pathloom.placement.problem import MOVES, Problem
 
@@ -28,6 +27,10 @@ def overloaded_cut(problem: Problem, region: Ints) -> Floats | None:
             worst, prices = overload.max(), np.zeros(len(problem.room))
             prices[arcs.pool[border & (region[arc_end] == overload.argmax())]] = 1.0
     return prices
+
+
+def overloaded_node(problem: Problem) -> Floats | None:
+    return overloaded_cut(problem, np.arange(len(problem.arcs.out_start) - 1))
 
 
 def sharpest_refutation(problem: Problem, prices: Floats) -> Floats | None:
@@ -53,9 +56,11 @@ def _is_overloaded_cut(problem: Problem, prices: Floats) -> bool:
     return cut_demands(problem, prices) is not None
 
 
-def _regions(problem: Problem, closed: Floats) -> Ints:
+def _regions(problem: Problem, closed: Bools) -> Ints:
     """The sets of nodes that can still reach one another without the closed pools."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
+
     arcs, count = problem.arcs, len(problem.arcs.out_start) - 1
-    kept = closed[arcs.pool] == 0
+    kept = ~closed[arcs.pool]
     graph = sparse.csr_array((np.ones(kept.sum()), (arcs.tail[kept], arcs.head[kept])), (count, count))
     return np.asarray(connected_components(graph, connection="strong")[1], np.int64)

@@ -55,4 +55,4 @@ def _words(terms: Terms, demand: int, cause: int) -> str:
     limited = ", or no move is left" if terms.routed[demand] and terms.max_moves < np.inf else ""
     if terms.fixed[demand]:
         return f"its pinned route has no room for {size} Mb/s beside the other pins{limited}"
-    return f"pinned demands, and those at least as important, leave no path {ends} with {size} Mb/s free{limited}"
+    return f"demands that come before it leave no path {ends} with {size} Mb/s free{limited}"

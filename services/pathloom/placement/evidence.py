@@ -88,11 +88,10 @@ def _shortfall(posed: Posed, weights: Floats) -> tuple[pb.PlacementCertificate, 
         relieving = f" to relieve {_named(terms, pools)}" if len(pools) else ""
         words = f"more than {_count(int(terms.max_moves), 'demand')} would have to move{relieving}"
     else:
-        offered = megabits(weights[:MOVES] @ (terms.graph.available - terms.pinned_load))
-        words = (
-            f"weighted by their prices, {_these(len(pools), 'link', 'offer')} {offered} Mb/s, and however they are "
-            f"routed {_these(int(np.count_nonzero(needs)), 'demand', 'need')} {megabits(needs.sum())}: {_named(terms, pools)}"
-        )
+        offered = megabits(float(weights[:MOVES] @ (terms.graph.available - terms.pinned_load)))
+        offer = f"weighted by price, {_these(len(pools), 'link', 'offer')} {offered} Mb/s"
+        need = f"{_these(int(np.count_nonzero(needs)), 'demand', 'need')} {megabits(needs.sum())}"
+        words = f"{offer}, and on any paths {need}: {_named(terms, pools)}"
     return _priced(terms, weights), words
 
 

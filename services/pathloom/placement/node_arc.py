@@ -18,13 +18,14 @@ from pathloom.placement.reroute import repair
 from pathloom.placement.search import Search
 from pathloom.solver.model import Ending, Model
 
-MOST_PAIRS = 5_000_000  # of a demand and an arc
+MOST_PAIRS = 3_000_000  # of a demand and an arc
 _REPAIR_PASSES = 20
+_HUGE = 1e12  # the solver takes far larger costs for infinite
 
 
 def solve_node_arc(search: Search) -> None:
     problem = search.problem
-    unit = problem.typical_cost(np.zeros(1))
+    unit = problem.unit_cost
     model = _build(problem, unit)
     if search.most_nodes < math.inf:
         model.set_options(mip_max_nodes=int(min(search.most_nodes, 1e9)))
@@ -32,7 +33,7 @@ def solve_node_arc(search: Search) -> None:
     # The solver's own gap is narrower, so that its tolerances cannot leave the answer just outside ours.
     solution = model.solve(search.deadline, gap=min(0.99 * search.gap, 1.0))
     if solution.values is not None:
-        repair(search, _paths(problem, solution.values), search.prices * 0, _REPAIR_PASSES)
+        repair(search, _paths(problem, solution.values), np.zeros(len(problem.room)), _REPAIR_PASSES)
     if solution.ending != Ending.INFEASIBLE or search.paths is None:
         search.raise_bound(solution.bound * unit)
 
@@ -43,14 +44,14 @@ def _build(problem: Problem, unit: float) -> Model:
     model, per_demand = Model(), sparse.eye_array(count, format="csr")
     usable = problem.allowed[problem.rule] & (problem.bandwidth[:, None] <= problem.room[arcs.pool])
     cost = np.outer(problem.bandwidth, problem.cost) * (not problem.move_cost) / unit
-    model.add_columns(cost.ravel(), upper=usable.ravel(), integer=True)
+    model.add_columns(np.minimum(cost.ravel(), _HUGE), upper=usable.ravel(), integer=True)
 
     leaves, enters = (sparse.csr_array((ones, (end, each_arc)), (node_count, arc_count)) for end in arcs[:2])
     supply = np.zeros((count, node_count))
     supply[problem.everyone, problem.source], supply[problem.everyone, problem.target] = 1, -1
     model.add_rows(supply.ravel(), supply.ravel(), sparse.kron(per_demand, leaves - enters, "csr"))
 
-    typical = float(problem.bandwidth.mean()) or 1.0
+    typical = problem.unit_bandwidth
     draws = sparse.csr_array((ones, (arcs.pool, each_arc)), (len(problem.room) - 1, arc_count))
     model.add_rows(
         -np.inf, problem.room[:MOVES] / typical, sparse.kron(problem.bandwidth[None] / typical, draws, "csr")

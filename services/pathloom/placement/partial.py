@@ -1,78 +1,57 @@
-"""When not all fit: as much bandwidth as possible, one priority after another.
-
-A priority's demands never give way to a less important one, though they may be rerouted for it.
-"""
-
-from typing import NamedTuple
+"""The answer to `allow_partial` when no placement of all the demands was found."""
 
 import numpy as np
 
-from pathloom.network.arrays import Bools, Ints
-from pathloom.network.paths import Paths
-from pathloom.placement.default.branch_and_price import branch_and_price
-from pathloom.placement.greedy import Choice, keep_fitting, route_in_turn
-from pathloom.placement.problem import Problem, replaced
+from pathloom.network.arrays import Bools, Floats
+from pathloom.placement.greedy import Choice
+from pathloom.placement.pose import Posed
+from pathloom.placement.priorities import Swept, place_most, sweep
+from pathloom.placement.problem import MOVES
+from pathloom.placement.response import Placed, respond
 from pathloom.placement.search import Search
-from pathloom.solver.deadline import Deadline
-
-_MOST_NODES = 12  # nobody waits for a proof here
-_SEARCHED_PRIORITIES = 16
-_HOP_COST = 1e-4  # of a typical hop, against 1 for each Mb/s left out
+from pathloom.solver.run import Run
+from pathloom.v1 import placement_pb2 as pb
+from pathloom.verify.placement.terms import Terms, spread
 
 
-class Partial(NamedTuple):
-    paths: Paths  # empty for the demands left out
-    untried: Bools  # for lack of time
+def place_some(posed: Posed, search: Search, run: Run, greedy: Choice | None) -> pb.PlaceDemandsResponse:
+    """A greedy method makes one sweep. For the others, that sweep is only the start."""
+    terms, free, problem = posed
+    admitted, room = _admit_pins(terms, problem.room)
+    problem, priority = problem._replace(room=room), terms.demands.priority[free]
+
+    def answer(swept: Swept) -> pb.PlaceDemandsResponse:
+        search.offer(swept.paths)  # all may fit after all
+        placed, untried = admitted.copy(), np.zeros(len(admitted), np.bool_)
+        placed[free], untried[free] = swept.paths.hops > 0, swept.untried
+        owners = np.flatnonzero(placed)
+        paths = spread(posed.all_paths(swept.paths).take(owners), owners, len(placed))
+        return respond(posed, search, run, Placed(placed, paths, untried))
+
+    run.report("placing by priority")
+    started = run.elapsed
+    first = sweep(problem, priority, problem.current, search.limit, greedy or Choice.CSPF)
+    deadline = search.limit.within(search.limit.remaining - 2 * (run.elapsed - started))
+    if greedy is not None or deadline.expired:
+        return answer(first)
+    run.checkpoint(lambda: answer(first))
+    better = place_most(problem, priority, first.paths, search, deadline)
+    last = sweep(problem, priority, better, run.deadline, Choice.CSPF)
+    return answer(first if last.untried.any() else last)
 
 
-def sweep(problem: Problem, priority: Ints, wanted: Paths, deadline: Deadline, choice: Choice) -> Partial:
-    """Within each priority, keep the wanted paths that still fit, then route the others, largest first."""
-    free, untried, found = problem.room.copy(), np.ones(problem.size, np.bool_), []
-    order = np.lexsort((-problem.bandwidth, priority))
-    for members in np.split(order, np.flatnonzero(np.diff(priority[order])) + 1):
-        if found and deadline.expired:
-            break
-        own = problem.take(members)
-        kept = keep_fitting(own, wanted.take(members), own.everyone, free)
-        waiting = np.flatnonzero(kept.hops == 0)
-        routed = route_in_turn(own, waiting, free, deadline, choice)
-        untried[members] = False
-        untried[members[waiting[routed.size :]]] = True
-        found += replaced(kept, waiting[: routed.size], routed).each()
-        if routed.size < len(waiting):
-            break
-    return Partial(replaced(problem.nothing_placed, order[: len(found)], Paths.pack(found)), untried)
-
-
-def place_most(problem: Problem, priority: Ints, start: Paths, model: Search, deadline: Deadline) -> Paths:
-    """Better paths than `start`, which a sweep gave. `model` lends its gap and seed."""
-    paths, settled = start, -1
-    possible = Search(problem, deadline, 0.0).cheapest.hops > 0
-    for _ in range(_SEARCHED_PRIORITIES):
-        short = np.unique(priority[possible & (paths.hops == 0) & (priority > settled)])
-        if not len(short) or deadline.expired:
-            break
-        settled = short[0]
-        optional = possible & (priority == settled)
-        chosen = np.flatnonzero(optional | ((priority < settled) & (paths.hops > 0)))
-        own = _valuing_bandwidth(problem.take(chosen), optional[chosen])
-        share = deadline.share(1 / (min(len(short), 4) + 0.5))
-        better = _improved(own, paths.take(chosen), model, share, float(problem.bandwidth[optional].sum()))
-        paths = sweep(problem, priority, replaced(paths, chosen, better), deadline, Choice.CSPF).paths
-    placed = np.flatnonzero(paths.hops > 0)
-    return replaced(paths, placed, _improved(problem.take(placed), paths.take(placed), model, deadline, 0.0))
-
-
-def _valuing_bandwidth(problem: Problem, optional: Bools) -> Problem:
-    """A problem whose cost is, nearly all of it, the optional bandwidth that is left out."""
-    worth = np.maximum(problem.bandwidth, 1e-3 * problem.bandwidth.mean() or 1.0)
-    cost = _HOP_COST * problem.cost / (problem.cost.mean() or 1.0)
-    return problem._replace(cost=cost, move_cost=0.0, drop_cost=np.where(optional, worth, np.inf))
-
-
-def _improved(problem: Problem, paths: Paths, model: Search, deadline: Deadline, offset: float) -> Paths:
-    search = Search(problem, deadline, model.gap, model.seed, offset, most_nodes=_MOST_NODES)
-    search.offer(paths)
-    if not search.finished:
-        branch_and_price(search)
-    return search.paths or paths
+def _admit_pins(terms: Terms, room: Floats) -> tuple[Bools, Floats]:
+    """Which fixed demands are placed, by priority if they do not fit together, and the room that is left."""
+    demands, admitted = terms.demands, terms.fixed.copy()
+    if room.min() >= 0:
+        return admitted, room
+    moved = terms.moved(terms.fixed, terms.pins)
+    room = room + np.append(terms.pinned_load, moved.sum())
+    order = np.lexsort((-demands.bandwidth, demands.priority))
+    for demand in order[terms.fixed[order]].tolist():
+        pools = terms.graph.arcs.pool[terms.pins.path(demand)]
+        admitted[demand] = (room[pools] >= demands.bandwidth[demand]).all() and room[MOVES] >= moved[demand]
+        if admitted[demand]:
+            room[pools] -= demands.bandwidth[demand]
+            room[MOVES] -= moved[demand]
+    return admitted, room

@@ -1,28 +1,26 @@
 """PlaceDemands: reads the request, runs the chosen method, and answers."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pathloom.errors import ExhaustedError
-from pathloom.network.arrays import Bools, Floats
+from pathloom.network.paths import Paths
 from pathloom.placement import node_arc
 from pathloom.placement.default.branch_and_price import branch_and_price
 from pathloom.placement.evidence import in_objective_units
 from pathloom.placement.greedy import Choice, place_greedily
 from pathloom.placement.hlr import tree as hlr
 from pathloom.placement.lpf_rr import lpf_rr
-from pathloom.placement.partial import Partial, place_most, sweep
+from pathloom.placement.partial import place_some
 from pathloom.placement.peak import PeakSearch, lower_peak
 from pathloom.placement.pose import Posed, pose
-from pathloom.placement.problem import MOVES
 from pathloom.placement.reroute import shorten
-from pathloom.placement.response import Placed, respond
+from pathloom.placement.response import respond
 from pathloom.placement.search import Method, Search
 from pathloom.solver.run import Run
 from pathloom.v1 import placement_pb2 as pb
-from pathloom.verify.placement.terms import Terms, read_terms, spread
+from pathloom.verify.placement.terms import read_terms
 
 _GREEDY = {
     pb.PLACEMENT_METHOD_CSPF: Choice.CSPF,
@@ -52,7 +50,7 @@ def place_demands(request: pb.PlaceDemandsRequest, run: Run) -> pb.PlaceDemandsR
     if not search.infeasible:
         _solve(search, request.method)
     if search.paths is None and request.allow_partial:
-        return _place_some(posed, search, run, _GREEDY.get(request.method))
+        return place_some(posed, search, run, _GREEDY.get(request.method))
     return respond(posed, search, run)
 
 
@@ -87,60 +85,14 @@ def _solve(search: Search, name: pb.PlacementMethod.ValueType) -> None:
         else:
             method(search)
     if search.paths is not None and len(search.problem.current.arcs) and not search.problem.move_cost:
-        # No route should change for nothing.
-        calmer = shorten(search.as_good, search.paths)
-        if search.cost_of(calmer) <= search.cost * (1 + 1e-12):
-            search.paths = calmer
+        _undo_idle_moves(search, search.paths)
 
 
-def _place_some(posed: Posed, search: Search, run: Run, choice: Choice | None) -> pb.PlaceDemandsResponse:
-    terms, free, problem = posed
-    kept, room = _admit_pins(terms, problem.room)
-    problem, priority = problem._replace(room=room), terms.demands.priority[free]
-
-    def answer(some: Partial) -> pb.PlaceDemandsResponse:
-        search.offer(some.paths)
-        placed, untried = kept.copy(), np.zeros(len(kept), np.bool_)
-        placed[free], untried[free] = some.paths.hops > 0, some.untried
-        paths = posed.all_paths(some.paths)
-        return respond(
-            posed,
-            search,
-            run,
-            Placed(
-                placed,
-                spread(paths.take(np.flatnonzero(placed)), np.flatnonzero(placed), len(placed)),
-                untried,
-            ),
-        )
-
-    run.report("placing by priority")
-    started = run.elapsed
-    some = sweep(problem, priority, problem.current, search.limit, choice or Choice.CSPF)
-    if choice is None and not search.limit.expired:
-        deadline = search.limit.within(search.limit.remaining - 2 * (run.elapsed - started))
-        run.checkpoint(partial(answer, some))
-        better = place_most(problem, priority, some.paths, search, deadline)
-        some = min(
-            some,
-            sweep(problem, priority, better, run.deadline, Choice.CSPF),
-            key=lambda p: p.untried.sum() - (p is not some),
-        )
-    return answer(some)
-
-
-def _admit_pins(terms: Terms, room: Floats) -> tuple[Bools, Floats]:
-    """Which fixed demands are placed, by priority if they do not fit together, and the room that is left."""
-    if room.min() >= 0:
-        return terms.fixed.copy(), room
-    demands, kept = terms.demands, terms.fixed.copy()
-    moved = terms.moved(terms.fixed, terms.pins)
-    room = room + np.append(terms.pinned_load, moved.sum())
-    order = np.lexsort((-demands.bandwidth, demands.priority))
-    for demand in order[terms.fixed[order]].tolist():
-        pools = terms.graph.arcs.pool[terms.pins.path(demand)]
-        kept[demand] = (room[pools] >= demands.bandwidth[demand]).all() and room[MOVES] >= moved[demand]
-        if kept[demand]:
-            room[pools] -= demands.bandwidth[demand]
-            room[MOVES] -= moved[demand]
-    return kept, room
+def _undo_idle_moves(search: Search, paths: Paths) -> None:
+    """No route should change for nothing."""
+    problem = search.as_good
+    fingerprint = np.random.default_rng(0).random(len(problem.cost))
+    moved = (problem.current.hops > 0) & (paths.totals(fingerprint) != problem.current.totals(fingerprint))
+    calmer = shorten(problem, paths, moved)
+    if search.cost_of(calmer) <= search.cost * (1 + 1e-12):
+        search.paths = calmer

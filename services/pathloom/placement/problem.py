@@ -54,20 +54,27 @@ class Problem(NamedTuple):
         return Paths(np.zeros(self.size + 1, np.int64), np.empty(0, np.int64))
 
     @property
+    def unit_bandwidth(self) -> float:
+        return float(self.bandwidth.mean()) or 1.0
+
+    @property
+    def hop_cost(self) -> float:
+        """Per Mb/s. It is a median, as links that are to be avoided have huge metrics."""
+        paid = np.sort(self.cost[self.cost > 0])
+        return float(paid[(len(paid) - 1) // 2]) if len(paid) else 0.0
+
+    @property
+    def unit_cost(self) -> float:
+        """A positive scale of costs: what a typical demand pays for a hop, a move or being left out."""
+        dropping = self.drop_cost[self.drop_cost < np.inf].sum() / self.size
+        return float(max(self.hop_cost * self.unit_bandwidth, dropping, self.move_cost)) or 1.0
+
+    @property
     def ceiling(self) -> float:
         """No placement costs this much, so a bound above it proves that there is none."""
-        total = self.bandwidth.sum()
-        full = self.cost @ np.clip(self.room[self.arcs.pool], 0, total) + self.move_cost * self.size
-        return float(
-            1.01 * (full + self.drop_cost[self.drop_cost < np.inf].sum())
-            + 1e-3 * self.typical_cost(np.zeros(1))
-        )
-
-    def typical_cost(self, cheapest: Floats) -> float:
-        """A positive scale for one demand's cost, given the cost of each one's cheapest choice."""
-        dropping = self.drop_cost[self.drop_cost < np.inf].sum() / self.size
-        one_hop = self.cost.sum() / max(len(self.cost), 1) * self.bandwidth.mean()
-        return float(max(cheapest.mean(), one_hop, dropping, self.move_cost)) or 1.0
+        full = self.cost @ np.clip(self.room[self.arcs.pool], 0, self.bandwidth.sum())
+        others = self.move_cost * self.size + self.drop_cost[self.drop_cost < np.inf].sum()
+        return float(1.01 * (full + others) + 1e-3 * self.unit_cost)
 
     def take(self, chosen: Ints) -> "Problem":
         fields = "source", "target", "bandwidth", "rule", "drop_cost", "routed"
@@ -76,7 +83,7 @@ class Problem(NamedTuple):
 
 
 class Footprints(NamedTuple):
-    """Path i costs `cost[i]`, and takes `amount[j]` of `resource[j]` for j from `start[i]` to `start[i + 1]`."""
+    """Path i has `cost[i]`. It takes `amount[j]` of `resource[j]` for j from `start[i]` to `start[i + 1]`."""
 
     cost: Floats
     start: Ints

@@ -6,7 +6,7 @@ as long as it lasts, as in the negotiated routing of circuit design.
 
 import numpy as np
 
-from pathloom.network.arrays import Floats, Ints
+from pathloom.network.arrays import Bools, Floats, Ints
 from pathloom.network.paths import Paths
 from pathloom.placement.greedy import room_left
 from pathloom.placement.problem import (
@@ -25,8 +25,8 @@ from pathloom.routing.kernel import kernel
 _GROWTH = 1.5
 
 
-def repair(search: Search, paths: Paths, prices: Floats, passes: int, seed: int = 0) -> Paths:
-    """Offer the search what `passes` rounds make of these paths, and return it, valid or not."""
+def repair(search: Search, paths: Paths, prices: Floats, passes: int, seed: int = 0) -> None:
+    """Offer the search what `passes` rounds make of these paths."""
     problem, random = search.problem, np.random.default_rng([search.seed, seed])
     free = room_left(problem, paths)
     fines = prices + first_fines(problem)
@@ -36,24 +36,21 @@ def repair(search: Search, paths: Paths, prices: Floats, passes: int, seed: int 
         paths = _negotiate(problem, paths, random.permutation(problem.size), free, fines, True)
         fines[free < 0] *= _GROWTH
     if search.offer(paths) and not search.finished:
-        paths = shorten(problem, paths)
-        search.offer(paths)
-    return paths
+        detoured = paths.totals(problem.cost) != search.cheapest.totals(problem.cost)
+        search.offer(shorten(problem, paths, detoured))
 
 
-def shorten(problem: Problem, paths: Paths) -> Paths:
-    """Give each demand of a valid placement, largest first, the cheapest path that has room."""
-    fines = np.full(len(problem.room), np.inf)
-    return _negotiate(problem, paths, problem.largest_first, room_left(problem, paths), fines, False)
+def shorten(problem: Problem, paths: Paths, chosen: Bools) -> Paths:
+    """Give the chosen demands of a placement their cheapest paths with room; on a tie, the current ones."""
+    order, fines = problem.largest_first, np.full(len(problem.room), np.inf)
+    return _negotiate(problem, paths, order[chosen[order]], room_left(problem, paths), fines, False)
 
 
 def first_fines(problem: Problem) -> Floats:
     """Per resource, a mild fine for each unit of overload: about the cost of one more hop."""
-    bandwidth = float(problem.bandwidth.mean()) or 1.0
-    hop = float(problem.cost.mean()) + 0.1 * problem.move_cost / bandwidth
-    hop += 0.1 * problem.drop_cost[problem.drop_cost < np.inf].sum() / problem.size / bandwidth
-    fines = np.full(len(problem.room), hop or 1 / bandwidth)
-    fines[MOVES] *= bandwidth
+    fine = max(problem.hop_cost, 0.1 * problem.unit_cost / problem.unit_bandwidth)
+    fines = np.full(len(problem.room), fine)
+    fines[MOVES] *= problem.unit_bandwidth
     return fines
 
 
@@ -62,7 +59,7 @@ def _negotiate(
     problem: Problem, paths: Paths, order: Ints, free: Floats, fines: Floats, only_overloaded: bool
 ) -> Paths:
     pool, length = problem.arcs.pool, np.empty(len(problem.cost))
-    routes = [path_at(paths, demand) for demand in range(len(order))]
+    routes = [path_at(paths, demand) for demand in range(len(problem.source))]
     for demand in order:
         path, bandwidth = routes[demand], problem.bandwidth[demand]
         moved = is_move(problem.routed, problem.current, demand, path)

@@ -42,7 +42,9 @@ def respond(posed: Posed, search: Search, run: Run, some: Placed | None = None) 
     else:
         certificate, _ = certify_bound(terms, search, math.inf)
         words = "no placement of all the demands was found, and none was ruled out"
-        verdict = outcome.unknown(run, words, in_objective_units(search, search.bound))
+        verdict = outcome.unknown(
+            run, words, in_objective_units(search, search.bound), timed_out=search.deadline.expired
+        )
     response.outcome.CopyFrom(verdict)
     response.certificate.CopyFrom(certificate)
     if some:

@@ -6,10 +6,19 @@ from pathloom.solver.run import Run
 from pathloom.v1 import outcome_pb2
 from pathloom.v1 import placement_pb2 as pb
 
+# The splittable optimum of the first is not whole, so a method goes through all its stages.
+_TIGHT, _OVERSIZED = "A-C:8 A-C:5 A-C:4", "A-C:11 A-C:1"
+
 
 def warm_up() -> None:
-    # The splittable optimum is not whole, so the default goes through all its stages.
-    network, demands = sketch_network("A-B B-C A-C", capacity=10), sketch_demands("A-C:8 A-C:5 A-C:4")
-    for method in (pb.PLACEMENT_METHOD_BRANCH_AND_PRICE, pb.PLACEMENT_METHOD_HLR):
-        request = pb.PlaceDemandsRequest(network=network, demands=demands, method=method)
-        place_demands(request, Run(outcome_pb2.SolveOptions(time_limit=600)))
+    network = sketch_network("A-B B-C A-C", capacity=10)
+    for method, demands in (
+        (pb.PLACEMENT_METHOD_BRANCH_AND_PRICE, _TIGHT),
+        (pb.PLACEMENT_METHOD_HLR, _TIGHT),
+        (pb.PLACEMENT_METHOD_MIP, _TIGHT),
+        (pb.PLACEMENT_METHOD_CSPF, _OVERSIZED),
+    ):
+        request = pb.PlaceDemandsRequest(
+            network=network, demands=sketch_demands(demands), method=method, allow_partial=True
+        )
+        place_demands(request, Run(outcome_pb2.SolveOptions(time_limit=3600)))

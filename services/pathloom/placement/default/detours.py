@@ -34,7 +34,7 @@ def _detours(
     problem: Problem, demands: Ints, length: Floats, bit: Ints, allowance: float, most: int
 ) -> tuple[Ints, Paths]:
     arcs, cost, room = problem.arcs, problem.cost, _MOST_LABELS + len(length)
-    # A label is a path from the source: its last arc, the label before, and the one settled before it at its node.
+    # A label is a path from the source. Its sibling is the label settled before it at the same node.
     last, parent, sibling = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room, np.int64)
     taken, spent, priced = np.zeros(room, np.int64), np.zeros(room), np.zeros(room)
     keys, items = np.zeros(room), np.zeros(room, np.int64)

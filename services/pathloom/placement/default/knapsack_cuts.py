@@ -1,7 +1,8 @@
 """Cuts that say what the linear program forgets: a pool holds whole demands only.
 
-Each pool is a knapsack. Its cuts are mixed-integer roundings of its capacity row (Marchand and
-Wolsey), which suit a few large demands among many small ones, and lifted covers.
+Each is a mixed-integer rounding of one capacity row (Marchand and Wolsey). The demands `inside` are
+counted by their absence, the row is divided by a part of a split demand's size, and then rounded.
+That yields the cover cuts, and also suits a few large demands among many small ones.
 """
 
 import numpy as np
@@ -14,98 +15,93 @@ from pathloom.placement.search import Search
 from pathloom.routing.kernel import kernel
 
 _LEAST_DEPTH = 1e-3
+_IDLE_SOLVES = 4
+# Cutting has stalled when this many rounds together close less than this share of the gap.
+_STALL_ROUNDS, _STALL_SHARE = 4, 0.03
 
 
 def tighten(search: Search, master: Master, relaxed: Relaxed, rounds: int) -> Relaxed:
     """Add cuts and solve again, up to this many times."""
-    for _ in range(rounds):
-        if not relaxed.point or search.finished or not _add_cuts(master, relaxed.point):
+    bounds = [relaxed.bound]
+    while relaxed.point and len(bounds) <= rounds and not search.finished and not _stalled(search, bounds):
+        if not _add_cuts(master, relaxed.point):
             break
         bound, point = relax(search, master)
         relaxed = Relaxed(max(bound, relaxed.bound), point)
+        bounds.append(relaxed.bound)
         if not master.branches:
-            master.drop_idle_rows(4)
+            master.drop_idle_rows(_IDLE_SOLVES)
     return relaxed
 
 
+def _stalled(search: Search, bounds: list[float]) -> bool:
+    gap = min(search.cost - bounds[-1], 0.01 * abs(bounds[-1]) + search.problem.unit_cost)
+    return len(bounds) > _STALL_ROUNDS and bounds[-1] - bounds[-1 - _STALL_ROUNDS] < _STALL_SHARE * gap
+
+
 def _add_cuts(master: Master, point: Point) -> bool:
-    """Add the cuts that the point breaks most clearly. Return whether there were any."""
-    problem, bookings = master.problem, point.bookings
-    resources, rows, limits = [], [], []
-    for pool in master.watched.tolist():
-        if pool == len(problem.room) - 1:
-            continue
-        users = slice(*np.searchsorted(bookings.resource, (pool, pool + 1)))
-        for separate in (_rounding_cut, _cover_cut):
-            weights, limit, depth = separate(
-                problem.bandwidth, problem.room[pool], bookings.demand[users], bookings.share[users]
-            )
-            if depth > _LEAST_DEPTH:
-                resources.append(pool)
-                rows.append(weights)
-                limits.append(limit)
-    if resources:
-        master.add_cuts(np.array(resources), np.array(rows), np.array(limits))
-    return bool(resources)
+    """Add, for each pool, the cut that the point breaks most clearly. Return whether there were any."""
+    problem, (resource, demand, share) = master.problem, point.bookings
+    split = resource[(share < 1 - WHOLE) & (resource < len(problem.room) - 1)]
+    cuts = []
+    for pool in np.intersect1d(master.watched, split).tolist():
+        users = slice(*np.searchsorted(resource, (pool, pool + 1)))
+        size, room = problem.bandwidth[demand[users]], problem.room[pool]
+        depth, divisor, inside = _deepest(size, share[users], room)
+        if depth > _LEAST_DEPTH:
+            cuts.append((pool, *rounded_row(problem.bandwidth, demand[users][inside], room, divisor)))
+    if cuts:
+        master.add_cuts(*map(np.array, zip(*cuts, strict=True)))
+    return bool(cuts)
 
 
 @kernel
-def _rounding_cut(size: Floats, room: float, users: Ints, share: Floats) -> tuple[Floats, float, float]:
-    own, inside = np.empty(len(users)), np.zeros(len(users), np.bool_)
-    for i in range(len(users)):
-        own[i] = size[users[i]]
+def rounded_row(size: Floats, inside: Ints, room: float, divisor: float) -> tuple[Floats, float]:
+    """Weights, and a limit on their sum that every set of demands within the room keeps to."""
+    rest = room / divisor
+    for demand in inside:
+        rest -= size[demand] / divisor
+    weights, limit, fraction = np.empty(len(size)), np.floor(rest), rest - np.floor(rest)
+    for demand in range(len(size)):
+        weights[demand] = _rounded(min(size[demand], room) / divisor, fraction)
+    for demand in inside:
+        weights[demand] = -_rounded(-size[demand] / divisor, fraction)
+        limit += weights[demand]
+    return weights, limit
+
+
+@kernel
+def _deepest(size: Floats, share: Floats, room: float) -> tuple[float, float, Bools]:
+    """The depth, divisor and inside of the best cut that a greedy search finds."""
+    inside = np.zeros(len(size), np.bool_)
     best, best_divisor, best_inside = 0.0, 0.0, inside.copy()
-    for pivot in range(len(users)):
-        if share[pivot] > 1 - WHOLE or own[pivot] <= 0:
-            continue
-        for parts in (1.0, 2.0, 3.0, 4.0):
-            divisor = own[pivot] / parts
-            for i in range(len(users)):
+    for pivot in range(len(size)):
+        for parts in range(1, 5 if share[pivot] < 1 - WHOLE and size[pivot] > 0 else 0):
+            divisor = size[pivot] / parts
+            for i in range(len(size)):
                 inside[i] = share[i] > 0.5
-            depth = _depth(own, share, inside, room, divisor)
-            for i in range(len(users)):
-                if share[i] <= 1 - WHOLE:
+            depth = _depth(size, share, inside, room, divisor)
+            for i in range(len(size)):
+                if share[i] < 1 - WHOLE:
                     inside[i] = not inside[i]
-                    flipped = _depth(own, share, inside, room, divisor)
+                    flipped = _depth(size, share, inside, room, divisor)
                     if flipped > depth:
                         depth = flipped
                     else:
                         inside[i] = not inside[i]
             if depth > best:
                 best, best_divisor, best_inside = depth, divisor, inside.copy()
-    weights = np.zeros(len(size))
-    if best == 0:
-        return weights, 0.0, 0.0
-    rest = _rest(own, best_inside, room) / best_divisor
-    fraction, limit = rest - np.floor(rest), np.floor(rest)
-    for k in range(len(size)):
-        weights[k] = _rounded(min(size[k], room) / best_divisor, fraction)
-    for i in range(len(users)):
-        if best_inside[i]:
-            weights[users[i]] = -_rounded(-own[i] / best_divisor, fraction)
-            limit += weights[users[i]]
-    return weights, limit, best
-
-
-@kernel
-def _rest(size: Floats, inside: Bools, room: float) -> float:
-    for i in range(len(size)):
-        if inside[i]:
-            room -= size[i]
-    return room
-
-
-@kernel
-def _rounded(value: float, fraction: float) -> float:
-    whole = np.floor(value)
-    return float(whole + max(value - whole - fraction, 0.0) / (1 - fraction))
+    return best, best_divisor, best_inside
 
 
 @kernel
 def _depth(size: Floats, share: Floats, inside: Bools, room: float, divisor: float) -> float:
-    rest = _rest(size, inside, room) / divisor
+    """How far the shares lie beyond the cut; 0 for a cut that rounding errors could spoil."""
+    rest = room / divisor
+    for i in range(len(size)):
+        rest -= inside[i] * size[i] / divisor
     fraction = rest - np.floor(rest)
-    if fraction > 0.999 or abs(rest) > 1e4:
+    if not 1e-9 < fraction < 0.999 or room > 1e4 * divisor:
         return 0.0
     excess, norm = -np.floor(rest), 1e-9
     for i in range(len(size)):
@@ -115,5 +111,7 @@ def _depth(size: Floats, share: Floats, inside: Bools, room: float, divisor: flo
     return float(excess / np.sqrt(norm))
 
 
-def _cover_cut(size, room, users, share):
-    return size, 0.0, 0.0
+@kernel
+def _rounded(value: float, fraction: float) -> float:
+    whole = np.floor(value)
+    return float(whole + max(value - whole - fraction, 0.0) / (1 - fraction))

@@ -23,6 +23,7 @@ from pathloom.solver.model import Ending, Model
 
 _FIRST_FINE = 2.0
 _TOLERANCE = 1e-7
+_HUGE = 1e12  # the solver takes far larger costs for infinite
 _ROW = np.dtype(
     [
         ("row", int),  # in the model
@@ -56,8 +57,8 @@ class Master:
         self._path_column = np.empty(0, np.int64)  # of each path after the keys
         self._choice_row = np.full(problem.size, -1)
         # The model counts in typical demands and their typical cost, whatever the request's units.
-        self._bandwidth_unit = float(problem.bandwidth.mean()) or 1.0
-        self._cost_unit = problem.typical_cost(self._keys.cost)
+        self._bandwidth_unit = problem.unit_bandwidth
+        self._cost_unit = max(problem.unit_cost, float(self._keys.cost.mean()))
         self._rows, self._changes = np.empty(0, _ROW), np.empty(0, _CHANGE)
         self._weights = np.stack((problem.bandwidth / self._bandwidth_unit, np.ones(problem.size)))
         self._bookable: set[tuple[int, int]] = set()
@@ -159,7 +160,9 @@ class Master:
             return None
         rows, count = self._rows, self.problem.size
         moved = solution.values[self._path_column]
-        shares = np.concatenate((1 - np.bincount(self.columns.owner[count:], moved, count), moved))
+        shares = np.concatenate(
+            (np.ones(count) - np.bincount(self.columns.owner[count:], moved, count), moved), dtype=np.float64
+        )
         activity = np.array(self._model.highs.getSolution().row_value)[rows["row"]]
         rows["idle"] = np.where(activity < rows["limit"] - rows["base"] - 1e-5, rows["idle"] + 1, 0)
 
@@ -218,7 +221,7 @@ class Master:
             np.concatenate((np.ones(len(choice_rows)), value)),
             (len(cost), self._model.row_count),
         )
-        columns = self._model.add_columns(cost / self._cost_unit, matrix=matrix.T)
+        columns = self._model.add_columns(np.clip(cost / self._cost_unit, -_HUGE, _HUGE), matrix=matrix.T)
         changes["column"] = columns[changes["column"]]
         self._changes = np.concatenate((self._changes, changes))
         return columns

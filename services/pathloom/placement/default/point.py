@@ -28,7 +28,7 @@ class Columns(NamedTuple):
 
     def extended(self, more: "Columns") -> "Columns":
         later = more.taken._replace(start=more.taken.start[1:] + self.taken.start[-1])
-        taken = Footprints(*map(np.concatenate, zip(self.taken, later, strict=True)))
+        taken = Footprints._make(map(np.concatenate, zip(self.taken, later, strict=True)))
         return Columns(np.concatenate((self.owner, more.owner)), joined(self.paths, more.paths), taken)
 
     def users(self, resource_count: int) -> Paths:

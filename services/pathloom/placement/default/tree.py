@@ -40,16 +40,11 @@ def explore(search: Search, master: Master) -> Iterator[Point]:
         visited += 1
         master.set_fine(fine)
         bound, point = _visit(search, master, node)
+        limit = min(search.cost, master.problem.ceiling)
         if node.branches:
-            brancher.learn(
-                node.branches[-1], node.share, min(bound, search.cutoff, master.problem.ceiling) - node.bound
-            )
+            brancher.learn(node.branches[-1], node.share, min(bound, limit) - node.bound)
         children = []
-        if (
-            point
-            and bound < search.cutoff
-            and (choice := brancher.choose(point, search.cutoff, search.deadline))
-        ):
+        if point and bound < search.cutoff and (choice := brancher.choose(point, limit, search.deadline)):
             first, share = choice
             sides = [(*node.branches, side) for side in (first, first._replace(booked=not first.booked))]
             children = [

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from pathloom.network.arrays import Floats
 from pathloom.placement.bottlenecks import overloaded_cut
@@ -13,6 +12,8 @@ _STEPS = 2**30  # the flow algorithm counts in 32-bit integers
 
 
 def overloaded_minimum_cut(problem: Problem, deadline: Deadline) -> Floats | None:
+    from scipy.sparse.csgraph import breadth_first_order, maximum_flow  # slow to import
+
     arcs, count = problem.arcs, len(problem.arcs.out_start) - 1
     room = np.minimum(problem.room[arcs.pool], problem.bandwidth.sum())
     steps = (room * (_STEPS / (room.sum() or 1.0))).astype(np.int32)

@@ -32,7 +32,7 @@ class Relaxation(NamedTuple):
 
 
 def relax(problem: Problem, state: Ints, prices: Floats, covers: Covers, cover_prices: Floats) -> Relaxation:
-    """An imposed arc is paid for whether the path takes it or not, which keeps this a shortest-path problem."""
+    """An imposed arc is paid for whether or not the path takes it, so shortest paths still solve this."""
     booked = np.zeros((problem.size, len(prices)), np.bool_)
     demand, arc = np.divmod(np.flatnonzero(state > 0), state.shape[1])
     booked[demand, problem.arcs.pool[arc]] = True
@@ -59,8 +59,10 @@ def _within(problem: Problem, state: Ints) -> Problem:
     current, owner = problem.current, np.repeat(problem.everyone, problem.current.hops)
     if len(barred := np.unique(owner[state[owner, current.arcs] < 0])):
         current = replaced(current, barred, problem.nothing_placed.take(barred))
-    limits = {"max_hops": problem.max_hops[problem.rule], "max_delay": problem.max_delay[problem.rule]}
-    return problem._replace(allowed=state >= 0, rule=problem.everyone, current=current, **limits)
+    hops, delay = problem.max_hops[problem.rule], problem.max_delay[problem.rule]
+    return problem._replace(
+        allowed=state >= 0, rule=problem.everyone, current=current, max_hops=hops, max_delay=delay
+    )
 
 
 class Subgradient:
@@ -73,7 +75,7 @@ class Subgradient:
         self._direction = np.zeros(len(self.multipliers))
         # In typical demands, so that pools, moves and covers weigh alike.
         self._scale = np.ones(len(self.multipliers))
-        self._scale[: len(problem.room) - 1] = float(problem.bandwidth.mean()) or 1.0
+        self._scale[: len(problem.room) - 1] = problem.unit_bandwidth
 
     @property
     def prices(self) -> Floats:

@@ -84,7 +84,7 @@ class _Tree:
         return self._branch(Subgradient(problem, self._covers, multipliers), depth, max(bound, best))
 
     def _target(self, best: float) -> float:
-        return min(self._search.cost, best + 0.1 * max(abs(best), self._problem.typical_cost(np.zeros(1))))
+        return min(self._search.cost, best + 0.1 * max(abs(best), self._problem.unit_cost))
 
     def _publish(self, prices: Floats, bound: float) -> None:
         """The certificate may not lean on what the store has inferred, so its bound is worked out afresh."""

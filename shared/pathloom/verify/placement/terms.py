@@ -76,7 +76,7 @@ class Terms:
 
     def moved(self, placed: Bools, paths: Paths) -> Bools:
         """Per demand, whether its path is a move. `paths` has one for each, empty unless it is placed."""
-        moved = self.broken | (paths.hops != self.current.hops)
+        moved: Bools = self.broken | (paths.hops != self.current.hops)
         alike = np.flatnonzero(~moved)
         differs = paths.take(alike).arcs != self.current.take(alike).arcs
         moved[np.repeat(alike, paths.hops[alike])[differs]] = True
