@@ -57,7 +57,9 @@ class _DesignMethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_DesignMe
     """Both paths together: TOTAL_CAPACITY."""
 
 class DesignMethod(_DesignMethod, metaclass=_DesignMethodEnumTypeWrapper):
-    """What a design optimises. Each method lists its measures; an earlier one is never traded for a later one."""
+    """What a design optimises. Each method lists its measures; an earlier one is never traded for a later one.
+    If a separate method finds no backups for its working paths, it takes those of a joint design, and says so.
+    """
 
 DESIGN_METHOD_UNSPECIFIED: DesignMethod.ValueType  # 0
 """The same as DESIGN_METHOD_JOINT_BALANCED."""
@@ -285,7 +287,7 @@ class DesignRestorationRequest(_message.Message):
 
     @_builtins.property
     def pinned(self) -> _containers.RepeatedCompositeFieldContainer[Global___ProtectedRoute]:
-        """Routes that stay as they are, whatever their priority. One without a backup keeps its working
+        """Routes that stay as they are, whatever their priority; they obey the demand's constraints. One without a backup keeps its working
         path and is given a backup; if none fits, it is left out like any other demand. Default: none.
         """
 
@@ -337,7 +339,8 @@ class DesignRestorationResponse(_message.Message):
     @_builtins.property
     def outcome(self) -> _outcome_pb2.Outcome:
         """Objective and bound are those of the method's first measure. OPTIMAL means that every measure
-        is proved. INFEASIBLE with SCOPE_CANDIDATES rules out only the candidates.
+        is proved, and that no demand is left out for congestion. INFEASIBLE with SCOPE_CANDIDATES rules
+        out only the candidates.
         """
 
     @_builtins.property
@@ -553,48 +556,82 @@ class CompareDesignMethodsRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    DESIGN_FIELD_NUMBER: _builtins.int
+    NETWORK_FIELD_NUMBER: _builtins.int
+    DEMANDS_FIELD_NUMBER: _builtins.int
     METHODS_FIELD_NUMBER: _builtins.int
-    TRIALS_FIELD_NUMBER: _builtins.int
-    EXTRA_DEMANDS_FIELD_NUMBER: _builtins.int
+    PATH_SETS_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
+    GENERATE_PATHS_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
+    DEFAULT_PROTECTION_FIELD_NUMBER: _builtins.int
+    BEST_DIVERSITY_FIELD_NUMBER: _builtins.int
+    TRIALS_FIELD_NUMBER: _builtins.int
+    TRIAL_SIZE_FIELD_NUMBER: _builtins.int
+    generate_paths: _builtins.bool
+    """For both design and growth. Default: true if `path_sets` is empty."""
+    default_protection: _network_pb2.Protection.ValueType
+    """For demands whose `protection` is unset. Default: shared."""
+    best_diversity: _builtins.bool
+    """As for a design. Default: false."""
     trials: _builtins.int
     """Sets of extra demands, from 1 to 1,000. Default: 20."""
-    extra_demands: _builtins.int
-    """Demands in each set, from 1 to 10,000. Each joins two random nodes among the ends of the design's
-    demands, with the bandwidth of a random one of them. Default: a quarter of the demands, rounded up.
+    trial_size: _builtins.int
+    """Demands in each set, from 1 to 10,000. Each joins two random nodes among the ends of `demands`,
+    with the bandwidth and protection of a random one of them. Default: a quarter of `demands`, rounded up.
     """
     @_builtins.property
-    def design(self) -> Global___DesignRestorationRequest:
-        """What to design. Its `method` and `options` are not used, and `allow_partial` is refused. Required."""
+    def network(self) -> _network_pb2.Network:
+        """As for a design."""
+
+    @_builtins.property
+    def demands(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Demand]:
+        """What every method designs for. At least one must join two different nodes."""
 
     @_builtins.property
     def methods(self) -> _containers.RepeatedScalarFieldContainer[Global___DesignMethod.ValueType]:
         """Default: the paper's four, which are all but DESIGN_METHOD_JOINT_MIN_CAPACITY."""
 
     @_builtins.property
+    def path_sets(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.PathSet]:
+        """Candidates for `demands`; extra demands get the paper's sets. Default: as for a design."""
+
+    @_builtins.property
     def options(self) -> _outcome_pb2.SolveOptions:
         """Limits and seeds the whole experiment. Default: see SolveOptions."""
+
+    @_builtins.property
+    def failures(self) -> _containers.RepeatedScalarFieldContainer[_network_pb2.RiskKind.ValueType]:
+        """What may fail besides single links. Default: nothing else."""
 
     def __init__(
         self,
         *,
-        design: Global___DesignRestorationRequest | None = ...,
+        network: _network_pb2.Network | None = ...,
+        demands: _abc.Iterable[_network_pb2.Demand] | None = ...,
         methods: _abc.Iterable[Global___DesignMethod.ValueType] | None = ...,
-        trials: _builtins.int | None = ...,
-        extra_demands: _builtins.int | None = ...,
+        path_sets: _abc.Iterable[_network_pb2.PathSet] | None = ...,
         options: _outcome_pb2.SolveOptions | None = ...,
+        generate_paths: _builtins.bool | None = ...,
+        failures: _abc.Iterable[_network_pb2.RiskKind.ValueType] | None = ...,
+        default_protection: _network_pb2.Protection.ValueType = ...,
+        best_diversity: _builtins.bool = ...,
+        trials: _builtins.int | None = ...,
+        trial_size: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_extra_demands", b"_extra_demands", "_trials", b"_trials", "design", b"design", "extra_demands", b"extra_demands", "options", b"options", "trials", b"trials"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_generate_paths", b"_generate_paths", "_trial_size", b"_trial_size", "_trials", b"_trials", "generate_paths", b"generate_paths", "network", b"network", "options", b"options", "trial_size", b"trial_size", "trials", b"trials"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_extra_demands", b"_extra_demands", "_trials", b"_trials", "design", b"design", "extra_demands", b"extra_demands", "methods", b"methods", "options", b"options", "trials", b"trials"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_generate_paths", b"_generate_paths", "_trial_size", b"_trial_size", "_trials", b"_trials", "best_diversity", b"best_diversity", "default_protection", b"default_protection", "demands", b"demands", "failures", b"failures", "generate_paths", b"generate_paths", "methods", b"methods", "network", b"network", "options", b"options", "path_sets", b"path_sets", "trial_size", b"trial_size", "trials", b"trials"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType__extra_demands: _TypeAlias = _typing.Literal["extra_demands"]  # noqa: Y015
-    _WhichOneofArgType__extra_demands: _TypeAlias = _typing.Literal["_extra_demands", b"_extra_demands"]  # noqa: Y015
+    _WhichOneofReturnType__generate_paths: _TypeAlias = _typing.Literal["generate_paths"]  # noqa: Y015
+    _WhichOneofArgType__generate_paths: _TypeAlias = _typing.Literal["_generate_paths", b"_generate_paths"]  # noqa: Y015
+    _WhichOneofReturnType__trial_size: _TypeAlias = _typing.Literal["trial_size"]  # noqa: Y015
+    _WhichOneofArgType__trial_size: _TypeAlias = _typing.Literal["_trial_size", b"_trial_size"]  # noqa: Y015
     _WhichOneofReturnType__trials: _TypeAlias = _typing.Literal["trials"]  # noqa: Y015
     _WhichOneofArgType__trials: _TypeAlias = _typing.Literal["_trials", b"_trials"]  # noqa: Y015
     @_typing.overload
-    def WhichOneof(self, oneof_group: _WhichOneofArgType__extra_demands) -> _WhichOneofReturnType__extra_demands | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__generate_paths) -> _WhichOneofReturnType__generate_paths | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__trial_size) -> _WhichOneofReturnType__trial_size | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__trials) -> _WhichOneofReturnType__trials | None: ...
 
@@ -658,8 +695,8 @@ class CompareDesignMethodsResponse(_message.Message):
 
     OUTCOME_FIELD_NUMBER: _builtins.int
     METHODS_FIELD_NUMBER: _builtins.int
-    EXTRA_DEMANDS_FIELD_NUMBER: _builtins.int
-    extra_demands: _builtins.int
+    TRIAL_SIZE_FIELD_NUMBER: _builtins.int
+    trial_size: _builtins.int
     """Demands offered in each trial."""
     @_builtins.property
     def outcome(self) -> _outcome_pb2.Outcome:
@@ -676,11 +713,11 @@ class CompareDesignMethodsResponse(_message.Message):
         *,
         outcome: _outcome_pb2.Outcome | None = ...,
         methods: _abc.Iterable[Global___MethodRobustness] | None = ...,
-        extra_demands: _builtins.int = ...,
+        trial_size: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["outcome", b"outcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["extra_demands", b"extra_demands", "methods", b"methods", "outcome", b"outcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["methods", b"methods", "outcome", b"outcome", "trial_size", b"trial_size"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,0 +1,163 @@
+"""Restorable design by exhaustion, on the messages alone."""
+
+import itertools
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+from pathloom.network.samples import sketch_network
+from pathloom.v1 import network_pb2 as net
+from pathloom.v1 import restoration_pb2 as pb
+from tests.support import MODES, random_constraints, simple_paths
+
+
+class Figures(NamedTuple):
+    working: dict
+    spare: dict
+    residual: dict
+
+    @property
+    def fits(self):
+        return min(self.residual.values(), default=0) >= -1e-9
+
+
+class Oracle:
+    def __init__(self, request):
+        self.request = request
+        self.links = {link.id: link for link in request.network.links}
+        self.room = {}
+        for link in self.links.values():
+            self.room[self.pool(link.id, link.source)] = link.capacity - link.load
+            if link.mode in (0, net.LINK_MODE_DUPLEX) and link.source != link.target:
+                self.room[link.id, link.target] = link.capacity
+
+    def pool(self, link, tail):
+        return link, "" if self.links[link].mode == net.LINK_MODE_SHARED else tail
+
+    def pools(self, path):
+        return [self.pool(link, tail) for link, tail in zip(path.links, path.nodes, strict=False)]
+
+    def risks(self, path):
+        risks = {(net.RISK_KIND_LINK, link) for link in path.links}
+        if net.RISK_KIND_NODE in self.request.failures:
+            risks |= {(net.RISK_KIND_NODE, node) for node in path.nodes[1:-1]}
+        if net.RISK_KIND_SRLG in self.request.failures:
+            risks |= {(net.RISK_KIND_SRLG, name) for link in path.links for name in self.links[link].srlgs}
+        return risks
+
+    def shared(self, working, backup):
+        return self.risks(working) & self.risks(backup if backup.links else working)
+
+    def pairs(self, demand, working=None):
+        """The pairs that the request lets this demand use."""
+        paths = simple_paths(self.request.network, demand.source, demand.target, demand.constraints)
+        paths = [p for p in paths if all(self.room[pool] >= demand.bandwidth for pool in self.pools(p))]
+        if working is not None and working not in paths:
+            return []
+        for offered in self.request.path_sets:
+            if (
+                offered.demand == demand.id
+                and not self.request.generate_paths
+                and demand.source != demand.target
+            ):
+                paths = [path for path in paths if path in offered.paths or path == working]
+        pairs = [(w, b) for w in ([working] if working else paths) for b in paths if w != b]
+        pairs = pairs or [(path, net.Path()) for path in paths]
+        fewest = min((len(self.shared(*pair)) for pair in pairs), default=0) * self.request.best_diversity
+        return [pair for pair in pairs if len(self.shared(*pair)) == fewest]
+
+    def footprint(self, demand, working, backup):
+        dedicated = (demand.protection or self.request.default_protection) == net.PROTECTION_DEDICATED
+        switching = None if dedicated else self.risks(working) - self.risks(backup)
+        return demand.bandwidth, self.pools(working), self.pools(backup), switching
+
+    def figures(self, footprints):
+        """Fail one thing at a time, and see what each pool must hold."""
+        working, spare, moved = Counter(), Counter(), defaultdict(Counter)
+        for bandwidth, working_pools, backup_pools, switching in footprints:
+            for pool in working_pools:
+                working[pool] += bandwidth
+            for pool in backup_pools:
+                spare[pool] += bandwidth * (switching is None)
+                for risk in switching or ():
+                    moved[pool][risk] += bandwidth
+        for pool, by_risk in moved.items():
+            spare[pool] += max(by_risk.values())
+        return Figures(
+            working, spare, {pool: x - working[pool] - spare[pool] for pool, x in self.room.items()}
+        )
+
+    def replay(self, demands, routes):
+        by_id = {demand.id: demand for demand in demands}
+        for route in routes:
+            stated = {(risk.kind, risk.id) for risk in route.shared_risks}
+            assert stated == self.shared(route.working, route.backup)
+        return self.figures(self.footprint(by_id[r.demand], r.working, r.backup) for r in routes)
+
+    def options(self, demand, working=None):
+        return [self.footprint(demand, *pair) for pair in self.pairs(demand, working)]
+
+    def designs(self, options):
+        return map(self.figures, itertools.product(*options))
+
+    def score(self, figures, measure, weights):
+        """Greater is better."""
+        working, spare = sum(figures.working.values()), sum(figures.spare.values())
+        value = {
+            pb.DESIGN_MEASURE_TOTAL_WORKING: lambda: -working,
+            pb.DESIGN_MEASURE_TOTAL_SPARE: lambda: -spare,
+            pb.DESIGN_MEASURE_TOTAL_CAPACITY: lambda: -working - spare,
+            pb.DESIGN_MEASURE_TOTAL_RESIDUAL: lambda: sum(figures.residual.values()),
+            pb.DESIGN_MEASURE_LEAST_RESIDUAL: lambda: min(figures.residual.values()),
+            pb.DESIGN_MEASURE_LEAST_WEIGHTED_RESIDUAL: lambda: min(
+                weights[pool] * x for pool, x in figures.residual.items()
+            ),
+            pb.DESIGN_MEASURE_LEAST_WORKING_RESIDUAL: lambda: min(
+                x - figures.working[pool] for pool, x in self.room.items()
+            ),
+        }[measure]()
+        return round(value, 8)
+
+
+SHAPES = [
+    "A-B B-C C-D D-A A-C",
+    "A-B B-C C-D D-A A-C B-D",
+    "A-B A-B B-C C-A C-D D-A",
+    "A-B B-C C-A C-D D-E E-C",
+    "A-B B-C C-A A-C C-D D-D",
+]
+
+
+def random_request(rng, demands=3, capacities=(4, 6, 7, 9, 12)):
+    """A few demands on a few links, with every feature now and then."""
+    network = sketch_network(rng.choice(SHAPES))
+    for link in network.links:
+        link.capacity, link.delay = rng.choice(capacities), rng.randrange(4)
+        link.mode = rng.choice([*MODES, *[net.LINK_MODE_SHARED] * 4, *[net.LINK_MODE_DUPLEX] * 4])
+        link.load = rng.choice([0, 0, 0, 1])
+        link.srlgs.extend(rng.sample(["duct", "tunnel", "bridge"], rng.choice([0, 0, 1])))
+        link.affinities.extend(rng.choice([["red"], ["red"], ["red"], ["red", "blue"]]))
+    request = pb.DesignRestorationRequest(
+        network=network,
+        failures=rng.sample([net.RISK_KIND_NODE, net.RISK_KIND_SRLG], rng.choice([0, 0, 1, 2])),
+        best_diversity=rng.random() < 0.7,
+        default_protection=rng.choice([0, 0, 0, net.PROTECTION_DEDICATED]),
+    )
+    request.options.gap = 1e-6
+    bandwidths = rng.choice([(0, 1, 2, 3), (1, 2, 3), (0.5, 1.5, 2.25), (0.7310586, 2**0.5, 2.7182818284)])
+    for i in range(demands):
+        source, target = (node.id for node in rng.sample(list(network.nodes), 2))
+        request.demands.add(
+            id=f"d{i}",
+            source=source,
+            target=source if rng.random() < 0.03 else target,
+            bandwidth=rng.choice(bandwidths),
+            protection=rng.choice([0, 0, 0, net.PROTECTION_SHARED, net.PROTECTION_DEDICATED]),
+            constraints=random_constraints(rng, network) if rng.random() < 0.2 else None,
+        )
+    return request
+
+
+def add_path_sets(rng, request, demands):
+    for demand in demands:
+        paths = simple_paths(request.network, demand.source, demand.target)
+        request.path_sets.add(demand=demand.id, paths=rng.sample(paths, min(len(paths), 3)))
