@@ -1,0 +1,1 @@
+"""Multilayer design: proved gaps, and a path model on HiGHS for comparison."""

@@ -1,0 +1,93 @@
+"""`pathloom multilayer` and `pathloom sweep`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pathloom.cli.flags import JsonFlag, with_flags
+from pathloom.cli.solving import naming_files, solver_command
+from pathloom.cli.target import Target, target_flags
+
+app = typer.Typer()
+_MOST_PER_FIBRE = 2**32 - 1
+
+
+@solver_command(
+    app,
+    "multilayer",
+    rpc="multilayer.DesignMultilayer",
+    summary="pathloom.cli.summaries.multilayer:summarise",
+)
+def multilayer(
+    request: Any,
+    link_limit: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=_MOST_PER_FIBRE, help="Logical links per fibre, in place of the file's limits."
+        ),
+    ] = None,
+    survive_srlgs: Annotated[
+        bool, typer.Option("--survive-srlgs", help="Each SRLG of the physical network is a failure too.")
+    ] = False,
+    save_network: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the logical network, for the other commands.")
+    ] = None,
+) -> Callable[[Any], None]:
+    """Design hardware, logical links and routing that survive fibre cuts."""
+    from pathloom.cli.output import json_text, write_file
+
+    if link_limit is not None:
+        request.ClearField("link_limits")
+        request.default_link_limit = link_limit
+    if survive_srlgs:
+        request.survive_srlgs = True
+
+    def afterwards(response: Any) -> None:
+        if save_network and response.HasField("logical_network"):
+            write_file(save_network, json_text(response.logical_network, indent=1))
+
+    return afterwards
+
+
+@app.command()
+@with_flags(target=target_flags)
+def sweep(
+    target: Target,
+    file: Annotated[str, typer.Argument(help="A request of `pathloom multilayer`.")],
+    limits: Annotated[
+        list[int] | None,
+        typer.Option(
+            "--limit", min=0, max=_MOST_PER_FIBRE, help="Repeat for each step. Default: 1, 2, 3, 5, 10."
+        ),
+    ] = None,
+    as_json: JsonFlag = False,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For all steps. Default: 30.")
+    ] = None,
+    gap: Annotated[
+        float | None, typer.Option(help="End each step at this proved gap. Default: 0.0001.")
+    ] = None,
+    progress: Annotated[
+        bool, typer.Option("--progress", help="Log progress lines on standard error.")
+    ] = False,
+) -> None:
+    """Show the cost of a multilayer design against the limit on logical links per fibre."""
+    with target.prepared("multilayer.SweepLinkLimit") as call:
+        from pathloom.cli import output
+        from pathloom.cli.progress import progress_line
+        from pathloom.cli.summaries.multilayer import summarise_sweep
+        from pathloom.formats.load import load_request
+        from pathloom.v1 import multilayer_pb2 as pb
+
+        design = load_request(pb.DesignMultilayerRequest, file).request
+        request = pb.SweepLinkLimitRequest(design=design, limits=limits, options=design.options)
+        request.options.MergeFrom(type(request.options)(time_limit=time_limit, gap=gap))
+        with naming_files(file), progress_line(progress) as on_progress:
+            response = call(request, on_progress)
+    if as_json:
+        output.print_json(response)
+    else:
+        summarise_sweep(response)
+    raise typer.Exit(output.exit_code_of(response))

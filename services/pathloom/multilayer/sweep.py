@@ -1,0 +1,70 @@
+"""SweepLinkLimit: Table I of Orlowski and Wessäly. Would more logical links per fibre pay?"""
+
+import dataclasses
+
+from pathloom.errors import InputError, Violation
+from pathloom.multilayer.obstacles import Refusal
+from pathloom.multilayer.problem import Problem
+from pathloom.multilayer.read import read_limits, read_problem
+from pathloom.multilayer.solve import design, respond
+from pathloom.multilayer.workshop import Workshop
+from pathloom.network.validation import Faults
+from pathloom.solver.run import Run
+from pathloom.v1 import multilayer_pb2 as pb
+from pathloom.v1 import outcome_pb2
+from pathloom.verify.multilayer import request_at_limit, verify_sweep
+
+DEFAULT_LIMITS = (1, 2, 3, 5, 10)
+MAX_STEPS = 50
+_SETTLED = (outcome_pb2.SOLVE_STATUS_OPTIMAL, outcome_pb2.SOLVE_STATUS_INFEASIBLE)
+
+_Step = tuple[int | None, Problem, Workshop | Refusal]
+
+
+def sweep_link_limit(request: pb.SweepLinkLimitRequest, run: Run) -> pb.SweepLinkLimitResponse:
+    """Each step starts from the design and the inequalities of the last, and shares the time that is left."""
+    Faults().at_most("limits", len(request.limits), MAX_STEPS)
+    base, limits = _read(request.design), [*sorted(set(request.limits or DEFAULT_LIMITS)), None]
+    steps: list[_Step] = []
+    tighter = None
+    for position, limit in enumerate(limits):
+        limited = request_at_limit(request.design, limit)
+        problem = dataclasses.replace(base, request=limited, limit=read_limits(limited, base.risks))
+        stage = "no limit" if limit is None else f"limit {limit}"
+
+        def on_news(workshop: Workshop, stage: str = stage) -> None:
+            run.report(f"{stage}: {workshop.stage}", workshop.cost, workshop.bound)
+
+        result = design(problem, run, run.deadline.share(1 / (len(limits) - position)), on_news, tighter)
+        tighter = result if isinstance(result, Workshop) else tighter
+        steps.append((limit, problem, result))
+    return _respond(request, steps, run)
+
+
+def _read(request: pb.DesignMultilayerRequest) -> Problem:
+    try:
+        return read_problem(request)
+    except InputError as error:
+        first, *others = (Violation(f"design.{place}", problem) for place, problem in error.violations)
+        raise InputError(*first, others, error.omitted) from None
+
+
+def _respond(request: pb.SweepLinkLimitRequest, steps: list[_Step], run: Run) -> pb.SweepLinkLimitResponse:
+    bound = 0.0
+    for _, _, result in reversed(steps):
+        if isinstance(result, Workshop):  # a bound under a looser limit holds under a tighter one
+            bound = result.bound = max(bound, result.bound)
+    response = pb.SweepLinkLimitResponse()
+    for limit, problem, result in steps:
+        response.steps.add(limit=limit, design=respond(problem, result, run))
+    response.outcome.CopyFrom(response.steps[-1].design.outcome)
+    open_steps = [
+        step.design.outcome for step in response.steps if step.design.outcome.status not in _SETTLED
+    ]
+    if open_steps and response.outcome.status == outcome_pb2.SOLVE_STATUS_OPTIMAL:
+        response.outcome.status, response.outcome.limit = (
+            outcome_pb2.SOLVE_STATUS_FEASIBLE,
+            open_steps[0].limit,
+        )
+    verify_sweep(request, response)
+    return response

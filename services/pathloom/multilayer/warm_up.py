@@ -1,0 +1,42 @@
+"""Runs every kernel once, on a ring of four."""
+
+import numpy as np
+
+from pathloom.multilayer.neighbourhood import improve
+from pathloom.multilayer.read import read_problem
+from pathloom.multilayer.relaxation import Relaxation
+from pathloom.multilayer.router import fit
+from pathloom.multilayer.separation import Separator
+from pathloom.multilayer.solve import design_multilayer
+from pathloom.multilayer.workshop import Workshop
+from pathloom.network.limits import MAX_TIME_LIMIT
+from pathloom.network.samples import sketch_demands, sketch_network
+from pathloom.solver.deadline import Deadline
+from pathloom.solver.run import Run
+from pathloom.v1 import multilayer_pb2 as pb
+from pathloom.v1 import network_pb2, outcome_pb2
+
+
+def warm_up() -> None:
+    request = pb.DesignMultilayerRequest(
+        network=sketch_network("A-B B-C C-D D-A"),
+        sites=[pb.Site(node=node, designs=[pb.NodeDesign(id="shelf", slots=4, cost=9)]) for node in "ABCD"],
+        cards=[pb.Card(id="card", slots=1, cost=2, ports={"port": 2})],
+        demands=[
+            *sketch_demands("A-C:8 B-D:4", diversification=0.5),
+            network_pb2.Demand(id="idle", source="A", target="B"),
+        ],
+    )
+    request.generation.catalogue.add(design=pb.LinkDesign(id="wave", capacity=6, cost=5, ports={"port": 1}))
+    request.generation.reach = 2
+    design_multilayer(request, Run(outcome_pb2.SolveOptions(time_limit=MAX_TIME_LIMIT, gap=1)))
+
+    # A problem this small is settled before most methods get a turn.
+    problem, deadline = read_problem(request), Deadline(MAX_TIME_LIMIT)
+    workshop = Workshop(problem, 0, 0.0, lambda _: None)
+    fit(problem.layer, workshop.bundles, np.ones(problem.link_count), deadline)
+    improve(workshop, problem.installed_design(), 1, deadline)
+    relaxation = Relaxation(problem, Separator(workshop))
+    relaxation.iterate(5, deadline)
+    relaxation.renew_cuts()
+    relaxation.inequality(deadline)

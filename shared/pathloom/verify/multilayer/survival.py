@@ -1,0 +1,78 @@
+"""The routes of a design, and what each failure takes of them."""
+
+import math
+from collections import Counter
+
+from pathloom.v1 import multilayer_pb2 as pb
+from pathloom.v1 import network_pb2
+from pathloom.verify.checks import require
+from pathloom.verify.multilayer.equipment import Built
+
+# Keeps 0.29 * 100 from counting as less than 29.
+_ROUNDING = 1 + 1e-12
+
+
+def check_routes(
+    request: pb.DesignMultilayerRequest, response: pb.DesignMultilayerResponse, links: dict[str, Built]
+) -> None:
+    routes = {route.demand: route for route in response.routes}
+    one_each = len(routes) == len(response.routes) and routes.keys() == {
+        demand.id for demand in request.demands
+    }
+    require(one_each, "there is not exactly one route per demand")
+    risks = {name: _risks(link, request.survive_srlgs) for name, link in links.items()}
+    load: Counter[str] = Counter()
+    for demand in request.demands:
+        name, need = f"demand {demand.id}", math.ceil(demand.bandwidth)
+        lost: Counter[str] = Counter()
+        for flow in routes[demand.id].paths:
+            require(
+                flow.bandwidth >= 0 and flow.bandwidth.is_integer(), f"a flow of {name} is not a whole number"
+            )
+            _check_path(demand, flow.path, links)
+            load.update(dict.fromkeys(flow.path.links, int(flow.bandwidth)))
+            lost.update(
+                dict.fromkeys(set().union(*(risks[link] for link in flow.path.links)), int(flow.bandwidth))
+            )
+        require(sum(flow.bandwidth for flow in routes[demand.id].paths) >= need, f"{name} is short")
+        del lost[f"node {demand.source}"], lost[f"node {demand.target}"]
+        share = demand.diversification if demand.HasField("diversification") else 1
+        for risk, amount in lost.most_common(1):
+            require(amount <= share * need * _ROUNDING, f"{name} loses {amount} Mb/s with {risk}")
+    for link, amount in load.items():
+        require(amount <= links[link].design.capacity, f"logical link {link} cannot carry {amount} Mb/s")
+
+
+def _risks(link: Built, with_srlgs: bool) -> set[str]:
+    risks = {f"link {fibre.id}" for fibre in link.fibres}
+    risks.update(f"node {end}" for fibre in link.fibres for end in (fibre.source, fibre.target))
+    return risks | {f"SRLG {name}" for fibre in link.fibres for name in fibre.srlgs if with_srlgs}
+
+
+def _check_path(demand: network_pb2.Demand, path: network_pb2.Path, links: dict[str, Built]) -> None:
+    name, nodes = f"a path of demand {demand.id}", list(path.nodes)
+    require(len(set(nodes)) == len(nodes) == len(path.links) + 1, f"{name} is not simple")
+    require((nodes[0], nodes[-1]) == (demand.source, demand.target), f"{name} does not join its ends")
+    for link, *ends in zip(path.links, nodes, nodes[1:], strict=False):
+        require(link in links and set(links[link].ends) == set(ends), f"{name} cannot go by {link}")
+    limited = demand.constraints.HasField("max_hops")
+    require(not limited or len(path.links) <= demand.constraints.max_hops, f"{name} has too many hops")
+
+
+def check_logical_network(
+    request: pb.DesignMultilayerRequest, network: network_pb2.Network, links: dict[str, Built]
+) -> None:
+    """Other services plan on it, so it must hide no shared risk and promise no more than is built."""
+    require(sorted(link.id for link in network.links) == sorted(links), "the logical network has other links")
+    for link in network.links:
+        built = links[link.id]
+        stated = (link.source, link.target), link.capacity, link.mode
+        true = built.ends, built.design.capacity, network_pb2.LINK_MODE_SHARED
+        require(stated == true, f"the logical network misstates {link.id}")
+        passed = {end for fibre in built.fibres for end in (fibre.source, fibre.target)} - set(built.ends)
+        groups = {f"node:{node}" for node in passed}
+        groups.update(name for fibre in built.fibres for name in (f"fibre:{fibre.id}", *fibre.srlgs))
+        require(groups <= set(link.srlgs), f"the logical network lacks an SRLG of {link.id}")
+    named = {end for demand in request.demands for end in (demand.source, demand.target)}
+    named.update(end for link in links.values() for end in link.ends)
+    require(named <= {node.id for node in network.nodes}, "the logical network lacks a node")
