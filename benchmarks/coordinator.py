@@ -30,7 +30,8 @@ def replanning(client: Client) -> None:
         ).request
         for demand in request.demands if protection else ():
             demand.protection = network_pb2.PROTECTION_SHARED
-        request.options.time_limit = 10
+        # A failure can leave a router on one link; its traffic should still be carried.
+        request.options.time_limit, request.best_diversity = 10, True
         first, plan = timed(client, request)
         request.previous.CopyFrom(plan)
         seconds, rerouted, left_out = [], 0, 0
@@ -69,7 +70,10 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help="replanning, overhead; default: both")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     args = parser.parse_args()
-    with served("coordinator", "pathset", "restoration", "placement", "labels", "--workers", "1") as server, Client(server.address) as client:
+    with (
+        served("coordinator", "pathset", "restoration", "placement", "labels", "--workers", "1") as server,
+        Client(server.address) as client,
+    ):
         if "replanning" in args.parts or not args.parts:
             replanning(client)
         if "overhead" in args.parts or not args.parts:

@@ -6,18 +6,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pathloom.network.arrays import Floats
-from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import labels_pb2, network_pb2, outcome_pb2
 from pathloom.verify.plan.problem import PlanProblem, Stage
+from pathloom.verify.plan.requests import Carriage
 
 
 @dataclass(eq=False)
 class Draft:
     problem: PlanProblem
-    routes: dict[int, pb.PlannedRoute] = field(default_factory=dict)  # by demand
+    routes: dict[int, Carriage] = field(default_factory=dict)  # by demand
     trees: list[labels_pb2.Tree] = field(default_factory=list)
     on_trees: dict[int, float] = field(default_factory=dict)  # by demand, what kept trees carry of it
     left_out: dict[int, network_pb2.LeftOut] = field(default_factory=dict)
+    unprotectable: set[int] = field(default_factory=set)  # proved so, and not to be carried without
     reserved: dict[Stage, Floats] = field(default_factory=dict)  # per pool
     held_for_hoses: Floats | float = 0.0  # by a design that is to stay
     # Per call, whether it had the network to itself and nothing pinned, and what it found.
@@ -33,6 +34,14 @@ class Draft:
         """What all the stages but this one have reserved."""
         others = (load for owner, load in self.reserved.items() if owner is not stage)
         return sum(others, np.zeros(self.problem.graph.pool_count) + self.held_for_hoses)
+
+    def is_hopeless(self, demand: int) -> bool:
+        """Whether a demand that is left out would be so with any amount of free capacity."""
+        no_path = self.left_out[demand].cause in (
+            network_pb2.CAUSE_DISCONNECTED,
+            network_pb2.CAUSE_CONSTRAINTS,
+        )
+        return no_path or demand in self.unprotectable
 
     def shortage(self) -> list[tuple[float, int]]:
         """Per priority, the most important first, the bandwidth and the demands left out. Less is better."""

@@ -9,7 +9,7 @@ from pathloom.solver.run import Run
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import multilayer_pb2, network_pb2, outcome_pb2
 from pathloom.verify.plan.problem import PlanProblem, Stage
-from pathloom.verify.plan.requests import is_diversified, multilayer_request
+from pathloom.verify.plan.requests import Carriage, is_diversified, multilayer_request
 from pathloom.verify.plan.traffic import read_traffic
 
 
@@ -57,11 +57,10 @@ def with_designed_routes(problem: PlanProblem, design: multilayer_pb2.DesignMult
             continue
         bandwidth = problem.demands.bandwidth[demand]
         if route.paths:
-            draft.routes[demand] = pb.PlannedRoute(
-                demand=route.demand, bandwidth=bandwidth, split=route.paths
-            )
+            draft.routes[demand] = Carriage(route.demand, bandwidth, None, split=route.paths)
     if draft.routes:
-        traffic = read_traffic(problem.graph, problem.demands, list(draft.routes.values()), [])
+        routes = [pb.PlannedRoute(**route._asdict()) for route in draft.routes.values()]
+        traffic = read_traffic(problem.graph, problem.demands, routes, [])
         draft.reserved[Stage.MULTILAYER] = traffic.working
     return draft
 

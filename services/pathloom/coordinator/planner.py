@@ -89,18 +89,22 @@ class Planner:
         draft = self._route(problem, installed)
         proof = start(prove_shortage, draft, self._calls, self._solving)
         plan.network.CopyFrom(problem.network)
-        plan.routes.extend(draft.routes[demand] for demand in sorted(draft.routes))
+        routes = [draft.routes[demand] for demand in sorted(draft.routes)]
         plan.left_out.extend(draft.left_out[demand] for demand in sorted(draft.left_out))
         plan.trees.extend(draft.trees)
         for position, tree in enumerate(plan.trees):
             tree.label = 16 + position  # trees of several calls would repeat labels
         # Without a hose design the tables need not wait for the loads.
         tables = (
-            None if request.HasField("hose") else start(self._build_tables, tables_request(request, plan))
+            None
+            if request.HasField("hose")
+            else start(self._build_tables, tables_request(request, plan, routes))
         )
+        for route in routes:
+            plan.routes.add(**route._asdict())
         traffic = read_traffic(problem.graph, problem.demands, plan.routes, plan.trees)
         self._reserve(problem, traffic, installed)
-        tables = tables or start(self._build_tables, tables_request(request, plan))
+        tables = tables or start(self._build_tables, tables_request(request, plan, routes))
         if installed:
             transition = find_transition(installed, traffic, plan)
             plan.changes.CopyFrom(order_moves(problem.graph, transition, run.deadline))

@@ -9,13 +9,10 @@ import numpy as np
 
 from pathloom.coordinator.calls import Calls
 from pathloom.coordinator.draft import Draft
-from pathloom.coordinator.stages import ROUTING_STAGES, is_settled
+from pathloom.coordinator.stages import ROUTING_STAGES, unsettled
 from pathloom.solver.deadline import Deadline
-from pathloom.v1 import network_pb2
 from pathloom.verify.plan.problem import PlanProblem, Stage
 
-# Causes that no amount of free capacity would mend.
-HOPELESS = (network_pb2.CAUSE_DISCONNECTED, network_pb2.CAUSE_CONSTRAINTS)
 _WEIGHTS = {Stage.RESTORATION: 3.0, Stage.PLACEMENT: 2.0, Stage.TREES: 1.5}
 
 Step = tuple[Stage, list[int]]
@@ -24,7 +21,7 @@ Step = tuple[Stage, list[int]]
 def route_demands(start: Draft, calls: Calls, deadline: Deadline) -> Draft:
     """Route every demand that `start` has not settled. `start` is left as it is."""
     problem = start.problem
-    waiting = [demand for demand in range(len(problem.demands)) if not is_settled(start, demand)]
+    waiting = unsettled(start)
     together = _steps(problem, waiting)
     in_bands = [step for band in _bands(problem, waiting) for step in _steps(problem, band)]
     if in_bands == together:
@@ -62,5 +59,5 @@ def _take_steps(start: Draft, steps: list[Step], calls: Calls, deadline: Deadlin
 def _may_be_unfair(draft: Draft, routed: list[int]) -> bool:
     stage, priority = draft.problem.stage, draft.problem.demands.priority
     carried = np.array([demand for demand in routed if demand in draft.routes], np.int64)
-    crowded = {(stage[d], priority[d]) for d, item in draft.left_out.items() if item.cause not in HOPELESS}
+    crowded = {(stage[d], priority[d]) for d in draft.left_out if not draft.is_hopeless(d)}
     return any(((stage[carried] < own) & (priority[carried] > rank)).any() for own, rank in crowded)

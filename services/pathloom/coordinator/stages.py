@@ -9,10 +9,9 @@ from pathloom.coordinator.calls import Calls
 from pathloom.coordinator.draft import Draft
 from pathloom.network.arrays import Floats
 from pathloom.solver.deadline import Deadline
-from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import labels_pb2, network_pb2, pathset_pb2, placement_pb2, restoration_pb2
 from pathloom.verify.plan.problem import Stage
-from pathloom.verify.plan.requests import loaded_network
+from pathloom.verify.plan.requests import Carriage, loaded_network
 
 _PATH_SET_SHARE = 0.15
 _CANDIDATES = 4
@@ -41,19 +40,18 @@ def protect(draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline) -
         allow_partial=True,
     )
     for route in (draft.routes[demand] for demand in earlier):
-        request.pinned.add(demand=route.demand, working=route.path, backup=_present(route, "backup"))
+        request.pinned.add(demand=route.demand, working=route.path, backup=route.backup)
     response = calls.make("restorable design", "restoration.DesignRestoration", request, deadline.remaining)
-    routes = (
-        pb.PlannedRoute(
-            demand=route.demand,
-            path=route.working,
-            backup=_present(route, "backup"),
-            protection=route.protection,
-            shared_risks=route.shared_risks,
+    _record(draft, Stage.RESTORATION, chosen, response, beside, alone=not earlier)
+    for found in response.routes:
+        demand, backup = (
+            problem.demands.index[found.demand],
+            found.backup if found.HasField("backup") else None,
         )
-        for route in response.routes
-    )
-    _record(draft, Stage.RESTORATION, chosen, response, list(routes), beside, alone=not earlier)
+        bandwidth = problem.demands.bandwidth[demand]
+        draft.routes[demand] = Carriage(
+            found.demand, bandwidth, found.working, backup, found.protection, found.shared_risks
+        )
 
 
 def place(draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline) -> None:
@@ -73,8 +71,11 @@ def place(draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline) -> 
         request.objective = placement_pb2.PLACEMENT_OBJECTIVE_FEWEST_MOVES
         request.current_routes.extend(route for route in draft.movable if route.demand in names)
     response = calls.make("placement", "placement.PlaceDemands", request, deadline.remaining)
-    routes = [pb.PlannedRoute(demand=route.demand, path=route.path) for route in response.routes]
-    _record(draft, Stage.PLACEMENT, chosen, response, routes, beside, alone=not earlier)
+    _record(draft, Stage.PLACEMENT, chosen, response, beside, alone=not earlier)
+    index, bandwidth = problem.demands.index, problem.demands.bandwidth.tolist()
+    for found in response.routes:
+        demand = index[name := found.demand]
+        draft.routes[demand] = Carriage(name, bandwidth[demand], found.path)
 
 
 def spread_on_trees(draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline) -> None:
@@ -106,19 +107,15 @@ ROUTING_STAGES: dict[Stage, Callable[[Draft, list[int], Calls, Deadline], None]]
 }
 
 
-def is_settled(draft: Draft, demand: int) -> bool:
-    """Whether a demand needs nothing more from its stage."""
+def unsettled(draft: Draft) -> list[int]:
+    """The demands that still need something from their stage."""
     demands = draft.problem.demands
-    if demand in draft.on_trees:
-        return bool(draft.on_trees[demand] >= demands.bandwidth[demand] * (1 - _DUST))
-    route = draft.routes.get(demand)
-    if route is None:
-        return False
-    return not demands.protection[demand] or route.HasField("backup") or not route.path.links
-
-
-def _present(message: Any, field: str) -> Any:
-    return getattr(message, field) if message.HasField(field) else None
+    waiting = np.ones(len(demands), np.bool_)
+    for demand, carried in draft.on_trees.items():
+        waiting[demand] = carried < demands.bandwidth[demand] * (1 - _DUST)
+    for demand, route in draft.routes.items():
+        waiting[demand] = bool(route.protection and route.backup is None and route.path and route.path.links)
+    return list(np.flatnonzero(waiting).tolist())
 
 
 def _routed(draft: Draft, stage: Stage) -> list[int]:
@@ -144,37 +141,28 @@ def _candidates(
         max_paths=2 if by_srlg else _CANDIDATES,
     )
     response = calls.make("path sets", "pathset.FindPathSets", request, deadline.remaining)
+    if not problem.request.best_diversity:
+        lone = {s.demand for s in response.path_sets if len(s.paths) < 2} - set(response.unproved)
+        draft.unprotectable |= {problem.demands.index[name] for name in lone}
     return [path_set for path_set in response.path_sets if len(path_set.paths) > 1]
 
 
 def _record(
-    draft: Draft,
-    stage: Stage,
-    chosen: list[int],
-    response: Any,
-    routes: list[pb.PlannedRoute],
-    beside: Floats,
-    *,
-    alone: bool,
+    draft: Draft, stage: Stage, chosen: list[int], response: Any, beside: Floats, *, alone: bool
 ) -> None:
+    """Note all of a response but its routes."""
     demands = draft.problem.demands
     draft.verdicts.append((alone and not beside.any(), response.outcome))
-    for demand in chosen:
-        draft.routes.pop(demand, None)
-    bandwidth = demands.bandwidth.tolist()
-    for route in routes:
-        demand = demands.index[route.demand]
-        route.bandwidth = bandwidth[demand]
-        draft.routes[demand] = route
-    for item in response.left_out:
-        demand = demands.index[item.demand]
+    dropped = {demands.index[item.demand]: item for item in response.left_out}
+    if response.routes or response.loads:
+        draft.reserved[stage] = _added(draft, response.loads, beside)
+    else:
+        dropped = {
+            d: dropped.get(d) or _out_of_time(demands.ids[d], demands.bandwidth[d], draft) for d in chosen
+        }
+    for demand, item in dropped.items():
         draft.routes.pop(demand, None)
         draft.left_out[demand] = item
-    for demand in chosen:
-        if demand not in draft.routes and demand not in draft.left_out:
-            draft.left_out[demand] = _out_of_time(demands.ids[demand], bandwidth[demand], draft)
-    if response.loads:
-        draft.reserved[stage] = _added(draft, response.loads, beside)
 
 
 def _added(draft: Draft, loads: Sequence[network_pb2.PoolLoad], beside: Floats) -> Floats:

@@ -6,7 +6,6 @@ import numpy as np
 
 from pathloom.coordinator.calls import Calls
 from pathloom.coordinator.draft import Draft
-from pathloom.coordinator.priorities import HOPELESS
 from pathloom.errors import UnavailableError
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.outcome import infeasible, solved, unknown
@@ -21,8 +20,8 @@ def prove_shortage(draft: Draft, calls: Calls, deadline: Deadline) -> str:
     problem = draft.problem
     if not draft.left_out or problem.request.HasField("multilayer"):  # another design might carry them
         return ""
-    for item in draft.left_out.values():
-        if item.cause in HOPELESS:
+    for demand, item in draft.left_out.items():
+        if draft.is_hopeless(demand):
             return f"Demand {item.demand}: {item.explanation}"
     for had_it_all, outcome in draft.verdicts:
         if had_it_all and _refutes(outcome) and not _splitting_forgone(problem):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pathloom.coordinator.calls import Calls
 from pathloom.coordinator.draft import Draft
-from pathloom.coordinator.priorities import HOPELESS, route_demands
+from pathloom.coordinator.priorities import route_demands
 from pathloom.coordinator.replanning.keeping import Kept, still_valid, within_capacity
 from pathloom.coordinator.replanning.seeding import seeded
 from pathloom.solver.deadline import Deadline
@@ -80,21 +80,12 @@ def _within_tree_bound(draft: Draft) -> bool:
 def _newly_crowded_out(draft: Draft, installed: Installed) -> bool:
     """Whether moving more might help a demand that fares worse than it did."""
     before = {item.demand: item.bandwidth for item in installed.plan.left_out}
-    beyond_help = (*HOPELESS, network_pb2.CAUSE_UNPROTECTABLE)
-    for demand, item in draft.left_out.items():
-        trapped = item.cause == network_pb2.CAUSE_UNPROTECTABLE and _had_route(installed, item.demand)
-        changed = draft.problem.request.demands[demand] != _old_demand(installed, item.demand)
-        if (trapped or item.cause not in beyond_help) and (
-            changed or item.bandwidth > before.get(item.demand, -1) * (1 + 1e-6)
-        ):
-            return True
-    return False
-
-
-def _old_demand(installed: Installed, name: str) -> network_pb2.Demand | None:
-    position = installed.traffic.demands.index.get(name)
-    return None if position is None else installed.plan.demands[position]
-
-
-def _had_route(installed: Installed, name: str) -> bool:
-    return installed.traffic.demands.index.get(name, -2) in installed.traffic.demand
+    old_index, now = installed.traffic.demands.index, draft.problem.request.demands
+    return any(
+        item.demand not in before
+        or item.bandwidth > before[item.demand] * (1 + 1e-6)
+        or item.demand not in old_index
+        or now[demand] != installed.plan.demands[old_index[item.demand]]
+        for demand, item in draft.left_out.items()
+        if not draft.is_hopeless(demand)
+    )

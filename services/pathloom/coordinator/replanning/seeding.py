@@ -7,10 +7,10 @@ import numpy as np
 from pathloom.coordinator.draft import Draft
 from pathloom.coordinator.replanning.keeping import Kept
 from pathloom.network.paths import PathCodec
-from pathloom.v1 import coordinator_pb2 as pb
-from pathloom.v1 import labels_pb2
+from pathloom.v1 import labels_pb2, network_pb2
 from pathloom.verify.plan.installed import Installed
 from pathloom.verify.plan.problem import Stage
+from pathloom.verify.plan.requests import Carriage
 
 
 def seeded(start: Draft, kept: Kept, installed: Installed) -> Draft:
@@ -26,23 +26,22 @@ def seeded(start: Draft, kept: Kept, installed: Installed) -> Draft:
 
 
 def _add_routes(draft: Draft, kept: Kept) -> None:
-    traffic, codec = kept.traffic, PathCodec(kept.problem.graph)
-    for flow in np.flatnonzero(traffic.demand >= 0).tolist():
-        demand, source = int(traffic.demand[flow]), traffic.source[flow]
-        message = kept.problem.request.demands[demand]
-        route = pb.PlannedRoute(demand=message.id, bandwidth=message.bandwidth, protection=message.protection)
-        codec.write(route.path, source, traffic.paths.path(flow))
-        if len(backup := traffic.backups.path(flow)):
-            codec.write(route.backup, source, backup)
-        draft.routes[demand] = route
+    traffic, problem, codec = kept.traffic, kept.problem, PathCodec(kept.problem.graph)
+    lost = {}
     if len(traffic.protected):
-        failures = kept.problem.failures
-        for flow, lost in zip(
-            traffic.protected.tolist(), traffic.replay(failures).shared_risks(), strict=True
-        ):
-            draft.routes[int(traffic.demand[flow])].shared_risks.extend(
-                failures.risks[failure] for failure in lost
-            )
+        lost = dict(
+            zip(traffic.protected.tolist(), traffic.replay(problem.failures).shared_risks(), strict=True)
+        )
+    for flow in np.flatnonzero(traffic.demand >= 0).tolist():
+        demand, path, backup = int(traffic.demand[flow]), network_pb2.Path(), None
+        codec.write(path, traffic.source[flow], traffic.paths.path(flow))
+        if len(arcs := traffic.backups.path(flow)):
+            codec.write(backup := network_pb2.Path(), traffic.source[flow], arcs)
+        asked, risks = (
+            problem.request.demands[demand],
+            [problem.failures.risks[f] for f in lost.get(flow, ())],
+        )
+        draft.routes[demand] = Carriage(asked.id, asked.bandwidth, path, backup, asked.protection, risks)
 
 
 def _add_trees(draft: Draft, kept: Kept, installed: Installed) -> None:

@@ -1,6 +1,8 @@
 """The requests that follow from a plan's own, so that a check asks what the coordinator asked."""
 
 import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,21 +57,43 @@ def hose_request(problem: PlanProblem, reserved: Floats) -> hose_design_pb2.Desi
     return design
 
 
-def tables_request(request: pb.PlanRequest, plan: pb.PlanResponse) -> labels_pb2.BuildTablesRequest:
+class Carriage(NamedTuple):
+    """A PlannedRoute that refers to its paths where they are. Copying many messages takes a while."""
+
+    demand: str
+    bandwidth: float
+    path: network_pb2.Path | None
+    backup: network_pb2.Path | None = None
+    protection: network_pb2.Protection.ValueType | None = None
+    shared_risks: Sequence[network_pb2.Risk] | None = None
+    split: Sequence[network_pb2.PathFlow] | None = None
+
+    @staticmethod
+    def of(route: pb.PlannedRoute) -> "Carriage":
+        path, backup = (getattr(route, name) if route.HasField(name) else None for name in ("path", "backup"))
+        return Carriage(route.demand, route.bandwidth, path, backup, split=route.split)
+
+
+def tables_request(
+    request: pb.PlanRequest, plan: pb.PlanResponse, routes: Iterable[Carriage]
+) -> labels_pb2.BuildTablesRequest:
+    """`routes` stand for the plan's own, which need not be written yet."""
     tables = labels_pb2.BuildTablesRequest(
         network=plan.network,
         trees=plan.trees,
         table_options=request.table_options,
         previous=request.previous.tables,
     )
-    for route in plan.routes:
-        flow = tables.flows.add(id=route.demand, bandwidth=route.bandwidth)
-        if route.HasField("path"):
-            flow.paths.add(path=route.path)
-        if route.HasField("backup"):
-            flow.backup.CopyFrom(route.backup)
-        for part in route.split:
-            flow.paths.add(path=part.path, weight=part.bandwidth if route.bandwidth else 1)
+    add_flow = tables.flows.add
+    for name, bandwidth, path, backup, _, _, split in routes:
+        flow = add_flow()
+        flow.id, flow.bandwidth = name, bandwidth
+        if path is not None:
+            flow.paths.add().path.MergeFrom(path)
+        if backup is not None:
+            flow.backup.MergeFrom(backup)
+        for part in split or ():
+            flow.paths.add(path=part.path, weight=part.bandwidth if bandwidth else 1)
     for position, pair in enumerate(plan.hose.routes):
         flow = tables.flows.add(id=f"{HOSE_FLOW_PREFIX}{position}", uses_detours=True)
         for share in pair.paths:

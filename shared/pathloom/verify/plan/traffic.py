@@ -63,7 +63,8 @@ def read_traffic(
 ) -> Traffic:
     """Raises InvalidAnswerError unless every path is whole and keeps its demand's constraints."""
     owners = demand_positions(demands, (route.demand for route in routes), "a route")
-    counts, amounts, messages, backed, backup_messages = [], [], [], [], []
+    messages: list[network_pb2.Path] = []
+    counts, amounts, backed, backup_messages = [], [], [], []
     for route in routes:
         parts = route.split or (route,)
         if route.HasField("backup"):

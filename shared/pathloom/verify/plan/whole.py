@@ -35,7 +35,9 @@ def verify_plan(request: pb.PlanRequest, plan: pb.PlanResponse) -> list[str]:
     _check_splits(problem, plan)
     if plan.hose.routes:
         notes += verify_hose(requests.hose_request(problem, reserved), plan.hose)
-    notes += walk_tables(requests.tables_request(request, plan), plan.tables)
+    notes += walk_tables(
+        requests.tables_request(request, plan, map(requests.Carriage.of, plan.routes)), plan.tables
+    )
     if request.HasField("previous"):
         installed = read_installed(request.previous, problem.graph)
         check_steps(problem.graph, find_transition(installed, traffic, plan), plan.changes)
