@@ -11,17 +11,8 @@ from pathloom.network.arrays import Floats, Ints, group_by
 from pathloom.routing.kernel import kernel
 
 
-@kernel
-def worst_loads(shares: Floats, ingress: Floats, egress: Floats) -> Floats:
-    """The worst load of each pool, from `shares[pool, sender, receiver]`."""
-    loads = np.zeros(len(shares))
-    for pool in range(len(shares)):
-        loads[pool] = worst_case(shares[pool], ingress, egress)[0]
-    return loads
-
-
 def sparse_worst_loads(cells: Ints, shares: Floats, pools: int, ingress: Floats, egress: Floats) -> Floats:
-    """As `worst_loads`, for an array given by flat positions and values; repeated positions add up."""
+    """The worst load of each pool. `cells` are flat positions in [pool, sender, receiver], and may repeat."""
     pool, entry = np.divmod(cells, len(ingress) * len(egress))
     start, order = group_by(pool, pools)
     return _grouped_worst_loads(start, entry[order], shares[order], ingress, egress)

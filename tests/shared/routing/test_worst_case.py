@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from pathloom.routing.worst_case import worst_case, worst_loads
+from pathloom.routing.worst_case import sparse_worst_loads, worst_case
 
 
 def by_linear_program(shares, ingress, egress):
@@ -19,8 +19,13 @@ def test_the_largest_share_is_not_always_taken():
 
 
 def test_each_pool_has_its_own_worst_case():
-    shares = np.array([[[0, 1.0], [0, 0]], [[0, 0], [0.5, 0]], [[0, 0], [0, 0]]])
-    assert worst_loads(shares, np.array([3.0, 8.0]), np.array([6.0, 5.0])).tolist() == [3, 3, 0]
+    # Pool 0 has all of 0 -> 1, in two halves; pool 1 has half of 1 -> 0; pool 2 has nothing.
+    cells, shares = np.array([1, 6, 1]), np.full(3, 0.5)
+    assert sparse_worst_loads(cells, shares, 3, np.array([3.0, 8.0]), np.array([6.0, 5.0])).tolist() == [
+        3,
+        3,
+        0,
+    ]
 
 
 @pytest.mark.parametrize("ties", [False, True])

@@ -15,7 +15,7 @@ def find_obstacle(problem: Problem) -> tuple[str, list[str]] | None:
     if not blocked.any():
         return None
     despite = cheapest(
-        pairs._replace(usable=problem.room[problem.pool] > 0), lambda _: 1.0 * ~problem.workable
+        pairs._replace(usable=problem.room[problem.pool] > 0), lambda _: np.where(problem.workable, 0.0, 1.0)
     )
     apart = np.isinf(despite.amount)
     pair = np.argmax(apart if apart.any() else blocked)
@@ -29,6 +29,6 @@ def find_obstacle(problem: Problem) -> tuple[str, list[str]] | None:
     )
     limit = f" of at most {problem.max_detour_hops} hops" * problem.guards.hop_limited
     return (
-        f"Theta is 0: no detour{limit} can protect {named}, and traffic such as that {ends} has no way round. "
-        "Add a link, or declare such links unprotected."
+        f"Theta is 0: traffic {ends} needs a link that no detour{limit} can protect. "
+        f"Declare {named} unprotected, or add links."
     ), links

@@ -18,20 +18,13 @@ _BLOCK_ENTRIES = 2**20
 
 def cheapest(commodities: Commodities, costs: Costs) -> Flows:
     """One path per commodity, with its cost as the amount: infinite if there is none."""
-    totals, hops, found = [np.empty(0)], [np.zeros(1, np.int64)], [np.empty(0, np.int64)]
+    found = Flows(np.empty(0, np.int64), Paths.pack([]), np.empty(0))
     for owners in _blocks(commodities):
         cost = np.where(commodities.open_arcs(owners), costs(owners), np.inf)
-        parts = _each_cheapest(
-            commodities.arcs,
-            cost,
-            commodities.source[owners],
-            commodities.target[owners],
-            commodities.max_hops,
-        )
-        for whole, part in zip((totals, hops, found), parts, strict=True):
-            whole.append(part)
-    paths = Paths(np.cumsum(np.concatenate(hops)), np.concatenate(found))
-    return Flows(np.arange(commodities.size), paths, np.concatenate(totals))
+        ends = commodities.source[owners], commodities.target[owners]
+        totals, start, arcs = _each_cheapest(commodities.arcs, cost, *ends, commodities.max_hops)
+        found = found.joined(Flows(owners, Paths(start, arcs), totals))
+    return found
 
 
 def stranded(commodities: Commodities) -> Bools:
@@ -66,12 +59,12 @@ def _blocks(commodities: Commodities) -> Iterator[Ints]:
 def _each_cheapest(
     arcs: Arcs, cost: Floats, sources: Ints, targets: Ints, max_hops: int
 ) -> tuple[Floats, Ints, Ints]:
-    totals, hops = np.empty(len(sources)), np.empty(len(sources), np.int64)
+    totals, start = np.empty(len(sources)), np.zeros(len(sources) + 1, np.int64)
     found, used, no_delay = np.empty(cost.size, np.int64), 0, np.zeros(len(arcs.tail))
     for i in range(len(sources)):
         totals[i], path = constrained_path(arcs, cost[i], no_delay, sources[i], targets[i], max_hops, np.inf)
-        hops[i] = len(path)
         for arc in path:
             found[used] = arc
             used += 1
-    return totals, hops, found[:used].copy()
+        start[i + 1] = used
+    return totals, start, found[:used].copy()

@@ -43,12 +43,12 @@ def decomposed(problem: Problem, gap: float, deadline: Deadline) -> Iterator[Des
     is hard to protect does not shrink all the others.
     """
     protection = Protection(problem)
-    wanted, best, improved = protection.room, 0.0, 0
+    wanted, design, best, improved = protection.room, None, 0.0, 0
     for phase in range(_MOST_PHASES):
         if phase - improved > _PATIENCE or not (split := protection.protect(wanted, 1, 0.01, deadline)):
             return
         _, working, detours = split
-        if not (routed := _route(problem, working, max(gap, _PHASE_GAP), deadline)):
+        if not (routed := _route(problem, working, max(gap, _PHASE_GAP), deadline, design)):
             return
         design = evaluate(problem, routed.design.routes, detours)
         yield design
@@ -59,11 +59,15 @@ def decomposed(problem: Problem, gap: float, deadline: Deadline) -> Iterator[Des
         wanted = np.minimum(working + step, protection.room)
 
 
-def _route(problem: Problem, working: Floats, gap: float, deadline: Deadline) -> Incumbent | None:
-    """Stage 1 (5)."""
+def _route(
+    problem: Problem, working: Floats, gap: float, deadline: Deadline, earlier: Design | None = None
+) -> Incumbent | None:
+    """Stage 1 (5), starting from the earlier routes if they are good."""
     stage = problem.within(np.where(working > 1e-9 * problem.room, working, 0.0))
     if stranded(stage.pairs).any():
         return None
     best = Incumbent(stage)
+    if earlier:
+        best.offer("routing", evaluate(stage, earlier.routes, best.design.detours), best.prices)
     generate(best, gap, deadline)
     return best

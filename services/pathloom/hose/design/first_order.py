@@ -46,10 +46,10 @@ class FirstOrder:
         values, prices = start.values.copy(), start.prices.copy()
         chunk = _ENTRIES_PER_CHECK // matrix.nnz + 1
         for first in range(0, iterations, chunk):
-            pulls = 1 / (np.arange(first, min(first + chunk, iterations)) + 2)
-            _iterate(primal, dual, values, prices, *start, pulls)
             if deadline.expired:
                 break
+            pulls = 1 / (np.arange(first, min(first + chunk, iterations)) + 2)
+            _iterate(primal, dual, values, prices, *start, pulls)
         # The middle of a point and its reflection is a plain step, which is within the bounds.
         _iterate(primal, dual, values, prices, values, prices, np.array([0.5]))
         primal_move = np.sum((values - start.values) ** 2 / value_step)

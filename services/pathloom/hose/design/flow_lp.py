@@ -13,6 +13,7 @@ Rows and columns have keys, so that a point of one such program can start the ne
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pathloom.hose.design.arc_columns import ArcColumns
@@ -47,7 +48,7 @@ class Axis:
     def all(self, name: str) -> Ints:
         return np.arange(self.span[name].start, self.span[name].stop)
 
-    def vector(self, **blocks: Floats | float) -> Floats:
+    def vector(self, **blocks: ArrayLike) -> Floats:
         """0 in the blocks that are not named."""
         values = np.zeros(self.size)
         for name, block in blocks.items():

@@ -12,14 +12,13 @@ from pathloom.hose.design.first_order import FirstOrder, Point
 from pathloom.hose.design.flow_lp import Columns, FlowLp
 from pathloom.hose.design.incumbent import Incumbent
 from pathloom.hose.design.prices import Prices
-from pathloom.hose.design.sizes import typical_sizes
+from pathloom.hose.design.sizes import step_sizes
 from pathloom.network.arrays import Floats
 from pathloom.solver.deadline import Deadline
 
 # Rounding keeps a first-order method from proving less.
 LEAST_GAP = 1e-9
 _PATH_ROUNDS = 10
-_PATHS_PER_ROUND = 3
 _FIRST_ITERATIONS, _GROWTH, _MOST_ITERATIONS = 50, 1.1, 5000
 # About 1 GB. Larger problems go on generating paths.
 MOST_ARC_COLUMNS = 1_500_000
@@ -33,8 +32,7 @@ def generate(best: Incumbent, gap: float, deadline: Deadline) -> None:
     while best.gap > gap and not deadline.expired:
         if rounds:
             lp, point = _widened(best, lp, point, prices, by_arcs=rounds > _PATH_ROUNDS)
-        typical = typical_sizes(lp, best.design.theta)
-        sizes = Point(typical.values + point.values, typical.prices + point.prices)
+        sizes = step_sizes(lp, best.design.theta, point)
         point = method.improve(lp.program, point, sizes, int(iterations), deadline)
         design, prices = best.design_of(*lp.paths(point, 0.01 * gap)), lp.prices(point)
         best.offer(
@@ -53,7 +51,7 @@ def _widened(
             return columns
         if by_arcs and most_arc_columns(columns.commodities) <= MOST_ARC_COLUMNS:
             return ArcColumns(columns.commodities, columns.flows.carrying(amount))
-        return columns.renewed(amount, costs, typical_cost * min(best.gap, 0.1), _PATHS_PER_ROUND)
+        return columns.renewed(amount, costs, typical_cost, best.gap)
 
     problem, (routed, detoured) = lp.problem, lp.amounts(point)
     routes = renewed(lp.routes, routed, prices.route_costs, 1 / problem.pairs.size)

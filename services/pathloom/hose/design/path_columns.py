@@ -8,6 +8,7 @@ from pathloom.network.arrays import Floats, Ints
 
 # A column leads from one state of its commodity to another. These two are the ends.
 SOURCE, TARGET = -1, 0
+_PATHS_PER_ROUND = 3
 
 
 class PathColumns:
@@ -19,37 +20,36 @@ class PathColumns:
         """The paths that carry at least `smallest` times their commodity's widest."""
         return self.flows.carrying(amount).without_slivers(smallest)
 
-    def renewed(self, amount: Floats, prices: Costs, tolerance: float, tries: int) -> "PathColumns":
-        """Drop idle, dear paths, and give each commodity up to `tries` that are cheaper than all of its own.
+    def renewed(self, amount: Floats, prices: Costs, typical: float, gap: float) -> "PathColumns":
+        """Drop idle, dear paths, and give each commodity a few that are cheaper than all of its own.
 
-        `tolerance` is how far the price of a path can be trusted.
+        A path has about the `typical` price, which is trusted to within the relative `gap`.
         """
+        doubt = typical * min(gap, 0.1)
 
         def costs(owners: Ints) -> Floats:
             # Most arcs are free: among equals, take few hops.
-            return prices(owners) + 0.01 * tolerance
+            return prices(owners) + 0.01 * doubt
 
         cost = path_costs(self.commodities, self.flows, costs)
         least = self.flows.least(cost)
-        flows = self.flows.carrying(amount).where(
-            (amount > 0) | (cost <= least[self.flows.owner] + 10 * tolerance)
-        )
-        found = flows.where(np.zeros(len(flows.owner), np.bool_))
+        kept = self.flows.carrying(amount).where((amount > 0) | (cost <= least[self.flows.owner] + typical))
+        return PathColumns(self.commodities, kept.joined(self._cheaper(costs, least, 0.1 * doubt)))
 
-        def detouring(owners: Ints) -> Floats:
-            cost, hops = costs(owners), found.paths.hops
-            owner = np.repeat(found.owner, hops)
-            inside = (owners[0] <= owner) & (owner <= owners[-1])
-            np.add.at(
-                cost,
-                (owner[inside] - owners[0], found.paths.arcs[inside]),
-                np.repeat(found.amount, hops)[inside],
-            )
+    def _cheaper(self, costs: Costs, least: Floats, margin: float) -> Flows:
+        """Each path found is surcharged by its advantage, so that the next search finds another."""
+        found = self.flows.where(np.zeros(len(self.flows.owner), np.bool_))
+
+        def surcharged(owners: Ints) -> Floats:
+            cost, own = costs(owners), found.where((owners[0] <= found.owner) & (found.owner <= owners[-1]))
+            row, surcharge = (np.repeat(x, own.paths.hops) for x in (own.owner - owners[0], own.amount))
+            np.add.at(cost, (row, own.paths.arcs), surcharge)
             return cost
 
-        for _ in range(tries):
-            new = cheapest(self.commodities, detouring)
-            new = new.where(new.amount < least - 0.1 * tolerance)
-            # A surcharge that takes away a path's advantage makes the next try find another.
+        for _ in range(_PATHS_PER_ROUND):
+            new = cheapest(self.commodities, surcharged)
+            new = new.where(new.amount < least - margin)
+            if not len(new.owner):
+                break
             found = found.joined(new.carrying((least[new.owner] - new.amount) / new.paths.hops))
-        return PathColumns(self.commodities, flows.joined(found.carrying(0)))
+        return found.carrying(0)

@@ -43,10 +43,17 @@ class Problem:
         pool, guarded = graph.arcs.pool, workable & protected
         shared = guarded & (graph.pool_tail[pool] < 0)
         gauge = np.where(shared, graph.pool_count + np.cumsum(shared) - 1, pool)
-        flipped = np.zeros(graph.arc_count, np.bool_)
-        per_arc = pool, gauge, flipped, workable
         return Problem(
-            graph, hoses, max_detour_hops, *hoses.pairs, *per_arc, np.flatnonzero(guarded), graph.available
+            graph,
+            hoses,
+            max_detour_hops,
+            *hoses.pairs,
+            pool=pool,
+            gauge=gauge,
+            flipped=np.zeros(graph.arc_count, np.bool_),
+            workable=workable,
+            guarded=np.flatnonzero(guarded),
+            room=graph.available,
         )
 
     @cached_property

@@ -17,13 +17,15 @@ from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Ending, Model
 
 _TOLERANCE = 1e-7
+# New paths leave the last basis feasible.
+_PRIMAL_SIMPLEX = 4
 
 
 class Protection:
     """Columns are A, r, then detours. Rows are ratios, covers, then strains as detours reach them."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._model = problem, Model()
+        self._problem, self._model = problem, Model(simplex_strategy=_PRIMAL_SIMPLEX)
         self._pools = pools = problem.graph.pool_count
         # The working capacity of a pool that no working path may use is 0.
         self.room = np.where(np.isin(np.arange(pools), problem.pool[problem.workable]), problem.room, 0.0)

@@ -1,4 +1,4 @@
-"""How large each value and price of a FlowLp is likely to be. Solvers scale by these, so units do not matter."""
+"""How large each value and price of a FlowLp is likely to be, so that units do not matter."""
 
 import numpy as np
 
@@ -6,6 +6,12 @@ from pathloom.hose.design.first_order import Point
 from pathloom.hose.design.flow_lp import STATES, FlowLp
 from pathloom.hose.design.flows import Flows
 from pathloom.network.arrays import Floats, Ints
+
+
+def step_sizes(lp: FlowLp, theta: float, point: Point) -> Point:
+    """Entries that are large already may move further."""
+    typical = typical_sizes(lp, theta)
+    return Point(typical.values + point.values, typical.prices + point.prices)
 
 
 def typical_sizes(lp: FlowLp, theta: float) -> Point:
@@ -24,7 +30,8 @@ def typical_sizes(lp: FlowLp, theta: float) -> Point:
         return least
 
     def covering(keys: Ints, hose: Floats) -> Floats:
-        return np.minimum(theta, width[keys // size] / hose[keys % size])
+        most: Floats = np.minimum(theta, width[keys // size] / hose[keys % size])
+        return most
 
     guarded = problem.gauge[problem.guarded]
     values = lp.columns.vector(

@@ -1,5 +1,6 @@
-"""DesignHose: read the request, run its method, verify the answer."""
+"""DesignHose: read the request, run its method and answer."""
 
+from pathloom.hose.design.answers import Answers
 from pathloom.hose.design.bridges import find_obstacle
 from pathloom.hose.design.decomposition import decomposed, greatest_share, greatest_total
 from pathloom.hose.design.design import Design
@@ -8,18 +9,15 @@ from pathloom.hose.design.incumbent import Incumbent, Watcher
 from pathloom.hose.design.prices import Prices
 from pathloom.hose.design.problem import Problem
 from pathloom.hose.design.read_request import read_request
-from pathloom.hose.design.response import bare_response, write_design
 from pathloom.hose.design.shortest_path import shortest_paths
 from pathloom.hose.design.symmetry import folded
 from pathloom.hose.design.tidy import tidy
 from pathloom.hose.design.whole_lp import solve_whole
 from pathloom.network.samples import sketch_network
 from pathloom.solver.deadline import Deadline
-from pathloom.solver.outcome import infeasible, solved, unknown
-from pathloom.solver.run import OPTIMAL_GAP, Run
+from pathloom.solver.run import Run
 from pathloom.v1 import hose_design_pb2 as pb
 from pathloom.v1 import outcome_pb2
-from pathloom.verify.hose import verify_hose
 
 _SCHEMES = {
     pb.HOSE_METHOD_DECOMPOSITION: decomposed,
@@ -27,57 +25,35 @@ _SCHEMES = {
     pb.HOSE_METHOD_NI2: greatest_share,
     pb.HOSE_METHOD_SHORTEST_PATH: shortest_paths,
 }
-# The rest of the time is for writing and verifying the answer.
-_SEARCH_SHARE = 0.9
+# The rest of the search time is for tidying.
+_GENERATION_SHARE = 0.92
 # How closely, and in how much of the time, the optimum is bounded to show what a scheme loses.
 _YARDSTICK_GAP, _YARDSTICK_SHARE = 0.01, 0.25
 
 
 def design_hose(request: pb.DesignHoseRequest, run: Run) -> pb.DesignHoseResponse:
     problem, unprotected = read_request(request)
-    response = bare_response(problem, unprotected)
     if obstacle := find_obstacle(problem):
-        response.outcome.CopyFrom(infeasible(run, obstacle[0]))
-        response.bridges.extend(obstacle[1])
-        verify_hose(request, response)
-        return response
+        return Answers(request, run, problem, unprotected).refusal(*obstacle)
     # Metrics can differ between the directions, and the whole LP is the paper's, unreduced.
     if request.method not in (pb.HOSE_METHOD_SHORTEST_PATH, pb.HOSE_METHOD_WHOLE_LP):
         problem = folded(problem)
-
-    def answer(design: Design, prices: Prices) -> pb.DesignHoseResponse:
-        full = bare_response(problem, unprotected)
-        write_design(full, problem, design, prices)
-        full.outcome.CopyFrom(solved(run, design.theta, prices.bound, maximise=True))
-        verify_hose(request, full)
-        return full
-
-    def watch(stage: str, design: Design, prices: Prices) -> None:
-        run.report(stage, design.theta, prices.bound)
-        run.checkpoint(lambda: answer(design, prices))
-
-    deadline = run.deadline.share(_SEARCH_SHARE)
+    answers = Answers(request, run, problem, unprotected)
     search = _run_scheme if request.method in _SCHEMES else _run_exact
-    if found := search(request.method, problem, run.gap, deadline, watch):
-        return answer(*found)
-    why = "The time ran out." if deadline.expired else "This method leaves a pair without working capacity."
-    response.outcome.CopyFrom(
-        unknown(run, f"{why} The default method always has a design.", timed_out=deadline.expired)
-    )
-    return response
+    found = search(request.method, problem, run.gap, answers.deadline, answers.watch)
+    return answers.design(*found) if found else answers.nothing()
 
 
 def _run_exact(
-    method: int, problem: Problem, gap: float, deadline: Deadline, watch: Watcher
-) -> tuple[Design, Prices] | None:
+    method: pb.HoseMethod.ValueType, problem: Problem, gap: float, deadline: Deadline, watch: Watcher
+) -> tuple[Design, Prices]:
     best = Incumbent(problem, watch)
     watch("first design", best.design, best.prices)
     if method == pb.HOSE_METHOD_WHOLE_LP:
         solve_whole(best, deadline)
     else:
-        generate(best, gap, deadline.share(0.97))
-        # An answer that is optimal stays so.
-        tidy(best, min(gap, OPTIMAL_GAP) if best.gap <= OPTIMAL_GAP else gap, deadline)
+        generate(best, gap, deadline.share(_GENERATION_SHARE))
+        tidy(best, gap, deadline)
     return best.design, best.prices
 
 

@@ -1,0 +1,91 @@
+"""Every method against brute force. The service verifies each answer and certificate before it replies."""
+
+import numpy as np
+import pytest
+
+from benchmarks.hose.instances import edge_request, random_graph
+from pathloom.hose.design import generation
+from pathloom.hose.design.solve import design_hose
+from pathloom.solver.run import Run
+from pathloom.v1 import hose_design_pb2 as pb
+from pathloom.v1.outcome_pb2 import SOLVE_STATUS_INFEASIBLE, SOLVE_STATUS_OPTIMAL
+from tests.services.hose.design.oracle import best_theta, random_request
+
+
+def solve(request, **fields):
+    request.MergeFrom(pb.DesignHoseRequest(**fields))
+    return design_hose(request, Run(request.options))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_exact_methods_find_the_optimum(seed):
+    request = random_request(seed)
+    optimum = best_theta(request)
+    for method in pb.HOSE_METHOD_GENERATION, pb.HOSE_METHOD_WHOLE_LP:
+        outcome = solve(request, method=method).outcome
+        assert outcome.status == (SOLVE_STATUS_OPTIMAL if optimum > 1e-9 else SOLVE_STATUS_INFEASIBLE)
+        assert optimum * (1 - 1e-4) - 1e-9 <= outcome.objective <= optimum + 1e-7
+        assert outcome.bound >= optimum - 1e-7
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    "method",
+    [pb.HOSE_METHOD_DECOMPOSITION, pb.HOSE_METHOD_NI1, pb.HOSE_METHOD_NI2, pb.HOSE_METHOD_SHORTEST_PATH],
+)
+def test_a_scheme_is_bounded_by_the_true_optimum(method, seed):
+    request = random_request(seed)
+    optimum, outcome = best_theta(request), solve(request, method=method).outcome
+    assert 0 < outcome.objective <= optimum + 1e-7 <= outcome.bound + 2e-7 <= 1.011 * optimum
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_protection_is_the_optimum_with_every_link_unprotected(seed):
+    request = random_request(seed)
+    response = solve(request, method=pb.HOSE_METHOD_UNPROTECTED)
+    request.unprotected_links[:] = [link.id for link in request.network.links]
+    assert response.outcome.objective == pytest.approx(best_theta(request), rel=1e-4)
+    assert not response.detours
+
+
+@pytest.mark.parametrize("hops", [None, 4])
+@pytest.mark.parametrize("path_rounds, most_columns", [(0, 10**6), (10, 0)], ids=["arcs", "paths"])
+def test_each_kind_of_column_reaches_an_optimum_that_no_cut_proves(
+    monkeypatch, path_rounds, most_columns, hops
+):
+    request = edge_request(random_graph(9, 18, seed=2), 6, seed=2)
+    whole = solve(request, method=pb.HOSE_METHOD_WHOLE_LP, max_detour_hops=hops).outcome
+    monkeypatch.setattr(generation, "_PATH_ROUNDS", path_rounds)
+    monkeypatch.setattr(generation, "MOST_ARC_COLUMNS", most_columns)
+    response = solve(request, method=pb.HOSE_METHOD_GENERATION)
+    assert response.outcome.status == whole.status == SOLVE_STATUS_OPTIMAL
+    assert response.outcome.objective == pytest.approx(whole.objective, rel=1e-4)
+    assert len({price.failed_link for price in response.certificate.prices}) > 3
+
+
+@pytest.mark.parametrize("link_unit, hose_unit", [(1e9, 1), (1e-6, 1e6), (1e12, 1e12)])
+def test_units_do_not_matter(link_unit, hose_unit):
+    request = edge_request(random_graph(8, 16, seed=1), 5, seed=1)
+    theta = solve(request).outcome.objective
+    for link in request.network.links:
+        link.capacity *= link_unit
+    for hose in request.hoses:
+        hose.ingress = hose.egress = hose.ingress * hose_unit
+    outcome = solve(request).outcome
+    assert outcome.status == SOLVE_STATUS_OPTIMAL
+    assert outcome.objective == pytest.approx(theta * link_unit / hose_unit, rel=2e-4)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_links_and_hoses_of_very_different_sizes(seed):
+    request = random_request(seed, capacities=(2, 155, 1e4, 4e5), amounts=(0, 1, 30, 1e4))
+    assert solve(request).outcome.objective == pytest.approx(best_theta(request), rel=1e-4, abs=1e-9)
+
+
+def test_iterating_beats_one_partition_which_beats_shortest_paths():
+    request = edge_request(random_graph(9, 18, seed=2), 6, seed=2)
+    request.options.gap = 0.01
+    methods = pb.HOSE_METHOD_SHORTEST_PATH, pb.HOSE_METHOD_NI2, pb.HOSE_METHOD_DECOMPOSITION
+    outcomes = [solve(request, method=method).outcome for method in methods]
+    assert all(np.diff([outcome.objective for outcome in outcomes]) > 0)
+    assert outcomes[-1].gap < 0.05
