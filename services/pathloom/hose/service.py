@@ -4,9 +4,9 @@ from prometheus_client import REGISTRY
 
 from pathloom.hose.admission.desk import Desk
 from pathloom.hose.admission.gauges import AdmissionGauges
+from pathloom.rpc.methods import service_descriptor
 from pathloom.rpc.service import Handlers, Service
 from pathloom.rpc.settings import Settings
-from pathloom.v1 import hose_pb2
 
 
 def _open_handlers(settings: Settings) -> Handlers:
@@ -22,7 +22,7 @@ def _open_handlers(settings: Settings) -> Handlers:
 
 
 SERVICE = Service(
-    descriptor=hose_pb2.DESCRIPTOR.services_by_name["HoseService"],
+    descriptor=service_descriptor("hose"),
     solvers={"DesignHose": "pathloom.hose.design.solve:design_hose"},
     warm_up="pathloom.hose.design.solve:warm_up",
     open_handlers=_open_handlers,

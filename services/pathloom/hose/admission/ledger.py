@@ -1,6 +1,7 @@
 """One domain within one transaction: its state, its rows and its accounts."""
 
 import hashlib
+import random
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -19,6 +20,8 @@ from pathloom.network.arrays import Ints
 from pathloom.network.validation import quoted
 
 ANSWERS_KEPT_SECONDS = 24 * 3600
+# Few calls pay for removing expired answers, yet those go twice as fast as new ones come.
+_SWEEP_CHANCE, _SWEPT_AT_ONCE = 1 / 16, 32
 _CACHED_DESIGNS = 64
 Answer = TypeVar("Answer", bound=Message)
 
@@ -69,7 +72,8 @@ class Ledger:
             return kind.FromString(earlier[1])
         answer, now = act(), int(time.time())
         self.records.add_answer(request_id, digest, answer.SerializeToString(), now)
-        self.records.forget_some_answers(before=now - ANSWERS_KEPT_SECONDS)
+        if random.random() < _SWEEP_CHANCE:
+            self.records.forget_answers(before=now - ANSWERS_KEPT_SECONDS, most=_SWEPT_AT_ONCE)
         return answer
 
 

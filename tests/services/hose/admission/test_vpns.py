@@ -76,6 +76,7 @@ def test_a_late_duplicate_with_a_request_id_changes_nothing(store, open_store, d
 
 def test_answers_are_kept_for_a_day(store, database, monkeypatch):
     store.InstallDomain(**triangle())
+    monkeypatch.setattr(ledger, "_SWEEP_CHANCE", 1)
     start = time.time()
     for request_id, hours in (("old", 0), ("recent", 2), ("new", 25)):
         monkeypatch.setattr(ledger.time, "time", lambda hours=hours: start + 3600 * hours)

@@ -28,7 +28,6 @@ class Database:
             pool_size=_CONNECTIONS,
             max_overflow=_CONNECTIONS,
             pool_timeout=LOCK_WAIT_SECONDS,
-            pool_pre_ping=not self._driver.single_writer,
             hide_parameters=True,
         )
         self._writer = threading.Lock()
@@ -66,9 +65,14 @@ class Database:
     def _transaction(self, begin: str) -> Iterator[Connection]:
         try:
             with self._engine.connect() as connection:
-                if not self._current:
-                    self._migrate(connection)
-                connection.exec_driver_sql(begin)
+                try:
+                    self._begin(connection, begin)
+                except exc.DBAPIError as error:
+                    if not error.connection_invalidated:
+                        raise
+                    # The server closed it while it lay idle. A ping would cost every call a round trip.
+                    connection.rollback()
+                    self._begin(connection, begin)
                 # A newer replica may have migrated the store since this one opened it.
                 versions.known_version(connection)
                 yield connection
@@ -80,6 +84,11 @@ class Database:
             return
         self._start_afresh(str(fault))
         raise fault from None
+
+    def _begin(self, connection: Connection, begin: str) -> None:
+        if not self._current:
+            self._migrate(connection)
+        connection.exec_driver_sql(begin)
 
     def _migrate(self, connection: Connection) -> None:
         if versions.stored_version(connection) != schema.VERSION:

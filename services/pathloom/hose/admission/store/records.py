@@ -19,8 +19,6 @@ _KEY = bindparam("of_key", type_=vpns.c.id.type)
 _THE_VPN = (vpns.c.domain == _DOMAIN) & (vpns.c.id == _KEY)
 _PRESENT_VPN = func.coalesce(vpns.c.resized, vpns.c.admitted).label("present")
 _SUMMARY_COLUMNS = ("rule", "theta", "generation", "vpn_count", "headroom")
-# More than one, so that expired answers go faster than new ones come.
-_FORGOTTEN_AT_ONCE = 8
 
 _READ_DOMAIN = select(domains).where(domains.c.name == _DOMAIN)
 _LOCK_DOMAIN = _READ_DOMAIN.with_for_update()
@@ -37,7 +35,7 @@ _EXPIRED_ANSWERS = (
     select(answers.c.request_id)
     .where(answers.c.domain == _DOMAIN, answers.c.answered_at < bindparam("before"))
     .order_by(answers.c.answered_at)
-    .limit(_FORGOTTEN_AT_ONCE)
+    .limit(bindparam("most"))
 )
 _FORGET_ANSWER = delete(answers).where(answers.c.domain == _DOMAIN, answers.c.request_id == _KEY)
 
@@ -141,9 +139,11 @@ class DomainRecords:
         columns = {"request_id": request_id, "digest": digest, "answer": answer, "answered_at": now}
         self._connection.execute(_ADD_ANSWER, {"domain": self._name, **columns})
 
-    def forget_some_answers(self, before: int) -> None:
-        for request_id in self._run(_EXPIRED_ANSWERS, before=before).scalars().all():
-            self._run(_FORGET_ANSWER, of_key=request_id)
+    def forget_answers(self, before: int, most: int) -> None:
+        if expired := self._run(_EXPIRED_ANSWERS, before=before, most=most).scalars().all():
+            self._connection.execute(
+                _FORGET_ANSWER, [{"of_domain": self._name, "of_key": key} for key in expired]
+            )
 
     def _design_column(self, column: str) -> Any:
         return self._run(select(designs.c[column]).where(designs.c.domain == _DOMAIN)).scalar_one()
