@@ -16,12 +16,13 @@ from pathloom.verify.labels.trees import check_trees
 # Judging the routing so far may take this share of the time.
 _JUDGING_SHARE = 0.05
 # Writing and checking a set of trees takes about this many times as long as reading the request.
-_WRITING_FACTOR = 6
+_WRITING_FACTOR = 4
 
 
 def build_trees(message: pb.BuildTreesRequest, run: Run) -> pb.BuildTreesResponse:
     request = read_tree_request(message)
-    whole, writing = Scenario(request, request.graph), _WRITING_FACTOR * run.elapsed
+    whole = Scenario(request, request.graph)
+    writing = min(_WRITING_FACTOR * run.elapsed, 0.6 * run.deadline.remaining)
     watch = _Watch(request, run, "", lambda routing: _response(request, [(whole, routing)], run))
     share = 0.5 if request.failures else 1.0
     solved = [(whole, whole.solve(_before(run, writing).share(share), watch))]
@@ -64,7 +65,7 @@ def _response(
 
 
 class _Watch:
-    """Reports progress, saves answers, and stops a search that has nothing more to prove.
+    """Reports progress, saves answers, and stops the search at the gap that was asked for.
 
     The default gap stops nothing: the last pivots are cheap, and they settle the ties.
     """
@@ -95,6 +96,6 @@ class _Watch:
         # No step is long, so only a solve that has used much of its time risks being killed.
         if answer and before > 0.2 * run.deadline.remaining:
             run.checkpoint(lambda: answer(routing))
-        if bound is None:
-            return True
-        return self._may_stop and objective is not None and relative_gap(objective, bound) <= run.gap
+        if not self._may_stop or objective is None or bound is None:
+            return False
+        return relative_gap(objective, bound) <= run.gap

@@ -14,7 +14,6 @@ from pathloom.labels.flow2trees import flows_to_trees
 from pathloom.labels.problem import Problem
 from pathloom.labels.simplex.solver import ATTEMPTS, BrokenBasisError, Simplex
 from pathloom.labels.tree_writer import write_trees
-from pathloom.network.arrays import Ints
 from pathloom.network.to_trees import ToTree
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.outcome import solved, unknown
@@ -31,7 +30,7 @@ def compress_routing(message: pb.CompressRoutingRequest, run: Run) -> pb.Compres
     response, trees = pb.CompressRoutingResponse(tree_limit=request.tree_limit), []
     for traffic_class in np.unique(request.traffic_class).tolist():
         run.report(f"compressing class {traffic_class}")
-        problem, flows = _as_flows(request, np.flatnonzero(request.traffic_class == traffic_class))
+        problem, flows = class_as_flows(request, traffic_class)
         if (found := _compress(problem, flows, deadline)) is None:
             response.outcome.CopyFrom(
                 unknown(run, "The trees were still more than T + M.", timed_out=deadline.expired)
@@ -44,7 +43,8 @@ def compress_routing(message: pb.CompressRoutingRequest, run: Run) -> pb.Compres
     return response
 
 
-def _as_flows(request: CompressRequest, chosen: Ints) -> tuple[Problem, Flows]:
+def class_as_flows(request: CompressRequest, traffic_class: int) -> tuple[Problem, Flows]:
+    chosen = np.flatnonzero(request.traffic_class == traffic_class)
     graph, paths, bandwidth = request.graph, request.paths.take(chosen), request.bandwidth[chosen]
     ends = request.source[chosen], request.target[chosen]
     commodities, supply = group_traffic(

@@ -61,7 +61,7 @@ def sweep(
             source, carried, gain = commodities.source[supply], flows.carried[supply], costs.gain[supply]
             waiting = commodities.size[supply] - carried
             if (waiting if gain > distance[source] else carried) > 0:
-                size = _follow(head, key, cycle, np.int64(0), source, root, 1.0)
+                size = _follow(head, key, cycle, np.int64(0), source, root, 1.0)  # type: ignore[arg-type]
                 amount = _shift(arcs.pool, cost, flow, penalty, cycle, size, -gain, waiting, carried)
                 flows.carried[supply] = commodities.size[supply] if amount == waiting else carried + amount
 
@@ -85,7 +85,7 @@ def _close_cycle(head: Ints, key: Ints, cycle: Cycle, visit: int, start: int, ar
     while cycle.mark[meeting] != visit:
         meeting = head[key[meeting]]
     cycle.arc[0], cycle.sign[0] = arc, 1.0
-    size = _follow(head, key, cycle, np.int64(1), head[arc], meeting, 1.0)
+    size = _follow(head, key, cycle, np.int64(1), head[arc], meeting, 1.0)  # type: ignore[arg-type]
     return _follow(head, key, cycle, size, start, meeting, -1.0), meeting == start
 
 

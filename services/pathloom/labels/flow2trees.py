@@ -27,7 +27,7 @@ def flows_to_trees(problem: Problem, flows: Flows, idle: Bools) -> Iterator[ToTr
     cost = np.minimum(problem.metric, graph.metric + graph.metric.sum() + 1)
     for commodity, root in enumerate(commodities.root.tolist()):
         own = slice(commodities.first[commodity], commodities.first[commodity + 1])
-        supply = np.bincount(commodities.source[own], flows.carried[own], graph.node_count)
+        supply = np.bincount(commodities.source[own], flows.carried[own], graph.node_count).astype(np.float64)
         listed = np.zeros(graph.node_count, np.bool_)
         listed[commodities.source[own][idle[own]]] = True
         flow = flows.on_arc[commodity].copy()

@@ -17,10 +17,12 @@ from pathloom.labels.problem import Problem
 from pathloom.network.arrays import Floats
 
 # In the blend of all objectives, a typical path's metric weighs this much against the least gain.
-_METRIC_WEIGHT = 0.02
-_PRIORITY_STEP = 8
-_GAIN_RANGE = 1e4
+_METRIC_WEIGHT = 0.01
+# There, each priority gains this much more than the next, as far as the range of gains allows.
+_PRIORITY_STEP = 100.0
+_GAIN_RANGE = 1e8
 _CLOSED = 1e-9
+# The weights tried for the prices of an earlier level; from some weight on, the gap closes.
 _LADDER = [0.0, *(4.0 ** np.arange(11))]
 
 
@@ -56,6 +58,8 @@ class Goal(ABC):
             np.zeros_like(problem.commodities.size),
         )
         self._least_metric = Costs(problem.graph.metric / problem.metric_unit, self._no_gain, 0.0)
+        # Where everything fits, this is all that is left to minimise.
+        self.shortest = Costs(self._least_metric.arc * _METRIC_WEIGHT, np.ones_like(self._no_gain), 0.0)
 
     @abstractmethod
     def judge(self, flows: Flows, evidence: Evidence) -> Verdict: ...
@@ -89,14 +93,14 @@ class MostValue(Goal):
             gains.append(np.ones_like(worth))
         self.levels = [*(Costs(self._free_arcs, gain, 0.0) for gain in gains), self._least_metric]
         step = min(_PRIORITY_STEP, _GAIN_RANGE ** (1 / max(len(classes) - 1, 1)))
-        self._class_gain = step ** -np.arange(len(classes))
+        self._class_gain = 1 / step ** np.arange(len(classes))
         gain = np.maximum(worth * self._class_gain[self._rank], 1 / _GAIN_RANGE)
         self.blend = Costs(self._least_metric.arc * _METRIC_WEIGHT * gain.min(initial=1), gain, 0.0)
 
     def judge(self, flows: Flows, evidence: Evidence) -> Verdict:
         """Each class is bounded among the routings that give the earlier ones what these flows do."""
         value = self.problem.commodities.value
-        achieved = np.bincount(self._rank, flows.carried * value, len(self._units))
+        achieved = np.bincount(self._rank, flows.carried * value, len(self._units)).astype(np.float64)
         # The prices and weights under which the optima of the earlier classes are the only ones.
         earlier = Proof(np.zeros(self.problem.graph.pool_count))
         total, proofs = 0.0, []
@@ -143,9 +147,8 @@ class MostValue(Goal):
 class LeastMetric(Goal):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        most_carried = Costs(self._free_arcs, np.ones_like(self._no_gain), 0.0)
-        self.levels = [most_carried, self._least_metric]
-        self.blend = most_carried._replace(arc=self._least_metric.arc * _METRIC_WEIGHT)
+        self.levels = [self.shortest._replace(arc=self._free_arcs), self._least_metric]
+        self.blend = self.shortest
 
     def judge(self, flows: Flows, evidence: Evidence) -> Verdict:
         problem, objective = self.problem, None
@@ -179,6 +182,9 @@ class LeastPeak(Goal):
         fits = self.carries_all(flows) and peak <= 1 + ALLOWANCE
         if not fits and (refuted := self._refutation(candidates)):
             return refuted
+        if len(evidence.levels) < 2:
+            # Short of the optimum, the small prices are mostly the metric's, and only weaken the bound.
+            candidates += [x * (x > share * x.max()) for x in evidence.blended for share in (0.01, 0.05, 0.2)]
         # With no prices at all, the proof is of the utilisation that was there before.
         greatest, best = problem.peak(np.zeros(graph.pool_count)), np.zeros(graph.pool_count)
         for prices in (np.maximum(candidate, 0.0) for candidate in candidates):

@@ -13,10 +13,8 @@ _MOST_SWEEPS = 400
 _CHECK_EVERY = 10
 # The error at which pivots become the quicker way on, as a share of the arcs' total cost.
 _CLOSE_ENOUGH = 1e-3
-_R = 1
-_KAP = 1
-_RAMP = 100
-_MEAN = 1
+# The penalty grows by its first value in this many sweeps, so that the flow ends up nearly fitting.
+_STIFFENING = 100
 
 
 def approximate(problem: Problem, costs: Costs, deadline: Deadline) -> tuple[Flows, Floats]:
@@ -26,33 +24,37 @@ def approximate(problem: Problem, costs: Costs, deadline: Deadline) -> tuple[Flo
     path has the price 1.
     """
     graph, commodities = problem.graph, problem.commodities
-    costs = costs._replace(arc=problem.masked(costs.arc))
+    unit = float(costs.gain.min(initial=1))
+    costs = Costs(problem.masked(costs.arc) / unit, costs.gain / unit, costs.peak)
     keys = np.array([tree_to(graph.arcs, costs.arc, root)[1] for root in commodities.root])
     flows, price, loads = problem.no_flows(), np.zeros(graph.pool_count), np.zeros(graph.pool_count)
     least_price = max(float(np.mean(costs.arc[np.isfinite(costs.arc)])), 1e-4)
     limit, peak = problem.limit, 1.0
     for count in range(1, _MOST_SWEEPS + 1):
         scale = _flow_scale(peak * graph.capacity if costs.peak else limit)
-        stiffness = _R * (1 + count / _RAMP) * (least_price + _MEAN * price.mean() + _KAP * price) / scale
+        stiffness = (1 + count / _STIFFENING) * (least_price + price.mean() + price) / scale
         if costs.peak and count > 1:
             peak = _best_peak(problem, price + stiffness * (graph.load + loads), stiffness, peak)
             limit = peak * graph.capacity - graph.load
         penalty = Penalty(price + stiffness * (loads - limit), stiffness)
         sweep(graph.arcs, commodities, costs, keys, flows, penalty)
-        loads, price = problem.loads(flows), np.maximum(penalty.pressure, 0.0)
+        # No optimal price is higher; without a ceiling, price and stiffness could feed each other.
+        ceiling = commodities.size.sum() / scale.min() if costs.peak else 2 * costs.gain.max()
+        loads, price = problem.loads(flows), np.clip(penalty.pressure, 0.0, ceiling)
         if costs.peak and count == 1:
             peak, price = problem.peak(loads), np.zeros_like(price)
-        if deadline.expired or (
-            count % _CHECK_EVERY == 0 and _is_close(problem, costs, flows, price, loads - limit)
-        ):
+        if deadline.expired:
             break
-    return flows, price
+        if count % _CHECK_EVERY == 0 and _is_close(problem, costs, flows, price, loads - limit):
+            break
+    return flows, price * unit
 
 
 def _flow_scale(limit: Floats) -> Floats:
     """Per pool, the overload that should double its price: between its own limit and a typical one."""
     typical = np.exp(np.log(limit[limit > 0]).mean())
-    return np.where(limit > 0, np.sqrt(limit * np.clip(typical, limit / 100, limit * 100)), typical)
+    scale: Floats = np.sqrt(limit * np.clip(typical, limit / 100, limit * 100))
+    return np.where(limit > 0, scale, typical)
 
 
 def _best_peak(problem: Problem, pressure: Floats, stiffness: Floats, peak: float) -> float:

@@ -11,9 +11,12 @@ from pathloom.labels.fit import settle, trim, unsplit
 from pathloom.labels.goals import Evidence, Goal, Verdict
 from pathloom.labels.lagrangian import approximate
 from pathloom.labels.simplex.solver import ATTEMPTS, BrokenBasisError, Simplex
+from pathloom.network.arrays import Floats
 from pathloom.solver.deadline import Deadline
 
 _APPROXIMATION_SHARE = 0.5
+# The smallest pool must stretch at a rate that the pivots do not take for rounding.
+_PEAK_RANGE = 1e4
 
 
 class Routing(NamedTuple):
@@ -42,8 +45,10 @@ class _Search:
         if goal.blend.peak:
             # In the unit of the pools that matter, the peak's rates are about 1, as the others are.
             capacity = goal.problem.graph.capacity
-            self._peak_unit = float(prices @ capacity / prices.sum() if prices.any() else capacity.mean())
-            self._blend = Costs(goal.blend.arc / max(prices.sum(), 1), np.zeros_like(goal.blend.gain), 1.0)
+            unit = prices @ capacity / prices.sum() if prices.any() else capacity.mean()
+            self._peak_unit = float(min(unit, _PEAK_RANGE * capacity[capacity > 0].min()))
+            weight = self._peak_unit / max(float(prices @ capacity), self._peak_unit)
+            self._blend = Costs(goal.blend.arc * weight, np.zeros_like(goal.blend.gain), 1.0)
         self._start(flows)
 
     def run(self) -> Routing:
@@ -68,16 +73,19 @@ class _Search:
         evidence.blended.append(simplex.prices)
         if not self._minimise("pivoting", self._blend, evidence.blended):
             return
-        # With nothing dropped, only the metric is left of the blend.
         if not self._peak_unit and self._goal.carries_all(simplex.flows()):
-            return
+            simplex.minimise(self._goal.shortest, self._deadline)
+            if self._goal.carries_all(simplex.flows()):
+                return
         for level, costs in enumerate(self._goal.levels, 1):
             evidence.levels.append(np.zeros_like(simplex.prices))
-            if not self._minimise(f"objective {level} of {len(self._goal.levels)}", costs, evidence.levels):
+            if self._deadline.expired or not self._minimise(
+                f"objective {level} of {len(self._goal.levels)}", costs, evidence.levels
+            ):
                 return
             simplex.keep_optimal(costs)
 
-    def _minimise(self, stage: str, costs: Costs, prices: list[np.ndarray]) -> bool:
+    def _minimise(self, stage: str, costs: Costs, prices: list[Floats]) -> bool:
         """Whether to go on. The last of `prices` follows the simplex method's."""
 
         def enough() -> bool:

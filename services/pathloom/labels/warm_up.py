@@ -8,6 +8,7 @@ from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.solver.run import Run
 from pathloom.v1 import labels_pb2 as pb
 from pathloom.v1 import outcome_pb2
+from pathloom.v1.forwarding_pb2 import TableOptions
 from pathloom.verify.labels.tree_requests import read_tree_request
 
 
@@ -17,7 +18,8 @@ def warm_up() -> None:
     # Compiling counts against the time limit, and a solve that is cut short skips kernels.
     trees = build_trees(request, Run(outcome_pb2.SolveOptions(time_limit=3600))).trees
     build_tables(
-        pb.BuildTablesRequest(network=network, trees=trees, table_options={"protect_links": True}), Run()
+        pb.BuildTablesRequest(network=network, trees=trees, table_options=TableOptions(protect_links=True)),
+        Run(),
     )
     parsed = read_tree_request(request)
     problem = Scenario(parsed, parsed.graph).problem

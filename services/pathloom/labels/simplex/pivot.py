@@ -13,7 +13,7 @@ from pathloom.routing.kernel import kernel
 
 # Rates are per unit of flow, so these tolerances do not depend on the size of any demand.
 ZERO_RATE = 1e-9
-ZERO_PRICE = 1e-12
+ZERO_PRICE = 1e-10
 
 
 class Direction(NamedTuple):
@@ -26,6 +26,9 @@ class Direction(NamedTuple):
     is_touched: Bools
     row: Floats  # per row of the inverse: how the leaving variable changes with that pool's capacity
     stretch: Floats  # per pool: the capacity that a unit of the peak adds
+    noise: (
+        Floats  # one number: the greatest rate that was taken for zero, which shows how worn the inverse is
+    )
 
 
 @kernel
@@ -112,7 +115,7 @@ def _find_direction(
     sign: float,
 ) -> tuple[int, int]:
     rate, pools = work.rate, len(work.rate)
-    touched = _spread(trees.parent, work, np.int64(0), column.gains, sign)
+    touched = _spread(trees.parent, work, np.int64(0), column.gains, sign)  # type: ignore[arg-type]
     touched = _spread(trees.parent, work, touched, column.loses, -sign)
     for i in range(touched):
         cell = work.touched[i]
@@ -125,12 +128,14 @@ def _find_direction(
     elif column.variable == pools:
         for pool in range(pools):
             _draw(positions.of_slack, inverse, rate, pool, -sign * work.stretch[pool])
-    moving = 0
+    moving, noise = 0, work.noise[0]
     for position in range(pools):
         significant = abs(rate[position]) > ZERO_RATE
+        noise = max(noise, 0.0 if significant else abs(rate[position]))
         rate[position] = rate[position] if significant else 0.0
         work.moving[moving] = position
         moving += significant
+    work.noise[0] = noise
     for i in range(moving):
         position = work.moving[i]
         if positions.gains[position] >= 0:

@@ -12,7 +12,7 @@ from pathloom.network.graph import Arcs
 from pathloom.routing.kernel import kernel
 
 # Costs are scaled so that the greatest is 1.
-ZERO_COST = 1e-10
+ZERO_COST = 1e-9
 
 
 class Shortlist(NamedTuple):

@@ -1,45 +1,16 @@
-"""Computes the parts of a basis afresh: at the start, and whenever rounding may have built up."""
+"""Computes the inverse and the prices afresh, which clears the rounding that pivots leave in them."""
 
 import numpy as np
 from scipy import sparse
 
-from pathloom.labels.bush import main_tree, make_bush
 from pathloom.labels.commodities import Commodities, Costs
 from pathloom.labels.simplex.basis import Basis, Inverse, Trees, column_of, reduced_cost
 from pathloom.labels.simplex.pivot import ZERO_PRICE
-from pathloom.network.arrays import Bools, Floats, Ints
+from pathloom.network.arrays import Floats, Ints
 from pathloom.network.graph import Arcs
 from pathloom.routing.kernel import kernel
 
 _NOISE = 1e-13
-
-
-@kernel
-def plant_trees(arcs: Arcs, cost: Floats, roots: Ints, flow: Floats, useless: Bools) -> tuple[Trees, Ints]:
-    """Move the flow of each node's main arc from `flow` into the trees, and mark the arcs of no use.
-
-    Also returns a rank for each cell, which is above that of every cell that its flow reaches.
-    """
-    nodes = len(arcs.out_start) - 1
-    cells = len(roots) * nodes
-    trees = Trees(np.full(cells, -1), np.full(cells, -1), np.zeros(cells))
-    rank = np.zeros(cells, np.int64)
-    for commodity in range(len(roots)):
-        root, first = roots[commodity], commodity * nodes
-        for place, node in enumerate(make_bush(arcs, flow[commodity], root)):
-            rank[first + node] = first + place
-        main = main_tree(arcs, cost, flow[commodity], root)
-        for node in range(nodes):
-            if main[node] >= 0:
-                trees.key[first + node], trees.parent[first + node] = (
-                    main[node],
-                    first + arcs.head[main[node]],
-                )
-                trees.flow[first + node], flow[commodity, main[node]] = flow[commodity, main[node]], 0.0
-        for arc in range(len(cost)):
-            stranded = main[arcs.head[arc]] < 0 and arcs.head[arc] != root
-            useless[commodity, arc] = stranded or arcs.tail[arc] == root or cost[arc] == np.inf
-    return trees, rank
 
 
 @kernel

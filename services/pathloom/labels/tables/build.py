@@ -1,5 +1,8 @@
 """BuildTables."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
 
 import numpy as np
@@ -19,12 +22,25 @@ from pathloom.verify.forwarding.tables import check_tables
 
 
 def build_tables(message: pb.BuildTablesRequest, run: Run) -> pb.BuildTablesResponse:
-    request = read_table_request(message)
-    run.report("allocating labels")
-    response = _Builder(request).response(run)
-    check_tables(request, response)
+    with _without_collector():
+        request = read_table_request(message)
+        run.report("allocating labels")
+        response = _Builder(request).response(run)
+        check_tables(request, response)
     response.outcome.seconds = run.elapsed
     return response
+
+
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """Millions of tuples without a cycle among them: searching those would take a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Builder:

@@ -75,6 +75,8 @@ class Forwarder:
     def journeys(self, entry: Ingress, down: Collection[int] = ()) -> list[Journey]:
         """Where the entry's packets go while the links in `down` are."""
         branches = entry.branches
+        if len(branches) == 1 and not down:
+            return [Journey(1.0, branches[0][1].arcs, True)]
         if entry.backup and any(self._link[arc] in down for _, lsp in branches for arc in lsp.arcs):
             branches = [(1.0, entry.backup)]
         return list(self._split(branches, down)) if branches else [Journey(1.0, (), True)]

@@ -71,7 +71,7 @@ def _distances(graph: Graph, demands: Demands, lengths: Floats) -> Floats:
     """Over the arcs that have any room; 0 for a demand without bandwidth."""
     lengths = np.where(graph.available[graph.arcs.pool] > 0, lengths, np.inf)
     found, (start, order) = np.zeros(len(demands)), group_by(demands.target, graph.node_count)
-    for target in np.flatnonzero(np.diff(start)):
+    for target in np.flatnonzero(np.diff(start)).tolist():
         group = order[start[target] : start[target + 1]]
         found[group] = tree_to(graph.arcs, lengths, target)[0][demands.source[group]]
     return np.where(demands.bandwidth > 0, found, 0.0)

@@ -37,7 +37,10 @@ def check_trees(request: TreeRequest, response: pb.BuildTreesResponse) -> list[s
     arc_flows, proved = _check_set(request, graph, response)
     if response.loads:
         check_reported_loads(graph, response.loads, pool_totals(graph, arc_flows))
-        require(close(response.total_metric, arc_flows @ graph.metric), "the total metric is not as reported")
+        require(
+            close(response.total_metric, float(arc_flows @ graph.metric)),
+            "the total metric is not as reported",
+        )
     failures = [alternative.failure for alternative in alternatives]
     require(failures == list(request.message.failures), "there is not one alternative per failure, in order")
     check_labels(chain(response.trees, *(alternative.trees for alternative in alternatives)), request.labels)
