@@ -11,7 +11,7 @@ from pathloom.cli.report.page_data import page_data
 from pathloom.v1.coordinator_pb2 import PlanResponse
 
 # They share one scope, and main.js starts the page.
-_SCRIPTS = ("dom", "text", "model", "map", "lists", "details", "overview", "main")
+_SCRIPTS = ("dom", "text", "model", "names", "map", "lists", "details", "overview", "main")
 
 
 def render_report(plan: PlanResponse) -> str:

@@ -46,8 +46,7 @@ def read_source(path: str, encoding: str | None = None) -> Source:
         chosen = "cp1252"
         notes = (f"{name}: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding",)
     text = _decode(data, chosen or "utf-8", name).lstrip("\ufeff").rstrip("\x1a")
-    if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{name}:{line}", "has a zero byte, so it is not a text file")

@@ -16,7 +16,10 @@ function routesOf(demand, effect) {
     const working = route("working", workingPaths, broken && "broken", broken);
     if (!backupPaths.exists(flow)) return [working];
     const backupBroken = backupPaths.crosses(flow, effect.down);
-    return [working, route("backup", backupPaths, backupBroken ? "broken" : broken && "in use", backupBroken)];
+    return [
+      working,
+      route("backup", backupPaths, backupBroken ? "broken" : broken && "in use", backupBroken),
+    ];
   });
 }
 
@@ -39,12 +42,20 @@ function routeText({ role, path, nodes: passed, bandwidth, remark }) {
 function demandDetails(demand, effect) {
   const entry = leftOutOf.get(demand);
   const risks = demands.sharedRisks[demand];
-  const facts = [rate(demands.bandwidth[demand]), `priority ${demands.priority[demand]}`, PROTECTIONS[demands.protection[demand]]];
+  const facts = [
+    rate(demands.bandwidth[demand]),
+    `priority ${demands.priority[demand]}`,
+    PROTECTIONS[demands.protection[demand]],
+  ];
   return [
     html("h2", {}, `Demand ${demands.id[demand]}`),
     quiet([endsOf(demand), ...facts].join(DOT)),
     entry !== undefined &&
-      html("p", { class: "bad" }, `${rate(leftOut.bandwidth[entry])} left out: ${leftOut.reasons[leftOut.reason[entry]][1]}`),
+      html(
+        "p",
+        { class: "bad" },
+        `${rate(leftOut.bandwidth[entry])} left out: ${leftOut.reasons[leftOut.reason[entry]][1]}`,
+      ),
     risks && html("p", { class: "bad" }, `Does not survive ${risks.join(", ")}`),
     routesOf(demand, effect).map(routeText),
   ];
@@ -59,7 +70,11 @@ function failureDetails(effect) {
     ["Lost, Mb/s", lossText(effect.lost), lossText(igpLost)],
     ["Moved to backups, Mb/s", amount(effect.moved), NONE],
   ];
-  const columns = ["", "This plan", "Plain IGP"].map((title, at) => ({ title, cell: (row) => row[at], kind: at ? "number" : null }));
+  const columns = ["", "This plan", "Plain IGP"].map((title, at) => ({
+    title,
+    cell: (row) => row[at],
+    kind: at ? "number" : null,
+  }));
   return [
     html("h2", {}, `Failure of ${failureName(failure)}`),
     table(columns, rows),
@@ -70,7 +85,12 @@ function failureDetails(effect) {
 function linkDetails(link, effect, update) {
   const own = poolsOfLink[link];
   const megabits = (title, values) => ({ title, kind: "number", cell: (pool) => amount(values[pool]) });
-  const columns = [{ title: "Mb/s", cell: poolName }, megabits("Load", effect.loads), megabits("Spare", pools.spare), megabits("Capacity", pools.capacity)];
+  const columns = [
+    { title: "Mb/s", cell: poolName },
+    megabits("Load", effect.loads),
+    megabits("Spare", pools.spare),
+    megabits("Capacity", pools.capacity),
+  ];
   const worst = (pool, failure = analysis?.worstFailure[pool]) =>
     failure >= 0 &&
     quiet(
@@ -81,7 +101,13 @@ function linkDetails(link, effect, update) {
     html("h2", {}, `Link ${links.id[link]}`),
     own.length ? table(columns, own) : quiet("Out of service."),
     own.map((pool) => worst(pool)),
-    own.length > 0 && effect.failure !== link && html("p", {}, jump("Fail this link", () => update({ failure: link }))),
+    own.length > 0 &&
+      effect.failure !== link &&
+      html(
+        "p",
+        {},
+        jump("Fail this link", () => update({ failure: link })),
+      ),
   ];
 }
 
@@ -90,9 +116,16 @@ function nodeDetails(node, effect, update) {
   const total = (ends) => rate(sum(demands.bandwidth.filter((_, demand) => ends[demand] === node)));
   return [
     html("h2", {}, `Node ${nodes.id[node]}`),
-    quiet(`${counted(failures.links[failure].length, "link")}${DOT}asks to send ${total(demands.source)} and receive ${total(demands.target)}`),
+    quiet(
+      `${counted(failures.links[failure].length, "link")}${DOT}asks to send ${total(demands.source)} and receive ${total(demands.target)}`,
+    ),
     quiet(`${counted(nodes.labels[node], "label")}${DOT}ingress entries: ${whole(nodes.ingress[node])}`),
-    effect.failure !== failure && html("p", {}, jump("Fail this node", () => update({ failure }))),
+    effect.failure !== failure &&
+      html(
+        "p",
+        {},
+        jump("Fail this node", () => update({ failure })),
+      ),
   ];
 }
 
@@ -103,6 +136,11 @@ function showDetails(state, effect, update) {
     state.link !== null && linkDetails(state.link, effect, update),
     state.node !== null && nodeDetails(state.node, effect, update),
   ].filter(Boolean);
-  const advice = quiet("Pick a demand to see its paths, or a failure to see the loads. Links and nodes can be picked on the map.");
-  replace(byId("details"), (parts.length ? parts : [advice]).map((part) => html("div", {}, part)));
+  const advice = quiet(
+    "Pick a demand to see its paths, or a failure to see the loads. Links and nodes can be picked on the map.",
+  );
+  replace(
+    byId("details"),
+    (parts.length ? parts : [advice]).map((part) => html("div", {}, part)),
+  );
 }

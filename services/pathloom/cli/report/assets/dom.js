@@ -39,7 +39,8 @@ function showChoices(element, options, current, choose) {
 
 // A column has a `title`, a `cell(item)`, and perhaps a `kind` for its style and a `sorted` direction.
 function table(columns, items, { pick, current } = {}) {
-  const heading = (column) => html("th", { class: column.kind ?? null, "aria-sort": column.sorted ?? null }, column.title);
+  const heading = (column) =>
+    html("th", { class: column.kind ?? null, "aria-sort": column.sorted ?? null }, column.title);
   const cell = (column, item) => {
     const element = html("td", { class: column.kind ?? null }, column.cell(item));
     element.title = element.textContent;
@@ -51,6 +52,16 @@ function table(columns, items, { pick, current } = {}) {
     click: () => pick(item),
     keydown: (event) => event.key === "Enter" && pick(item),
   });
-  const row = (item) => html("tr", pick ? picking(item) : {}, columns.map((column) => cell(column, item)));
-  return html("table", {}, html("thead", {}, html("tr", {}, columns.map(heading))), html("tbody", {}, items.map(row)));
+  const row = (item) =>
+    html(
+      "tr",
+      pick ? picking(item) : {},
+      columns.map((column) => cell(column, item)),
+    );
+  return html(
+    "table",
+    {},
+    html("thead", {}, html("tr", {}, columns.map(heading))),
+    html("tbody", {}, items.map(row)),
+  );
 }

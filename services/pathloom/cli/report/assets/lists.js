@@ -3,8 +3,16 @@
 const PAGE = 100;
 
 const textColumn = (title, value) => ({ title, value, cell: value });
-const numberColumn = (title, value, format) => ({ title, value, kind: "number", cell: (item) => format(value(item)) });
+const endColumn = (title, ends) => textColumn(title, (demand) => nodes.id[ends[demand]]);
+const numberColumn = (title, value, format) => ({
+  title,
+  value,
+  kind: "number",
+  cell: (item) => format(value(item)),
+});
 const lossText = (loss) => (loss === undefined ? NONE : flagged(loss > 0, amount(loss)));
+
+const namedAfterEnds = demands.id.every((id, demand) => id === endsOf(demand).replace(ARROW, ">"));
 
 const DEMAND_STATES = ["routed", "split", "protected", "on backup", "partly out", "left out", "lost"];
 
@@ -30,6 +38,8 @@ function demandScope(state, effect) {
 function demandList(state, effect) {
   const [scope, keep] = demandScope(state, effect);
   const stateText = (rank) => flagged(rank > DEMAND_STATES.indexOf("on backup"), DEMAND_STATES[rank]);
+  const naming = [textColumn("Demand", (demand) => demands.id[demand])];
+  if (!namedAfterEnds) naming.push(endColumn("From", demands.source), endColumn("To", demands.target));
   return {
     noun: "demand",
     count: demands.id.length,
@@ -37,12 +47,11 @@ function demandList(state, effect) {
     keep,
     words: (demand) => `${demands.id[demand]} ${endsOf(demand)} ${demandState(demand, effect)}`,
     columns: [
-      textColumn("Demand", (demand) => demands.id[demand]),
-      textColumn("From and to", endsOf),
+      ...naming,
       numberColumn("Mb/s", (demand) => demands.bandwidth[demand], amount),
       numberColumn("State", (demand) => DEMAND_STATES.indexOf(demandState(demand, effect)), stateText),
     ],
-    sortBy: 2,
+    sortBy: naming.length,
     current: state.demand,
     pick: (demand) => ({ demand }),
   };
@@ -74,7 +83,11 @@ function poolList(state, effect) {
     columns: [
       textColumn("Link direction", poolName),
       numberColumn("Load", (pool) => utilisation(effect.loads, pool), utilisationText),
-      numberColumn("Worst", (pool) => (analysis ? utilisation(analysis.worst, pool) : undefined), utilisationText),
+      numberColumn(
+        "Worst",
+        (pool) => (analysis ? utilisation(analysis.worst, pool) : undefined),
+        utilisationText,
+      ),
       numberColumn("Mb/s", (pool) => pools.capacity[pool], amount),
     ],
     sortBy: 1,
@@ -107,7 +120,11 @@ function showList(state, effect, update) {
   const items = listed(list, state.search, list.columns[sortBy], state.reversed);
   const columns = list.columns.map((column, at) => ({
     ...column,
-    title: html("button", { click: () => update({ sortBy: at, reversed: at === sortBy && !state.reversed }) }, column.title),
+    title: html(
+      "button",
+      { click: () => update({ sortBy: at, reversed: at === sortBy && !state.reversed }) },
+      column.title,
+    ),
     sorted: at !== sortBy ? null : (column.kind === "number") === state.reversed ? "ascending" : "descending",
   }));
   const element = byId("list");
@@ -115,7 +132,10 @@ function showList(state, effect, update) {
   replace(
     element,
     list.scope && quiet(`${counted(items.length, list.noun)} ${list.scope}`),
-    table(columns, items.slice(0, state.rows), { current: list.current, pick: (item) => update(list.pick(item)) }),
+    table(columns, items.slice(0, state.rows), {
+      current: list.current,
+      pick: (item) => update(list.pick(item)),
+    }),
     quiet(
       `${whole(Math.min(state.rows, items.length))} of ${counted(items.length, list.noun)}. `,
       items.length > state.rows && [jump("Show more", () => update({ rows: state.rows + PAGE })), " "],

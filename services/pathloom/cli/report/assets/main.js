@@ -9,7 +9,15 @@ const VIEWS = {
   ...(igp && { igp: ["Plain IGP", () => igp.intact] }),
 };
 
-const state = { ...NOTHING, view: "load", tab: "demands", search: "", sortBy: null, reversed: false, rows: PAGE };
+const state = {
+  ...NOTHING,
+  view: "load",
+  tab: "demands",
+  search: "",
+  sortBy: null,
+  reversed: false,
+  rows: PAGE,
+};
 let effect = underFailure(null);
 
 function update(change) {
@@ -29,7 +37,9 @@ function update(change) {
     showPicks();
     showDetails(state, effect, update);
   }
-  showChoices(byId("tabs"), { demands: "Demands", failures: "Failures", links: "Links" }, state.tab, (tab) => update({ tab }));
+  showChoices(byId("tabs"), { demands: "Demands", failures: "Failures", links: "Links" }, state.tab, (tab) =>
+    update({ tab }),
+  );
   byId("search").value = state.search;
   showList(state, effect, update);
 }
@@ -48,7 +58,12 @@ function showPicks() {
     node: state.node,
   });
   const picked = Object.keys(PICKS).filter((kind) => state[kind] !== null);
-  const chip = (kind) => html("button", { title: "Clear", click: () => update({ [kind]: null }) }, `\u00d7 ${kind} ${PICKS[kind].id[state[kind]]}`);
+  const chip = (kind) =>
+    html(
+      "button",
+      { title: "Clear", click: () => update({ [kind]: null }) },
+      `\u00d7 ${kind} ${PICKS[kind].id[state[kind]]}`,
+    );
   replace(byId("picked"), picked.map(chip));
   try {
     history.replaceState(null, "", `#${picked.map((kind) => `${kind}=${state[kind]}`).join("&")}`);
@@ -59,12 +74,16 @@ function showPicks() {
 
 function picksInAddress() {
   const given = new URLSearchParams(location.hash.slice(1));
-  const position = (kind) => (/^\d+$/.test(given.get(kind)) && +given.get(kind) < PICKS[kind].id.length ? +given.get(kind) : null);
+  const position = (kind) =>
+    /^\d+$/.test(given.get(kind)) && +given.get(kind) < PICKS[kind].id.length ? +given.get(kind) : null;
   return Object.fromEntries(Object.keys(PICKS).map((kind) => [kind, position(kind)]));
 }
 
 showOverview(update);
-replace(byId("legend"), [...LEVELS, [0, "down", "down"]].map(([, kind, label]) => html("span", {}, swatch(kind), label)));
+replace(
+  byId("legend"),
+  [...LEVELS, [0, "down", "down"]].map(([, kind, label]) => html("span", {}, swatch(kind), label)),
+);
 const networkMap = new NetworkMap(byId("map"), update);
 byId("zoom-in").addEventListener("click", () => networkMap.zoom(1.6));
 byId("zoom-out").addEventListener("click", () => networkMap.zoom(1 / 1.6));

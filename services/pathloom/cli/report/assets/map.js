@@ -13,8 +13,6 @@ const LEVELS = [
 const levelOf = (share) => LEVELS.findIndex(([most]) => share <= most);
 
 const MARGIN = 34;
-const MOST_NAMES = 120;
-const MOST_NAME_LENGTH = 26;
 
 class NetworkMap {
   constructor(element, pick) {
@@ -22,13 +20,19 @@ class NetworkMap {
     this.dense = links.id.length > 300;
     this.bends = NetworkMap.bends();
     this.extent = [greatest(nodes.x), greatest(nodes.y)];
-    this.byDegree = NetworkMap.byDegree();
     this.scene = { routes: [], failedLinks: [], named: [] };
     this.links = links.id.map((_, link) => this.makeLink(link, () => pick({ link })));
     this.nodes = nodes.id.map((id, node) =>
-      svg("g", { click: () => pick({ node }) }, svg("title", {}, id), svg("circle", { r: this.dense ? 2.5 : 4 })),
+      svg(
+        "g",
+        { click: () => pick({ node }) },
+        svg("title", {}, id),
+        svg("circle", { r: this.dense ? 2.5 : 4 }),
+      ),
     );
-    this.layers = Object.fromEntries(["links", "routes", "nodes", "names"].map((id) => [id, svg("g", { id })]));
+    this.layers = Object.fromEntries(
+      ["links", "routes", "nodes", "names"].map((id) => [id, svg("g", { id })]),
+    );
     replace(this.layers.nodes, this.nodes);
     replace(element, Object.values(this.layers));
     element.classList.toggle("dense", this.dense);
@@ -48,22 +52,24 @@ class NetworkMap {
     for (const bundle of bundles.values()) {
       const gap = Math.min(10, 60 / bundle.length);
       bundle.forEach((link, rank) => {
-        bends[link] = (rank - (bundle.length - 1) / 2) * gap * Math.sign(links.target[link] - links.source[link]);
+        bends[link] =
+          (rank - (bundle.length - 1) / 2) * gap * Math.sign(links.target[link] - links.source[link]);
       });
     }
     return bends;
-  }
-
-  static byDegree() {
-    const degree = nodes.id.map((_, node) => failures.links[failureOfNode(node)].length);
-    return range(degree.length).sort((a, b) => degree[b] - degree[a]);
   }
 
   makeLink(link, click) {
     const own = poolsOfLink[link];
     const halves = [svg("path"), svg("path")];
     const [title, reach] = [svg("title"), svg("path", { class: "reach" })];
-    return { halves, title, reach, pools: [own[0], own.at(-1)], group: svg("g", { click }, title, reach, halves) };
+    return {
+      halves,
+      title,
+      reach,
+      pools: [own[0], own.at(-1)],
+      group: svg("g", { click }, title, reach, halves),
+    };
   }
 
   listen() {
@@ -81,10 +87,15 @@ class NetworkMap {
       if (!event.ctrlKey && !event.metaKey) return; // A plain wheel scrolls the page.
       event.preventDefault();
       const box = element.getBoundingClientRect();
-      this.zoom(2 ** Math.max(-0.5, Math.min(0.5, -event.deltaY / 100)), [event.clientX - box.x, event.clientY - box.y]);
+      this.zoom(2 ** Math.max(-0.5, Math.min(0.5, -event.deltaY / 100)), [
+        event.clientX - box.x,
+        event.clientY - box.y,
+      ]);
     };
     element.addEventListener("wheel", wheel, { passive: false });
-    new ResizeObserver(() => String(this.measure()) !== String(this.size) && this.fit()).observe(element.parentNode);
+    new ResizeObserver(() => String(this.measure()) !== String(this.size) && this.fit()).observe(
+      element.parentNode,
+    );
   }
 
   measure() {
@@ -126,15 +137,31 @@ class NetworkMap {
     const { loads, routes } = scene;
     const passed = routes.flatMap((route) => route.nodes);
     const ends = new Set(scene.ends);
-    this.scene = { ...scene, named: [...new Set([scene.failedNode, scene.node, ...ends, ...passed])].filter((n) => n !== null) };
+    this.scene = {
+      ...scene,
+      named: [...new Set([scene.failedNode, scene.node, ...ends, ...passed])].filter((n) => n !== null),
+    };
     this.element.classList.toggle("tracing", ends.size > 0);
     const failed = new Set(scene.failedLinks);
-    const heat = this.links.map((drawn, link) => this.colour(drawn, link, loads, failed.has(link), link === scene.link));
+    const heat = this.links.map((drawn, link) =>
+      this.colour(drawn, link, loads, failed.has(link), link === scene.link),
+    );
     const coolFirst = range(heat.length).sort((a, b) => heat[a] - heat[b]);
-    replace(this.layers.links, coolFirst.map((link) => this.links[link].group));
+    replace(
+      this.layers.links,
+      coolFirst.map((link) => this.links[link].group),
+    );
     this.nodes.forEach((group, node) => {
-      const states = { passed: passed.includes(node), end: ends.has(node), picked: node === scene.node, failed: node === scene.failedNode };
-      group.setAttribute("class", ["node", ...Object.keys(states).filter((state) => states[state])].join(" "));
+      const states = {
+        passed: passed.includes(node),
+        end: ends.has(node),
+        picked: node === scene.node,
+        failed: node === scene.failedNode,
+      };
+      group.setAttribute(
+        "class",
+        ["node", ...Object.keys(states).filter((state) => states[state])].join(" "),
+      );
     });
     this.placeOverlays();
   }
@@ -146,7 +173,9 @@ class NetworkMap {
       half.setAttribute("class", isDown ? "down" : LEVELS[levels[end]][1]);
       half.setAttribute("stroke-width", this.dense ? 0.6 + 0.35 * levels[end] : 2 + 0.5 * levels[end]);
     });
-    const lines = isDown ? ["down"] : poolsOfLink[link].map((p) => `${poolName(p)}: ${percent(utilisation(loads, p))}`);
+    const lines = isDown
+      ? ["down"]
+      : poolsOfLink[link].map((p) => `${poolName(p)}: ${percent(utilisation(loads, p))}`);
     drawn.title.textContent = [links.id[link], ...lines].join("\n");
     drawn.group.setAttribute("class", picked ? "link picked" : "link");
     return Math.max(...levels);
@@ -169,36 +198,11 @@ class NetworkMap {
     replace(
       this.layers.routes,
       lines.map((d) => svg("path", { class: "casing", d })),
-      lines.map((d, at) => svg("path", { class: `${routes[at].role} ${routes[at].unused ? "unused" : "used"}`, d })),
+      lines.map((d, at) =>
+        svg("path", { class: `${routes[at].role} ${routes[at].unused ? "unused" : "used"}`, d }),
+      ),
       failedNode === null && failedLinks.map((link) => svg("path", { class: "cross", d: cross(link) })),
     );
-    replace(this.layers.names, this.names());
-  }
-
-  // As many names as fit without touching: those that the scene is about, then the best connected.
-  names() {
-    const taken = [];
-    const placed = [];
-    const { named } = this.scene;
-    const others = this.dense && named.length > 0 ? [] : this.byDegree;
-    for (const node of new Set([...named, ...others])) {
-      const [x, y] = this.point(node);
-      if (x < 0 || y < 0 || x > this.size[0] || y > this.size[1]) continue;
-      const letters = [...nodes.id[node]];
-      const text = letters.length > MOST_NAME_LENGTH ? `${letters.slice(0, MOST_NAME_LENGTH - 1).join("")}\u2026` : nodes.id[node];
-      const width = 6.4 * Math.min(letters.length, MOST_NAME_LENGTH);
-      const gap = this.dense && !named.includes(node) ? 30 : 0;
-      const isFree = ([left, base]) =>
-        left >= 0 &&
-        left + width <= this.size[0] &&
-        taken.every(([l, b, w]) => Math.abs(b - base) > 12 + gap || left > l + w + gap || l > left + width + gap);
-      const spot = [[x + 7, y - 5], [x - 7 - width, y - 5], [x + 7, y + 14], [x - 7 - width, y + 14]].find(isFree);
-      if (!spot) continue;
-      taken.push([...spot, width]);
-      const anchor = spot[0] < x ? { x: x - 7, "text-anchor": "end" } : { x: x + 7 };
-      placed.push(svg("text", { ...anchor, y: spot[1], class: named.includes(node) ? "passed" : null }, text));
-      if (placed.length >= MOST_NAMES) break;
-    }
-    return placed;
+    replace(this.layers.names, nodeNames(this));
   }
 }

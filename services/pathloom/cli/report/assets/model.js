@@ -24,7 +24,8 @@ class Paths {
   }
 
   crosses(path, markedPools) {
-    for (let hop = this.start[path]; hop < this.start[path + 1]; hop++) if (markedPools[this.pools[hop]]) return true;
+    for (let hop = this.start[path]; hop < this.start[path + 1]; hop++)
+      if (markedPools[this.pools[hop]]) return true;
     return false;
   }
 

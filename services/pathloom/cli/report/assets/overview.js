@@ -1,35 +1,71 @@
 // The parts that speak of the whole plan: heading, key figures, charts and tables.
 
 const MOST_ROUTERS = 7;
-const STATUSES = { optimal: "Optimal", feasible: "All carried", infeasible: "Not all can be carried", unknown: "Not all carried" };
+const STATUSES = {
+  optimal: "Optimal",
+  feasible: "All carried",
+  infeasible: "Not all can be carried",
+  unknown: "Not all carried",
+};
 
 function showHeading() {
-  replace(byId("status"), STATUSES[plan.status]).classList.toggle("bad", !["optimal", "feasible"].includes(plan.status));
+  replace(byId("status"), STATUSES[plan.status]).classList.toggle(
+    "bad",
+    !["optimal", "feasible"].includes(plan.status),
+  );
   const size = `${counted(nodes.id.length, "node")}, ${counted(links.id.length, "link")}`;
   replace(byId("outcome"), [size, ...plan.outcome].filter(Boolean).join(DOT));
 }
 
 function showFigures(update) {
-  const figure = (title, value, remark) => html("div", { class: "figure" }, quiet(title), html("strong", {}, value), quiet(remark));
+  const figure = (title, value, remark) =>
+    html("div", { class: "figure" }, quiet(title), html("strong", {}, value), quiet(remark));
   const asked = sum(demands.bandwidth);
   const short = leftOut.demand.length;
   const traffic = short ? `${rate(asked - sum(leftOut.bandwidth))} of ${rate(asked)}` : rate(asked);
-  const backed = demands.id.filter((_, demand) => flowCount(demand) && backupPaths.exists(demands.firstFlow[demand])).length;
+  const backed = demands.id.filter(
+    (_, demand) => flowCount(demand) && backupPaths.exists(demands.firstFlow[demand]),
+  ).length;
   const figures = [
-    figure("Demands carried in full", flagged(short, `${whole(demands.id.length - short)} of ${whole(demands.id.length)}`), `${traffic}${DOT}${whole(backed)} protected`),
-    figure("Peak utilisation", utilisationText(peakOf(pools.working)), igp && `plain IGP ${percent(igp.intactPeak)}`),
+    figure(
+      "Demands carried in full",
+      flagged(short, `${whole(demands.id.length - short)} of ${whole(demands.id.length)}`),
+      [traffic, backed > 0 && `${DOT}${whole(backed)} protected`],
+    ),
+    figure(
+      "Peak utilisation",
+      utilisationText(peakOf(pools.working)),
+      igp && `plain IGP ${percent(igp.intactPeak)}`,
+    ),
   ];
   if (analysis?.peak.length) {
     const losses = analysis.lost.map((_, failure) => avoidableLoss(analysis, failure));
     const [hottest, costliest] = [analysis.peak, losses].map((values) => values.indexOf(greatest(values)));
-    const scope = analysis.peak.length < failures.id.length ? `first ${whole(analysis.peak.length)} failures` : "any one failure";
+    const scope =
+      analysis.peak.length < failures.id.length
+        ? `first ${whole(analysis.peak.length)} failures`
+        : "any one failure";
     const culprit = (failure) => jump(failureName(failure), () => update({ failure }));
     figures.push(
-      figure(`Peak under ${scope}`, utilisationText(analysis.peak[hottest]), igp?.peak.length > 0 && `plain IGP ${percent(greatest(igp.peak))}`),
-      figure(`Most transit traffic lost`, rate(losses[costliest]), losses[costliest] ? culprit(costliest) : `under ${scope}`),
+      figure(
+        `Peak under ${scope}`,
+        utilisationText(analysis.peak[hottest]),
+        igp?.peak.length > 0 && `plain IGP ${percent(greatest(igp.peak))}`,
+      ),
+      figure(
+        `Most transit traffic lost`,
+        rate(losses[costliest]),
+        losses[costliest] ? culprit(costliest) : `under ${scope}`,
+      ),
     );
   }
-  figures.push(figure("Labels at the busiest router", whole(plan.labels.most), `${whole(plan.labels.unmerged)} without merging`));
+  figures.push(
+    figure(
+      "Labels at the busiest router",
+      whole(plan.labels.most),
+      `${whole(plan.labels.unmerged)} without merging`,
+    ),
+  );
   replace(byId("figures"), figures);
 }
 
@@ -43,7 +79,9 @@ function roundStep(most) {
 function showResiduals(unit) {
   showChoices(byId("residual-units"), { rate: "Mb/s", ratio: "% of capacity" }, unit, showResiduals);
   const usable = range(pools.link.length).filter((pool) => pools.capacity[pool] > 0);
-  const values = usable.map((pool) => (unit === "rate" ? pools.residual[pool] : 100 * utilisation(pools.residual, pool)));
+  const values = usable.map((pool) =>
+    unit === "rate" ? pools.residual[pool] : 100 * utilisation(pools.residual, pool),
+  );
   const most = unit === "rate" ? greatest(values) || 1 : 100;
   const step = roundStep(most);
   const counts = range(Math.ceil(most / step - 1e-9)).map(() => 0);
@@ -58,12 +96,23 @@ function showResiduals(unit) {
       count > 0 && svg("text", { class: "count", x: x + width / 2, y: base - height - 4 }, whole(count)),
     ];
   });
-  const ticks = range(counts.length + 1).map((at) => svg("text", { x: 20 + at * width, y: base + 15 }, tick.format(at * step)));
+  const ticks = range(counts.length + 1).map((at) =>
+    svg("text", { x: 20 + at * width, y: base + 15 }, tick.format(at * step)),
+  );
   const least = values.reduce((low, value) => Math.min(low, value), most);
   replace(
     byId("residual"),
-    quiet("Link directions by what is left after working and spare. ", values.length > 0 && `Least: ${unit === "rate" ? rate(least) : percent(least / 100)}.`),
-    svg("svg", { class: "chart", viewBox: "0 0 420 172" }, svg("line", { x1: 20, x2: 400, y1: base, y2: base }), bars, ticks),
+    quiet(
+      "Link directions by what is left after working and spare. ",
+      values.length > 0 && `Least: ${unit === "rate" ? rate(least) : percent(least / 100)}.`,
+    ),
+    svg(
+      "svg",
+      { class: "chart", viewBox: "0 0 420 172" },
+      svg("line", { x1: 20, x2: 400, y1: base, y2: base }),
+      bars,
+      ticks,
+    ),
   );
 }
 
@@ -100,8 +149,12 @@ function showLeftOut(update, rows = PAGE) {
   ];
   replace(
     byId("left-out"),
-    quiet([...causes].map(([cause, count]) => `${cause}: ${whole(count)}`).join(DOT) || "None: every demand is carried in full."),
-    entries.length > 0 && table(columns, entries.slice(0, rows), { pick: (entry) => update({ demand: leftOut.demand[entry] }) }),
+    quiet(
+      [...causes].map(([cause, count]) => `${cause}: ${whole(count)}`).join(DOT) ||
+        "None: every demand is carried in full.",
+    ),
+    entries.length > 0 &&
+      table(columns, entries.slice(0, rows), { pick: (entry) => update({ demand: leftOut.demand[entry] }) }),
     entries.length > rows && jump("Show more", () => showLeftOut(update, rows + PAGE)),
   );
 }
@@ -116,6 +169,10 @@ function showOverview(update) {
   showResiduals("rate");
   showLabels(updateAndLook);
   showLeftOut(updateAndLook);
-  const columns = ["Stage", "Service", "Outcome"].map((title, at) => ({ title, kind: at === 2 ? "prose" : null, cell: (stage) => stage[at] }));
+  const columns = ["Stage", "Service", "Outcome"].map((title, at) => ({
+    title,
+    kind: at === 2 ? "prose" : null,
+    cell: (stage) => stage[at],
+  }));
   replace(byId("stages"), table(columns, plan.stages));
 }
