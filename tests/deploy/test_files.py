@@ -1,0 +1,161 @@
+"""The deployment files are valid, and agree with each other and with the program."""
+
+import json
+import os
+import subprocess
+import sys
+import tomllib
+
+import kubernetes_validate
+import pytest
+import typer
+
+from pathloom.cli.main import build_app
+from pathloom.rpc.methods import SERVICE_NAMES
+from tests.deploy.manifests import (
+    DEPLOY,
+    OVERLAYS,
+    container_of,
+    environment_of,
+    image_environment,
+    pod_of,
+    read_yaml,
+    render,
+    run_tool,
+    selected,
+)
+from tests.tools import ROOT
+
+NAMES = sorted(f"pathloom-{service}" for service in SERVICE_NAMES)
+SECRETS = {"pathloom-database": {"url": "postgresql://"}}
+each_overlay = pytest.mark.parametrize("overlay", OVERLAYS)
+
+
+def serve_options():
+    return typer.main.get_command(build_app()).commands["serve"].params[1:]
+
+
+@pytest.mark.parametrize(("overlay", "version"), [("production", "1.37"), ("development", "1.27")])
+def test_the_manifests_match_the_kubernetes_schemas(overlay, version):
+    for objects in render(overlay).values():
+        for item in objects.values():
+            assert kubernetes_validate.validate(item, version, strict=True) == version
+
+
+def test_the_schemas_catch_a_misspelt_field():
+    misspelt = json.dumps(render("production")["Deployment"][NAMES[0]]).replace(
+        "readinessProbe", "readyProbe"
+    )
+    with pytest.raises(kubernetes_validate.ValidationError):
+        kubernetes_validate.validate(json.loads(misspelt), "1.37", strict=True)
+
+
+@each_overlay
+def test_each_service_has_its_own_of_everything(overlay):
+    objects = render(overlay)
+    assert sorted(objects["Deployment"]) == NAMES
+    for name, deployment in objects["Deployment"].items():
+        service = objects["Service"][name]["spec"]
+        assert (service["clusterIP"], container_of(deployment)["args"]) == ("None", ["serve", name[9:]])
+        assert objects["HorizontalPodAutoscaler"][name]["spec"]["scaleTargetRef"]["name"] == name
+        for selector in (
+            deployment["spec"]["selector"],
+            {"matchLabels": service["selector"]},
+            objects["PodDisruptionBudget"][name]["spec"]["selector"],
+            objects["NetworkPolicy"][name]["spec"]["podSelector"],
+        ):
+            assert selected(objects, selector) == [name]
+
+
+@each_overlay
+def test_pods_are_confined_and_have_room_for_their_workers_and_their_drain(overlay):
+    objects = render(overlay)
+    for deployment in objects["Deployment"].values():
+        pod, container = pod_of(deployment)["spec"], container_of(deployment)
+        settings, limits = environment_of(objects, deployment, SECRETS), container["resources"]["limits"]
+        assert {name for name in settings if name.startswith("PATHLOOM_")} <= {
+            o.envvar for o in serve_options()
+        }
+        assert pod["securityContext"]["runAsNonRoot"]
+        assert container["securityContext"]["readOnlyRootFilesystem"]
+        assert any(settings["NUMBA_CACHE_DIR"].startswith(m["mountPath"]) for m in container["volumeMounts"])
+        workers = int(settings.get("PATHLOOM_WORKERS", limits["cpu"]))
+        assert workers * int(settings["PATHLOOM_WORKER_MEMORY"]) < 1024 * int(
+            limits["memory"].removesuffix("Gi")
+        )
+        pause = int(container["lifecycle"]["preStop"]["exec"]["command"][1])
+        assert pause + int(settings["PATHLOOM_DRAIN"]) < pod["terminationGracePeriodSeconds"]
+
+
+def test_among_the_pods_only_the_coordinator_may_call():
+    objects = render("production")
+
+    def peers(name, direction, side):
+        rules = objects["NetworkPolicy"][name]["spec"].get(direction, [])
+        allowed = [peer for rule in rules if {"port": 50051} in rule["ports"] for peer in rule[side]]
+        return sorted(
+            pod for peer in allowed if "podSelector" in peer for pod in selected(objects, peer["podSelector"])
+        )
+
+    for name in NAMES:
+        assert objects["NetworkPolicy"][name]["spec"]["policyTypes"] == ["Ingress", "Egress"]
+        assert peers(name, "ingress", "from") == ["pathloom-coordinator"]
+        assert peers(name, "egress", "to") == (NAMES if name == "pathloom-coordinator" else [])
+
+
+def test_every_file_names_the_image_of_this_version():
+    image = "pathloom:" + tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    deployments = [each for overlay in OVERLAYS for each in render(overlay)["Deployment"].values()]
+    assert {container_of(each)["image"] for each in deployments} == {image}
+    assert read_yaml("compose.yaml")["services"]["pathloom"]["image"] == image
+
+
+def test_the_manual_lists_every_setting():
+    manual = (ROOT / "docs/deployment.md").read_text()
+    assert [option.opts[0] for option in serve_options() if f"| `{option.opts[0]}` |" not in manual] == []
+
+
+def test_the_dockerfile_passes_its_linter():
+    assert run_tool("hadolint", DEPLOY / "Dockerfile") == ""
+
+
+def test_the_compose_file_is_valid_and_publishes_on_loopback_only():
+    run_tool("check-jsonschema", "--builtin-schema", "vendor.compose-spec", DEPLOY / "compose.yaml")
+    services = read_yaml("compose.yaml")["services"].values()
+    assert all(port.startswith("127.0.0.1:") for service in services for port in service["ports"])
+    sources = [volume.partition(":")[0] for service in services for volume in service["volumes"]]
+    assert all((DEPLOY / source).exists() for source in sources if source.startswith("."))
+
+
+ONE_KERNEL = """
+import numpy as np
+from pathloom.routing.heap import heap_push
+heap_push(np.zeros(2), np.zeros(2, np.int64), 0, 1.0, 1)
+print(len(heap_push.stats.cache_hits), heap_push.targetctx.codegen().magic_tuple()[1:])
+"""
+
+
+def test_the_entry_point_hands_the_warmed_kernels_to_any_cpu(tmp_path):
+    program = tmp_path / "pathloom"
+    program.write_text(f"#!{sys.executable}{ONE_KERNEL}")
+    program.chmod(0o755)
+    image = os.environ | image_environment() | {"PATH": f"{tmp_path}:{os.defpath}"}
+    image |= {"WARM_KERNELS": str(tmp_path / "image"), "NUMBA_CACHE_DIR": str(tmp_path / "tmp/kernels")}
+    build = image | {"NUMBA_CACHE_DIR": image["WARM_KERNELS"]}
+    assert subprocess.check_output([program], env=build, text=True) == "0 ('generic', '')\n"
+    assert subprocess.check_output([DEPLOY / "entrypoint.sh"], env=image, text=True) == "1 ('generic', '')\n"
+
+
+def test_the_prometheus_files_are_valid_and_every_alert_is_tested():
+    folder = DEPLOY / "prometheus"
+    run_tool("promtool", "check", "config", folder / "prometheus.yml", folder / "kubernetes.yml")
+    run_tool("promtool", "test", "rules", folder / "alerts.test.yml")
+    alerts = {
+        rule["alert"] for group in read_yaml(folder / "alerts.yml")["groups"] for rule in group["rules"]
+    }
+    checks = [
+        check for case in read_yaml(folder / "alerts.test.yml")["tests"] for check in case["alert_rule_test"]
+    ]
+    assert {check["alertname"] for check in checks if "exp_alerts" in check} == alerts
+    manual = (ROOT / "docs/monitoring.md").read_text()
+    assert [alert for alert in alerts if alert not in manual] == []
