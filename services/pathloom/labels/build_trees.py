@@ -6,10 +6,12 @@ from pathloom.labels.optimise import Routing
 from pathloom.labels.scenario import Scenario
 from pathloom.network.failures import describe_risk
 from pathloom.network.pools import load_messages
+from pathloom.network.to_trees import TreeCodec
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.outcome import relative_gap, unknown
 from pathloom.solver.run import OPTIMAL_GAP, Run
 from pathloom.v1 import labels_pb2 as pb
+from pathloom.verify.forwarding.loads import pool_totals
 from pathloom.verify.labels.tree_requests import TreeRequest, read_tree_request
 from pathloom.verify.labels.trees import check_trees
 
@@ -48,9 +50,9 @@ def _response(
     """The first of `solved` is the whole network; the failures follow as far as time allowed."""
     response, labels = pb.BuildTreesResponse(), iter(request.labels)
     (whole, routing), *others = solved
-    whole.write(response, routing, labels, run)
-    response.loads.extend(load_messages(request.graph, whole.problem.loads(routing.flows)))
-    response.total_metric = whole.problem.total_metric(routing.flows)
+    arc_flows = TreeCodec(request.graph).arc_flows(whole.write(response, routing, labels, run))
+    response.loads.extend(load_messages(request.graph, pool_totals(request.graph, arc_flows)))
+    response.total_metric = float(arc_flows @ request.graph.metric)
     for position, risk in enumerate(request.message.failures):
         alternative = response.alternatives.add(failure=risk)
         if position < len(others):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pathloom.labels.bush import main_tree, make_bush, root_first
+from pathloom.labels.bush import ROUNDING, main_tree, make_bush, moved
 from pathloom.labels.commodities import Commodities, Flows
 from pathloom.labels.problem import Problem
 from pathloom.network.arrays import Floats, Ints
@@ -11,52 +11,61 @@ from pathloom.routing.kernel import kernel
 
 # The share of its limit by which rounding may overload a pool.
 ALLOWANCE = 5e-10
+# Cutting a flow down by many orders of magnitude leaves rounding that needs another cut.
+_TRIMS = 5
 
 
-def main_arcs(problem: Problem, flows: Flows) -> Ints:
-    """Free the flows of cycles, in place, and return the main arc of each commodity and node."""
-    graph, roots = problem.graph, problem.commodities.root
-    main = np.empty((len(roots), graph.node_count), np.int64)
-    for commodity, root in enumerate(roots):
-        make_bush(graph.arcs, flows.on_arc[commodity], root)
-        main[commodity] = main_tree(graph.arcs, problem.metric, flows.on_arc[commodity], root)
+def balance(problem: Problem, flows: Flows, *, split: bool = True) -> Ints:
+    """Recompute the flows from what is carried, in place, without cycles. Returns each cell's main arc.
+
+    The main arcs take up all rounding. Without `split` they take everything, which makes T trees.
+    """
+    main = np.empty((len(problem.commodities.root), problem.graph.node_count), np.int64)
+    _balance(problem.graph.arcs, problem.metric, problem.commodities, flows, split, main)
     return main
 
 
-def trim(problem: Problem, flows: Flows, allowance: float = 0.0) -> None:
-    """Drop traffic from the overloaded pools, in place, the last class first."""
-    main_arcs(problem, flows)
-    excess = problem.loads(flows) - problem.limit
-    excess[excess <= allowance * problem.limit] = 0
-    _trim(problem.graph.arcs, problem.commodities, flows, excess)
+def trim(problem: Problem, flows: Flows, allowance: float = ROUNDING) -> Ints:
+    """Drop traffic from the overloaded pools, in place, the last class first. Returns the main arcs."""
+    for _ in range(_TRIMS):
+        main, excess = balance(problem, flows), problem.loads(flows) - problem.limit
+        excess[excess <= allowance * problem.limit] = 0
+        if not excess.any():
+            break
+        _trim(problem.graph.arcs, problem.commodities, flows, excess)
+    return main
 
 
 def settle(problem: Problem, flows: Flows) -> None:
     """Trim what is beyond the allowance, and use it to complete the supplies that are all but carried."""
-    trim(problem, flows, ALLOWANCE)
+    main = trim(problem, flows, ALLOWANCE)
     room = np.minimum(problem.limit * (1 + ALLOWANCE) - problem.loads(flows), problem.limit * ALLOWANCE)
-    _top_up(problem.graph.arcs, problem.commodities, main_arcs(problem, flows), flows, room)
-
-
-def unsplit(problem: Problem, flows: Flows) -> Flows:
-    """The same traffic on the main arcs alone, so in T trees. It may not fit."""
-    commodities, arcs = problem.commodities, problem.graph.arcs
-    single = problem.no_flows()._replace(carried=flows.carried.copy())
-    _load_trees(arcs, commodities, main_arcs(problem, flows), single)
-    return single
+    _top_up(problem.graph.arcs, problem.commodities, main, flows, room)
 
 
 @kernel
-def _load_trees(arcs: Arcs, commodities: Commodities, main: Ints, flows: Flows) -> None:
-    for commodity in range(len(main)):
-        through = np.zeros(main.shape[1])
+def _balance(
+    arcs: Arcs, cost: Floats, commodities: Commodities, flows: Flows, split: bool, mains: Ints
+) -> None:
+    for commodity in range(len(mains)):
+        flow, root, through = flows.on_arc[commodity], commodities.root[commodity], np.zeros(mains.shape[1])
+        make_bush(arcs, flow, root)
+        for node, arc in enumerate(main_tree(arcs, cost, flow, root)):
+            mains[commodity, node] = arc
+            if arc >= 0:
+                flow[arc] = 1.0  # so that the order below also holds at nodes without flow
         for supply in range(commodities.first[commodity], commodities.first[commodity + 1]):
             through[commodities.source[supply]] += flows.carried[supply]
-        order = root_first(arcs, main[commodity], commodities.root[commodity])
-        for i in range(len(order) - 1, 0, -1):
-            arc = main[commodity, order[i]]
-            flows.on_arc[commodity, arc] = through[order[i]]
-            through[arcs.head[arc]] += through[order[i]]
+        order = make_bush(arcs, flow, root)
+        for i in range(len(order) - 1, -1, -1):
+            left, main = through[order[i]], mains[commodity, order[i]]
+            for arc in range(arcs.out_start[order[i]], arcs.out_start[order[i] + 1]):
+                flow[arc] = min(flow[arc], left) if split and arc != main else 0.0
+                through[arcs.head[arc]] += flow[arc]
+                left = moved(left, -flow[arc])
+            if main >= 0:
+                flow[main] = left
+                through[arcs.head[main]] += left
 
 
 @kernel

@@ -15,6 +15,7 @@ from pathloom.labels.commodities import Costs, Flows
 from pathloom.labels.fit import ALLOWANCE
 from pathloom.labels.problem import Problem
 from pathloom.network.arrays import Floats
+from pathloom.verify.labels.proofs import CANCELLATION
 
 # In the blend of all objectives, a typical path's metric weighs this much against the least gain.
 _METRIC_WEIGHT = 0.01
@@ -23,7 +24,7 @@ _PRIORITY_STEP = 100.0
 _GAIN_RANGE = 1e8
 _CLOSED = 1e-9
 # The weights tried for the prices of an earlier level; from some weight on, the gap closes.
-_LADDER = [0.0, *(4.0 ** np.arange(11))]
+_LADDER = [0.0, *(4.0 ** np.arange(16))]
 
 
 class Proof(NamedTuple):
@@ -86,6 +87,7 @@ class MostValue(Goal):
         self._units = np.zeros(len(classes))
         np.maximum.at(self._units, self._rank, commodities.value)
         self._units[self._units == 0] = 1
+        self._asked = np.bincount(self._rank, commodities.size * commodities.value, len(classes))
         worth = commodities.value / self._units[self._rank]
         gains = [np.where(self._rank == rank, worth, 0.0) for rank in range(len(classes))]
         if (worth < 1).any():
@@ -141,7 +143,9 @@ class MostValue(Goal):
         if proof.prices.any():
             profit -= problem.distances(proof.prices[problem.graph.arcs.pool])
         relaxed = proof.prices @ problem.limit + problem.commodities.size @ np.maximum(profit, 0.0)
-        return float(relaxed - weights[:rank] @ achieved[:rank])
+        # Twice the verifier's margin, so that its own rounding cannot put its bound above this one.
+        margin = 2 * CANCELLATION * self._asked[:rank]
+        return float(relaxed - weights[:rank] @ (achieved[:rank] - margin))
 
 
 class LeastMetric(Goal):
@@ -179,7 +183,7 @@ class LeastPeak(Goal):
     def judge(self, flows: Flows, evidence: Evidence) -> Verdict:
         problem, graph = self.problem, self.problem.graph
         peak, candidates = problem.peak(problem.loads(flows)), [*evidence.levels[:1], *evidence.blended]
-        fits = self.carries_all(flows) and peak <= 1 + ALLOWANCE
+        fits = self.carries_all(flows) and peak <= 1 + 2 * ALLOWANCE
         if not fits and (refuted := self._refutation(candidates)):
             return refuted
         if len(evidence.levels) < 2:

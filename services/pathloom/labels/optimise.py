@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.labels.commodities import Costs, Flows
-from pathloom.labels.fit import settle, trim, unsplit
+from pathloom.labels.fit import balance, settle, trim
 from pathloom.labels.goals import Evidence, Goal, Verdict
 from pathloom.labels.lagrangian import approximate
 from pathloom.labels.simplex.solver import ATTEMPTS, BrokenBasisError, Simplex
@@ -98,6 +98,6 @@ class _Search:
     def _routing(self) -> Routing:
         flows = self._simplex.flows()
         if not self._is_basic:
-            flows = unsplit(self._problem, flows)
+            balance(self._problem, flows, split=False)
         settle(self._problem, flows)
         return Routing(flows, self._goal.judge(flows, self._evidence))

@@ -7,13 +7,14 @@ import numpy as np
 from pathloom.labels.causes import left_out
 from pathloom.labels.commodities import group_traffic, supply_distances
 from pathloom.labels.flow2trees import flows_to_trees
-from pathloom.labels.goals import LeastMetric, LeastPeak, MostValue, Proof, Verdict
+from pathloom.labels.goals import Evidence, LeastMetric, LeastPeak, MostValue, Proof, Verdict
 from pathloom.labels.optimise import Observer, Routing, optimise
 from pathloom.labels.problem import Problem
 from pathloom.labels.tree_writer import write_trees
 from pathloom.network.arrays import Bools
 from pathloom.network.graph import Graph
 from pathloom.network.pools import pool_message
+from pathloom.network.to_trees import ToTree
 from pathloom.network.validation import quoted
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.outcome import infeasible, solved, unknown
@@ -46,15 +47,19 @@ class Scenario:
         if len(self._stranded):
             verdict = Verdict(None, None, [Proof(np.zeros(self._graph.pool_count))])
         else:
-            goal = LeastPeak if self._objective == pb.TREE_OBJECTIVE_LEAST_PEAK else LeastMetric
-            routing = optimise(goal(self.problem), deadline, observe)
+            by_peak = self._objective == pb.TREE_OBJECTIVE_LEAST_PEAK
+            routing = (
+                self._least_peak(deadline, observe)
+                if by_peak
+                else optimise(LeastMetric(self.problem), deadline, observe)
+            )
             if (verdict := routing.verdict).bound is not None or deadline.expired:
                 return routing
         return optimise(MostValue(self.problem), deadline, lambda *_: False)._replace(verdict=verdict)
 
-    def write(self, answer: TreeSet, routing: Routing, labels: Iterator[int], run: Run) -> None:
+    def write(self, answer: TreeSet, routing: Routing, labels: Iterator[int], run: Run) -> list[ToTree]:
         """Fill an empty message. Demands that share a supply lose the same share."""
-        trees = flows_to_trees(self.problem, routing.flows, self._connected & self._has_idle_demand())
+        trees = list(flows_to_trees(self.problem, routing.flows, self._connected & self._has_idle_demand()))
         write_trees(answer.trees, self._graph, trees, labels)
         lost = 1 - np.divide(
             routing.flows.carried, self._asked, np.ones_like(self._asked), where=self._asked > 0
@@ -66,6 +71,19 @@ class Scenario:
             for pool in np.flatnonzero(proof.prices).tolist():
                 message.prices.add(pool=pool_message(self._graph, pool), price=proof.prices[pool])
         answer.outcome.CopyFrom(self._outcome(routing.verdict, run))
+        return trees
+
+    def _least_peak(self, deadline: Deadline, observe: Observer) -> Routing:
+        goal = LeastPeak(self.problem)
+        routing = optimise(goal, deadline, observe)
+        objective, bound, proofs = routing.verdict
+        if objective is not None or bound is None or deadline.expired:
+            return routing
+        # The peak is 1 to within rounding. Limits that do not stretch settle whether everything fits.
+        fixed = optimise(LeastMetric(self.problem), deadline, lambda *_: False)
+        if fixed.verdict.bound is None:
+            return fixed
+        return Routing(fixed.flows, goal.judge(fixed.flows, Evidence([proofs[0].prices])))
 
     def _has_idle_demand(self) -> Bools:
         return np.bincount(self._supply[self._demands.bandwidth == 0], minlength=len(self._asked)) > 0

@@ -1,15 +1,12 @@
 """Runs every compiled kernel once."""
 
 from pathloom.labels.build_trees import build_trees
-from pathloom.labels.fit import unsplit
-from pathloom.labels.scenario import Scenario
 from pathloom.labels.tables.build import build_tables
 from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.solver.run import Run
 from pathloom.v1 import labels_pb2 as pb
 from pathloom.v1 import outcome_pb2
 from pathloom.v1.forwarding_pb2 import TableOptions
-from pathloom.verify.labels.tree_requests import read_tree_request
 
 
 def warm_up() -> None:
@@ -21,6 +18,3 @@ def warm_up() -> None:
         pb.BuildTablesRequest(network=network, trees=trees, table_options=TableOptions(protect_links=True)),
         Run(),
     )
-    parsed = read_tree_request(request)
-    problem = Scenario(parsed, parsed.graph).problem
-    unsplit(problem, problem.no_flows())

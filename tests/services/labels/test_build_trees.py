@@ -102,6 +102,28 @@ def test_capacities_cut_to_fit_demands_of_nine_orders_of_magnitude(objective):
         assert (response.outcome.status, list(response.left_out)) == (OPTIMAL, []), seed
 
 
+@pytest.mark.filterwarnings("error")
+def test_any_mix_of_magnitudes_is_solved_and_proved():
+    for seed in range(60):
+        rng = random.Random(seed)
+        capacities = [10 ** rng.uniform(0, rng.choice([2, 9])) for _ in range(9)]
+        network = random_network(rng, nodes=12, links=45, capacities=capacities)
+        request = pb.BuildTreesRequest(network=network, objective=1 + seed % 3)
+        scale = rng.choice([1e-9, 1e-6, 1])
+        for number in range(40):
+            source, target = (node.id for node in rng.sample(list(network.nodes), 2))
+            bandwidth, priority = scale * 10 ** rng.uniform(0, 9), rng.randrange(2)
+            request.demands.add(
+                id=f"d{number}", source=source, target=target, bandwidth=bandwidth, priority=priority
+            )
+        assert solve(request).outcome.status in (OPTIMAL, INFEASIBLE), seed
+
+
+def test_the_largest_demand_fills_small_links_exactly():
+    outcome = solve(triangle("A-C:1e18")).outcome
+    assert (outcome.status, outcome.objective) == (OPTIMAL, near(20))
+
+
 def test_a_priority_yields_nothing_to_any_amount_of_later_value():
     request = pb.BuildTreesRequest(network=sketch_network("A-B B-C", capacity=10))
     request.demands.extend(sketch_demands("A-C:8 A-B:10 B-C:10", priority=3, value=1e9))

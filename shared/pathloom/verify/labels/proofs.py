@@ -13,19 +13,25 @@ from pathloom.routing.shortest import tree_to
 from pathloom.v1 import labels_pb2 as pb
 from pathloom.verify.checks import require
 
+# With large weights a bound is a small difference of large sums; this covers their rounding.
+CANCELLATION = 1e-14
+
 
 def value_bound(graph: Graph, demands: Demands, carried: Floats, proofs: Sequence[pb.TreeProof]) -> float:
     """The sum, over the priorities, of the most that each can get while the earlier ones lose nothing."""
     priorities, rank = np.unique(demands.priority, return_inverse=True)
     require(len(proofs) == len(priorities), "there is not one proof for each priority")
     achieved, total = np.bincount(rank, carried * demands.value, len(priorities)), 0.0
+    margin = CANCELLATION * np.bincount(
+        rank, demands.bandwidth * demands.value * (carried > 0), len(priorities)
+    )
     for level, proof in enumerate(proofs):
         prices, weights = _prices(graph, proof), np.array([*proof.weights, *[0.0] * len(priorities)])
         sound = len(proof.weights) == level + 1 and weights[level] == 1
         require(sound and ((weights >= 0) & (weights < np.inf)).all(), "a proof has the wrong weights")
         profit = weights[rank] * demands.value - _distances(graph, demands, prices[graph.arcs.pool])
         relaxed = prices @ graph.available + demands.bandwidth @ np.maximum(profit, 0.0)
-        total += max(relaxed - weights[:level] @ achieved[:level], achieved[level])
+        total += max(relaxed - weights[:level] @ (achieved - margin)[:level], achieved[level])
     return float(total)
 
 

@@ -82,12 +82,17 @@ def _check_set(request: TreeRequest, graph: Graph, answer: TreeSet) -> tuple[Flo
 
 def _check_most_value(graph: Graph, demands: Demands, answer: TreeSet, carried: Floats) -> str:
     require(answer.outcome.status in _ANSWERED, "the status denies that there is an answer")
-    check_outcome(answer.outcome, float(carried @ demands.value), maximise=True)
+    # What is carried is known as a demand less its drop, so only to the demand's own precision.
+    value, blur = float(carried @ demands.value), proofs.CANCELLATION * demands.bandwidth @ demands.value
+    claimed = answer.outcome.objective
+    check_outcome(answer.outcome, claimed if abs(claimed - value) <= blur else value, maximise=True)
     if not answer.proofs and len(demands):
         return _UNPROVED
     bound = proofs.value_bound(graph, demands, carried, answer.proofs)
     claimed = answer.outcome.bound if answer.outcome.HasField("bound") else np.inf
-    require(claimed >= bound * (1 - 10 * TOLERANCE), f"the prices prove a bound of {bound}, not {claimed}")
+    require(
+        claimed + blur >= bound * (1 - 10 * TOLERANCE), f"the prices prove a bound of {bound}, not {claimed}"
+    )
     return f"The prices prove that no routing carries a value above {bound:,.8g}."
 
 
