@@ -29,10 +29,20 @@ _TIMED = f"""async (change) => {{
 
 
 def _planned(folder: Path, data: Path) -> list[Path]:
-    inputs = {"germany50": ["topohub:sndlib/germany50", "--capacity", "400", "--protect", "shared"]}
+    inputs = {
+        "germany50": [
+            "topohub:sndlib/germany50",
+            "--capacity",
+            "400",
+            "--protect",
+            "shared",
+            "--time-limit",
+            "10",
+        ]
+    }
     large = [data / "repetita" / f"rf1239_real_hard.{kind}" for kind in ("graph", "demands")]
     if large[0].exists():
-        inputs["rf1239"] = [*map(str, large), "--placement-method", "cspf"]
+        inputs["rf1239"] = [*map(str, large), "--placement-method", "cspf", "--time-limit", "40"]
     else:
         print(f"Skipped rf1239: {large[0]} is absent.")
     for name, words in inputs.items():

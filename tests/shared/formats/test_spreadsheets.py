@@ -64,6 +64,7 @@ def test_every_saved_form_gives_the_same_request(saved, form, demands):
         ("a,b,Capacity [MB/s]\nx,y,10", {}, 80),
         ("a,b,Gbps\nx,y,4", {}, 4000),
         ("a,b,capacity\n,,Gbps\nx,y,4", {}, 4000),
+        ("a,b,capacity\n,,-\nx,y,4", {}, 4),
         ("Links, in Gbps\na,b,capacity\nx,y,4", {}, 4000),
         ("The 100 Gbps core\na,b,capacity\nx,y,4", {}, 4),
         ("a,b,capacity\nx,y,100GbE", {}, 100_000),

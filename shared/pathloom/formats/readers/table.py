@@ -88,7 +88,7 @@ def title_unit(title: list[Row], draft: Draft, options: LoadOptions) -> str:
 def _with_units_row(sheet: Sheet) -> Sheet:
     """Move a row of units below the header into it."""
     units = [cell.strip("()[]-") for cell in sheet.body[0].cells] if sheet.body else []
-    if not any(units) or not all(not u or (len(u) > 1 and (rate_unit(u) or delay_unit(u))) for u in units):
+    if not units or not all(not u or (len(u) > 1 and (rate_unit(u) or delay_unit(u))) for u in units):
         return sheet
     pairs = zip_longest(sheet.header.cells, units, fillvalue="")
     names = [f"{name.partition('(')[0].strip()} ({unit})" if unit else name for name, unit in pairs]
