@@ -54,10 +54,8 @@ class Goal(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._free_arcs, self._no_gain = (
-            np.zeros(problem.graph.arc_count),
-            np.zeros_like(problem.commodities.size),
-        )
+        self._free_arcs = np.zeros(problem.graph.arc_count)
+        self._no_gain = np.zeros_like(problem.commodities.size)
         self._least_metric = Costs(problem.graph.metric / problem.metric_unit, self._no_gain, 0.0)
         # Where everything fits, this is all that is left to minimise.
         self.shortest = Costs(self._least_metric.arc * _METRIC_WEIGHT, np.ones_like(self._no_gain), 0.0)
@@ -122,8 +120,9 @@ class MostValue(Goal):
 
     def _candidates(self, rank: int, earlier: Proof, evidence: Evidence) -> Iterator[tuple[float, Proof]]:
         alone = (*[0.0] * rank, 1.0)
-        for rung in _LADDER[: None if rank else 1] if rank < len(evidence.levels) else []:
-            yield rung, self._combined(rank, earlier, evidence, rung)
+        if rank < len(evidence.levels):
+            for rung in _LADDER if rank else [0.0]:
+                yield rung, self._combined(rank, earlier, evidence, rung)
         yield 1.0, Proof(np.zeros_like(earlier.prices), alone)
         for prices in evidence.blended:
             yield 1.0, Proof(prices * self._units[rank] / self._class_gain[rank], alone)

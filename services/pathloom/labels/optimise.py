@@ -79,9 +79,8 @@ class _Search:
                 return
         for level, costs in enumerate(self._goal.levels, 1):
             evidence.levels.append(np.zeros_like(simplex.prices))
-            if self._deadline.expired or not self._minimise(
-                f"objective {level} of {len(self._goal.levels)}", costs, evidence.levels
-            ):
+            stage = f"objective {level} of {len(self._goal.levels)}"
+            if self._deadline.expired or not self._minimise(stage, costs, evidence.levels):
                 return
             simplex.keep_optimal(costs)
 

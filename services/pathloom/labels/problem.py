@@ -8,6 +8,7 @@ import numpy as np
 from pathloom.labels.commodities import Commodities, Flows, supply_distances
 from pathloom.network.arrays import Floats
 from pathloom.network.graph import Graph
+from pathloom.verify.labels.proofs import peak_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,4 @@ class Problem:
         return float(flows.on_arc.sum(axis=0) @ self.graph.metric)
 
     def peak(self, loads: Floats) -> float:
-        """The greatest utilisation, with the load that was there before."""
-        usable = self.graph.capacity > 0
-        return float(((self.graph.load + loads)[usable] / self.graph.capacity[usable]).max(initial=0))
+        return peak_of(self.graph, loads)

@@ -47,12 +47,7 @@ class Scenario:
         if len(self._stranded):
             verdict = Verdict(None, None, [Proof(np.zeros(self._graph.pool_count))])
         else:
-            by_peak = self._objective == pb.TREE_OBJECTIVE_LEAST_PEAK
-            routing = (
-                self._least_peak(deadline, observe)
-                if by_peak
-                else optimise(LeastMetric(self.problem), deadline, observe)
-            )
+            routing = self._carry_all(deadline, observe)
             if (verdict := routing.verdict).bound is not None or deadline.expired:
                 return routing
         return optimise(MostValue(self.problem), deadline, lambda *_: False)._replace(verdict=verdict)
@@ -73,7 +68,9 @@ class Scenario:
         answer.outcome.CopyFrom(self._outcome(routing.verdict, run))
         return trees
 
-    def _least_peak(self, deadline: Deadline, observe: Observer) -> Routing:
+    def _carry_all(self, deadline: Deadline, observe: Observer) -> Routing:
+        if self._objective == pb.TREE_OBJECTIVE_LEAST_METRIC:
+            return optimise(LeastMetric(self.problem), deadline, observe)
         goal = LeastPeak(self.problem)
         routing = optimise(goal, deadline, observe)
         objective, bound, proofs = routing.verdict

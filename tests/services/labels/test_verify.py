@@ -85,6 +85,19 @@ def test_a_bound_or_a_refusal_needs_its_prices(objective):
         verify_trees(request, response)
 
 
+def test_bare_trees_are_judged_by_what_they_deliver():
+    request = pb.BuildTreesRequest(network=TRIANGLE, demands=sketch_demands("A-C:25"))
+    outcome = {"status": outcome_pb2.SOLVE_STATUS_FEASIBLE, "objective": 20}
+    bare = pb.BuildTreesResponse(outcome=outcome, trees=build_trees(request, Run()).trees)
+    assert "Not rechecked: any bound, as there is no proof." in verify_trees(request, bare)
+    shift(bare.trees[0], -1)
+    with pytest.raises(InvalidAnswerError, match="the objective is 19"):
+        verify_trees(request, bare)
+    request.objective = pb.TREE_OBJECTIVE_LEAST_METRIC
+    with pytest.raises(InvalidAnswerError, match="traffic is left out"):
+        verify_trees(request, bare)
+
+
 def test_compressed_trees_may_neither_lose_traffic_nor_raise_a_load():
     routing = [{"path": {"nodes": ["A", "B", "C"], "links": ["AB", "BC"]}, "bandwidth": 5}]
     request = pb.CompressRoutingRequest(network=TRIANGLE, routing=routing)

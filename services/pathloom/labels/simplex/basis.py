@@ -1,4 +1,4 @@
-"""A basis, split as in primal partitioning (Ahuja, Magnanti and Orlin, Network Flows, 17.8).
+"""A basis, split into trees and a small remainder: primal partitioning.
 
 Each node of each commodity has one *key* arc, and these form a tree to the root. Beside them the
 basis has one *position* per pool, which holds a pool's slack, a partly carried supply, a second arc

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from pathloom.labels.commodities import Commodities, Costs
 from pathloom.labels.simplex.basis import Basis, Inverse, column_of, reduced_cost
-from pathloom.labels.simplex.pivot import Direction, pivot
+from pathloom.labels.simplex.direction import Direction
+from pathloom.labels.simplex.pivot import pivot
 from pathloom.labels.simplex.pricing import ZERO_COST, Shortlist, price_commodity
 from pathloom.network.arrays import Bools, Floats, Ints
 from pathloom.network.graph import Arcs

@@ -1,34 +1,17 @@
 """One step of the simplex method: find the direction, go as far as possible, and change the basis."""
 
-from typing import NamedTuple
 
 import numpy as np
 
 from pathloom.labels.bush import ROUNDING, moved
 from pathloom.labels.commodities import Commodities
 from pathloom.labels.simplex.basis import Basis, Column, Inverse, Positions, Trees, column_of, passes
-from pathloom.network.arrays import Bools, Floats, Ints
+from pathloom.labels.simplex.direction import ZERO_RATE, Direction, find_direction
+from pathloom.network.arrays import Floats
 from pathloom.network.graph import Arcs
 from pathloom.routing.kernel import kernel
 
-# Rates are per unit of flow, so these tolerances do not depend on the size of any demand.
-ZERO_RATE = 1e-9
 ZERO_PRICE = 1e-10
-
-
-class Direction(NamedTuple):
-    """Work space: how everything changes per unit of the entering variable. All zero between steps."""
-
-    rate: Floats  # per position
-    moving: Ints  # the positions whose rate is not zero
-    key_rate: Floats  # per cell
-    touched: Ints  # the cells that were given a rate
-    is_touched: Bools
-    row: Floats  # per row of the inverse: how the leaving variable changes with that pool's capacity
-    stretch: Floats  # per pool: the capacity that a unit of the peak adds
-    noise: (
-        Floats  # one number: the greatest rate that was taken for zero, which shows how worn the inverse is
-    )
 
 
 @kernel
@@ -46,7 +29,7 @@ def pivot(
     trees, positions = basis.trees, basis.positions
     pools = len(positions.value)
     upper = commodities.size[column.supply] if column.supply >= 0 else np.inf
-    moving, touched = _find_direction(arcs, trees, positions, basis.inverse, work, column, sign)
+    moving, touched = find_direction(arcs, trees, positions, basis.inverse, work, column, sign)
     room = upper - value if sign > 0 else value
     step, position, cell = _ratio_test(trees, positions, work, column, moving, room)
     if step == np.inf:
@@ -55,93 +38,28 @@ def pivot(
     _move(trees, positions, work, moving, touched, step)
     value += sign * step
     sound = True
-    if position < 0 and cell < 0:
-        if column.supply >= 0:
-            basis.carried[column.supply] = upper if sign > 0 else 0.0
-    else:
+    if position >= 0 or cell >= 0:
         if cell >= 0:
             _row_of_key(trees, positions, basis.inverse, work.row, cell, len(arcs.out_start) - 1)
         else:
             _row_of_position(positions, basis.inverse, work.row, position)
         _update_inverse(basis.inverse, work, moving, position, leaving_rate, sign, cost)
-        leaving = (
-            column if position < 0 else column_of(arcs, commodities, pools, positions.variable[position])
-        )
-        basis.closed[leaving.variable] = False
+    elif column.supply >= 0:
+        basis.carried[column.supply] = upper if sign > 0 else 0.0
+    if position >= 0:
+        # The variable in this position either leaves, or takes over from a key that ran dry.
+        former = column_of(arcs, commodities, pools, positions.variable[position])
         if cell >= 0:
-            sound = not passes(trees.parent, leaving.gains, cell)
-            trees.key[cell], trees.parent[cell] = leaving.arc, leaving.gains
-            trees.flow[cell] = value if position < 0 else positions.value[position]
-        elif leaving.supply >= 0:
-            basis.carried[leaving.supply] = positions.upper[position] if leaving_rate > 0 else 0.0
-        if position >= 0:
-            basis.closed[column.variable] = True
-            _seat(positions, basis.inverse, column, position, value, upper)
+            sound = _make_key(trees, former, positions.value[position])
+        elif former.supply >= 0:
+            basis.carried[former.supply] = positions.upper[position] if leaving_rate > 0 else 0.0
+        basis.closed[former.variable], basis.closed[column.variable] = False, True
+        _seat(positions, basis.inverse, column, position, value, upper)
+    elif cell >= 0:
+        sound = _make_key(trees, column, value)
     for i in range(moving):
         work.rate[work.moving[i]] = 0.0
     return sound
-
-
-@kernel
-def _spread(parent: Ints, work: Direction, touched: int, cell: int, rate: float) -> int:
-    while cell >= 0:
-        work.key_rate[cell] += rate
-        if not work.is_touched[cell]:
-            work.is_touched[cell], work.touched[touched] = True, cell
-            touched += 1
-        cell = parent[cell]
-    return touched
-
-
-@kernel
-def _draw(of_slack: Ints, inverse: Inverse, rate: Floats, pool: int, amount: float) -> None:
-    """Take `amount` of the pool's capacity away from the basis."""
-    row = inverse.row[pool]
-    if row < 0:
-        rate[of_slack[pool]] -= amount
-    else:
-        for position in range(len(rate)):
-            rate[position] -= amount * inverse.matrix[row, position]
-
-
-@kernel
-def _find_direction(
-    arcs: Arcs,
-    trees: Trees,
-    positions: Positions,
-    inverse: Inverse,
-    work: Direction,
-    column: Column,
-    sign: float,
-) -> tuple[int, int]:
-    rate, pools = work.rate, len(work.rate)
-    touched = _spread(trees.parent, work, np.int64(0), column.gains, sign)  # type: ignore[arg-type]
-    touched = _spread(trees.parent, work, touched, column.loses, -sign)
-    for i in range(touched):
-        cell = work.touched[i]
-        if work.key_rate[cell] != 0 and trees.key[cell] >= 0:
-            _draw(positions.of_slack, inverse, rate, arcs.pool[trees.key[cell]], work.key_rate[cell])
-    if column.arc >= 0:
-        _draw(positions.of_slack, inverse, rate, arcs.pool[column.arc], sign)
-    elif column.variable < pools:
-        _draw(positions.of_slack, inverse, rate, column.variable, sign)
-    elif column.variable == pools:
-        for pool in range(pools):
-            _draw(positions.of_slack, inverse, rate, pool, -sign * work.stretch[pool])
-    moving, noise = 0, work.noise[0]
-    for position in range(pools):
-        significant = abs(rate[position]) > ZERO_RATE
-        noise = max(noise, 0.0 if significant else abs(rate[position]))
-        rate[position] = rate[position] if significant else 0.0
-        work.moving[moving] = position
-        moving += significant
-    work.noise[0] = noise
-    for i in range(moving):
-        position = work.moving[i]
-        if positions.gains[position] >= 0:
-            touched = _spread(trees.parent, work, touched, positions.gains[position], rate[position])
-            touched = _spread(trees.parent, work, touched, positions.loses[position], -rate[position])
-    return moving, touched
 
 
 @kernel
@@ -234,6 +152,14 @@ def _update_inverse(
             inverse.price[inverse.pool[row]] = price if abs(price) > ZERO_PRICE else 0.0
         if vacant >= 0:
             matrix[row, vacant] = -sign * factor
+
+
+@kernel
+def _make_key(trees: Trees, column: Column, flow: float) -> bool:
+    """Whether the keys still form a tree."""
+    cell, sound = column.loses, not passes(trees.parent, column.gains, column.loses)
+    trees.key[cell], trees.parent[cell], trees.flow[cell] = column.arc, column.gains, flow
+    return sound
 
 
 @kernel

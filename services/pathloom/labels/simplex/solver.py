@@ -6,8 +6,8 @@ import numpy as np
 
 from pathloom.labels.commodities import Costs, Flows
 from pathloom.labels.problem import Problem
+from pathloom.labels.simplex.direction import Direction
 from pathloom.labels.simplex.loop import BROKEN, FINISHED, Loose, make_pivots
-from pathloom.labels.simplex.pivot import Direction
 from pathloom.labels.simplex.pricing import Shortlist, close_worse
 from pathloom.labels.simplex.rebuild import invert, set_prices
 from pathloom.labels.simplex.start import first_basis

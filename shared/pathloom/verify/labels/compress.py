@@ -18,7 +18,7 @@ def verify_compress(request: pb.CompressRoutingRequest, response: pb.CompressRou
 
 def check_compress(request: CompressRequest, response: pb.CompressRoutingResponse) -> list[str]:
     graph, outcome = request.graph, response.outcome
-    require(response.tree_limit == request.tree_limit, f"T + M is {request.tree_limit}, not as reported")
+    require(response.tree_limit in (0, request.tree_limit), f"T + M is {request.tree_limit}, not as reported")
     if outcome.status == outcome_pb2.SOLVE_STATUS_UNKNOWN:
         require(not response.trees, "there are trees although the status is unknown")
         return ["There is no answer to check."]

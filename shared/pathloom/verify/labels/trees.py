@@ -1,5 +1,6 @@
 """Checks the trees for a set of demands, and their proofs."""
 
+from collections import defaultdict
 from itertools import chain
 
 import numpy as np
@@ -9,13 +10,14 @@ from pathloom.network.arrays import Floats
 from pathloom.network.demands import Demands
 from pathloom.network.failures import describe_risk
 from pathloom.network.graph import Graph
-from pathloom.network.to_trees import TreeCodec
+from pathloom.network.to_trees import ToTree, TreeCodec
 from pathloom.v1 import labels_pb2 as pb
 from pathloom.v1 import outcome_pb2
 from pathloom.verify.checks import TOLERANCE, check_capacity, check_outcome, close, demand_positions, require
 from pathloom.verify.forwarding.loads import check_reported_loads, pool_totals
 from pathloom.verify.labels import proofs
 from pathloom.verify.labels.tree_checks import (
+    Pair,
     check_delivery,
     check_labels,
     checked_trees,
@@ -56,7 +58,9 @@ def check_trees(request: TreeRequest, response: pb.BuildTreesResponse) -> list[s
             raise InvalidAnswerError(f"without {describe_risk(failures[failure])}: {error}") from None
     return [
         f"{len(response.trees):,} trees, within T + M for each priority, fit the capacities.",
-        "They deliver all traffic but what is listed as left out.",
+        "They deliver all traffic but what is listed as left out."
+        if response.loads or response.left_out
+        else "They deliver no more than is asked; the answer does not list what they leave out.",
         proved,
         *([f"The same holds of {len(solved):,} of {len(failures):,} alternative sets."] if failures else []),
         "Not rechecked: the causes of what is left out, and that ties went to the least metric.",
@@ -71,13 +75,30 @@ def _check_set(request: TreeRequest, graph: Graph, answer: TreeSet) -> tuple[Flo
     listed = demand_positions(demands, (entry.demand for entry in answer.left_out), "left_out")
     carried = demands.bandwidth.copy()
     carried[listed] -= [entry.bandwidth for entry in answer.left_out]
+    if isinstance(answer, pb.BuildTreesResponse) and not (answer.loads or answer.left_out):
+        carried *= _delivered_shares(demands, trees)
     require(((carried >= 0) & (carried <= demands.bandwidth)).all(), "a demand loses more than it has")
     routed = np.setdiff1d(np.arange(len(demands)), listed[demands.bandwidth[listed] == 0])
     pairs = pairs_of(demands.priority[routed], demands.source[routed], demands.target[routed])
     check_delivery(graph, trees, pairs, carried[routed], demands.bandwidth[routed])
     if request.objective == pb.TREE_OBJECTIVE_MOST_VALUE:
         return arc_flows, _check_most_value(graph, demands, answer, carried)
+    complete = bool((carried == demands.bandwidth).all())
+    require(complete or answer.outcome.status not in _ANSWERED, "traffic is left out")
     return arc_flows, _check_least(request, graph, answer, arc_flows)
+
+
+def _delivered_shares(demands: Demands, trees: list[ToTree]) -> Floats:
+    """For an answer of bare trees, which reports neither loads nor drops."""
+    pairs = pairs_of(demands.priority, demands.source, demands.target)
+    asked, sent = defaultdict[Pair, float](float), defaultdict[Pair, float](float)
+    for pair, bandwidth in zip(pairs, demands.bandwidth.tolist(), strict=True):
+        asked[pair] += bandwidth
+    for tree in trees:
+        for node, bandwidth in tree.ingress.items():
+            sent[tree.traffic_class, node, tree.root] += bandwidth
+    shares = np.array([sent[pair] / asked[pair] if asked[pair] else 1.0 for pair in pairs])
+    return np.where(shares < 1 - TOLERANCE, shares, 1.0)
 
 
 def _check_most_value(graph: Graph, demands: Demands, answer: TreeSet, carried: Floats) -> str:
@@ -106,7 +127,6 @@ def _check_least(request: TreeRequest, graph: Graph, answer: TreeSet, arc_flows:
         require(any(proofs.refutes(graph, demands, x) for x in answer.proofs), "nothing proves infeasibility")
         return "The prices prove that no routing carries everything."
     if outcome.status in _ANSWERED:
-        require(not any(entry.bandwidth for entry in answer.left_out), "traffic is left out")
         peak = proofs.peak_of(graph, pool_totals(graph, arc_flows))
         check_outcome(outcome, peak if by_peak else float(arc_flows @ graph.metric))
     if not answer.proofs:
