@@ -11,6 +11,10 @@ from pathloom.network.graph import Graph
 from pathloom.network.validation import Faults
 from pathloom.v1 import hose_design_pb2 as pb
 
+MAX_HOSES = 500
+# Products of smaller hoses underflow, and theta overflows.
+_LEAST_AMOUNT = 1e-18
+
 
 @dataclass(frozen=True, eq=False)
 class Hoses:
@@ -32,9 +36,6 @@ class Hoses:
         return senders.copy(), receivers.copy()
 
 
-MAX_HOSES = 500
-
-
 def read_hoses(graph: Graph, messages: Sequence[pb.Hose]) -> Hoses:
     """Fill in the defaults: every node if there are no hoses, and attached capacity for a bare node."""
     faults = Faults()
@@ -44,8 +45,9 @@ def read_hoses(graph: Graph, messages: Sequence[pb.Hose]) -> Hoses:
     for position, hose in enumerate(messages):
         if hose.node:
             faults.look_up(f"hoses[{position}].node", hose.node, graph.node_index, "node")
-        faults.amount(f"hoses[{position}].ingress", hose.ingress)
-        faults.amount(f"hoses[{position}].egress", hose.egress)
+        for side, amount in ("ingress", hose.ingress), ("egress", hose.egress):
+            if 0 < faults.amount(place := f"hoses[{position}].{side}", amount) < _LEAST_AMOUNT:
+                faults.add(place, f"must be 0 or at least {_LEAST_AMOUNT:g}, not {amount:g}")
     faults.raise_any()
     node = np.array([graph.node_index[hose.node] for hose in messages], np.int64)
     given = [hose.HasField("ingress") or hose.HasField("egress") for hose in messages]

@@ -402,7 +402,7 @@ class DesignHoseResponse(_message.Message):
 
     @_builtins.property
     def certificate(self) -> Global___HoseCertificate:
-        """Proof of `outcome.bound`. Absent without a bound."""
+        """Proof of `outcome.bound`. Absent without a design."""
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ from pathloom.network.validation import Faults
 from pathloom.v1 import hose_design_pb2 as pb
 
 # Pairs of edge nodes, and directions of links, each need a shortest path over all arcs in every round.
-_MOST_WORK = 10**8
+_MOST_WORK = 40_000_000
 
 
 def read_request(request: pb.DesignHoseRequest) -> tuple[Problem, Bools]:

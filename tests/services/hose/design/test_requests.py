@@ -115,6 +115,7 @@ def test_shortest_paths_share_equally_and_follow_the_metric():
         ({"hoses": [pb.Hose(node="A")]}, "hoses[2].node"),
         ({"hoses": [pb.Hose(node="B", ingress=-1)]}, "hoses[2].ingress"),
         ({"hoses": [pb.Hose(node="B", egress=math.nan)]}, "hoses[2].egress"),
+        ({"hoses": [pb.Hose(node="B", egress=1e-300)]}, "hoses[2].egress"),
         ({"max_detour_hops": 0}, "max_detour_hops"),
         ({"method": 99}, "method"),
         ({"unprotected_links": ["AB", "XY"]}, "unprotected_links[1]"),
