@@ -4,14 +4,13 @@ from pathloom.v1 import coordinator_pb2 as pb
 
 
 def needed_services(request: pb.PlanRequest) -> list[str]:
+    on_paths = any(d.protection or not d.splittable or d.constraints.ByteSize() for d in request.demands)
     protected = any(demand.protection for demand in request.demands)
     wanted = {
         "multilayer": request.HasField("multilayer"),
         "pathset": protected,
         "restoration": protected,
-        "placement": any(
-            not (d.protection or (d.splittable and not d.constraints.ByteSize())) for d in request.demands
-        ),
+        "placement": on_paths,  # also asked to prove a shortage among protected demands
         "hose": request.HasField("hose"),
         "labels": True,
     }

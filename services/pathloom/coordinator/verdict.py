@@ -26,7 +26,8 @@ def prove_shortage(draft: Draft, calls: Calls, deadline: Deadline) -> str:
     for had_it_all, outcome in draft.verdicts:
         if had_it_all and _refutes(outcome) and not _splitting_forgone(problem):
             return outcome.explanation
-    if [had_it_all for had_it_all, _ in draft.verdicts] == [True] and not _splitting_forgone(problem):
+    alone = [had_it_all for had_it_all, _ in draft.verdicts] == [True]
+    if alone and not problem.demands.splittable.any():
         return ""  # the relaxations below are no stronger than what was already tried
     with ThreadPoolExecutor() as threads:
         tries = [threads.submit(_refute_relaxed, problem, split, calls, deadline) for split in (False, True)]

@@ -49,6 +49,19 @@ def test_a_shortage_that_a_relaxation_shows_is_proved():
     assert [(item.demand, item.bandwidth) for item in response.left_out] == [("d1", pytest.approx(7))]
 
 
+def test_a_shortage_on_trees_alone_is_proved():
+    response = plan_for(triangle(), sketch_demands("A-C:25", splittable=True))
+    assert response.outcome.status == outcome_pb2.SOLVE_STATUS_INFEASIBLE
+
+
+def test_a_bridge_proves_the_shortage_whatever_else_is_reserved():
+    demands = sketch_demands("A-B:1 A-B:1")
+    demands[1].protection, demands[1].priority = SHARED, 1
+    outcome = plan_for(sketch_network("A-B", capacity=10), demands).outcome
+    assert outcome.status == outcome_pb2.SOLVE_STATUS_INFEASIBLE
+    assert "link AB" in outcome.explanation
+
+
 def test_a_splittable_demand_kept_on_one_path_proves_nothing():
     demands = sketch_demands("A-C:15", splittable=True, constraints={"max_hops": 2})
     assert plan_for(triangle(), demands).outcome.status == outcome_pb2.SOLVE_STATUS_UNKNOWN

@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pathloom.errors import InvalidAnswerError
+from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.network.arrays import Floats, Ints
 from pathloom.network.demands import Demands
 from pathloom.network.failures import Failures
 from pathloom.network.graph import Graph
 from pathloom.network.paths import Paths
+from pathloom.network.to_trees import TreeCodec
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import labels_pb2, network_pb2
 from pathloom.verify.checks import checked_paths, demand_positions, require
@@ -94,27 +95,17 @@ def read_traffic(
 
 def _tree_flows(graph: Graph, trees: Sequence[labels_pb2.Tree]) -> tuple[Paths, list[float], Ints]:
     """Each ingress's path and bandwidth, and three rows: its source, target and class."""
-    head, start, arcs, amounts, keys = graph.arcs.head.tolist(), [0], [], [], []
-    for tree in trees:
-        try:
-            root = graph.node_index[tree.destination]
-            leaving = {
-                graph.node_index[hop.node]: graph.arc_index[hop.link, hop.node] for hop in tree.next_hops
-            }
-            for entry in tree.ingress:
-                node = graph.node_index[entry.node]
-                keys.append((node, root, tree.traffic_class))
-                amounts.append(entry.bandwidth)
-                for _ in leaving:
-                    arcs.append(leaving[node])
-                    if (node := head[arcs[-1]]) == root:
-                        break
-                require(node == root, "a tree has a loop")
-                start.append(len(arcs))
-        except KeyError:
-            raise InvalidAnswerError(f"a tree to {tree.destination!r} does not lead there") from None
-    return (
-        Paths(np.array(start), np.array(arcs, np.int64)),
-        amounts,
-        np.array(keys, np.int64).reshape(-1, 3).T,
-    )
+    codec = TreeCodec(graph)
+    try:
+        found = codec.read_all(trees, "trees")
+    except InputError as error:
+        raise InvalidAnswerError(str(error)) from None
+    start, arcs, amounts, keys = [0], list[int](), [], []
+    for tree in found:
+        for node, bandwidth, path in codec.paths(tree):
+            arcs += path
+            start.append(len(arcs))
+            amounts.append(bandwidth)
+            keys.append((node, tree.root, tree.traffic_class))
+    paths = Paths(np.array(start), np.array(arcs, np.int64))
+    return paths, amounts, np.array(keys, np.int64).reshape(-1, 3).T

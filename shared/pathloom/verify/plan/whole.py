@@ -4,6 +4,7 @@ from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.verify.checks import require
 from pathloom.verify.forwarding import walk_tables
 from pathloom.verify.hose import verify_hose
+from pathloom.verify.multilayer import verify_multilayer
 from pathloom.verify.plan import requests
 from pathloom.verify.plan.installed import read_installed
 from pathloom.verify.plan.problem import PlanProblem, read_plan_problem
@@ -17,8 +18,6 @@ def verify_plan(request: pb.PlanRequest, plan: pb.PlanResponse) -> list[str]:
     require(list(plan.demands) == list(request.demands), "the plan is for other demands than the request's")
     layered, notes = request.HasField("multilayer"), []
     if layered:
-        from pathloom.verify.multilayer import verify_multilayer
-
         notes += verify_multilayer(requests.multilayer_request(request), plan.multilayer)
         if not plan.multilayer.HasField("logical_network"):
             require(
