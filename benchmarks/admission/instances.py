@@ -1,5 +1,7 @@
 """Designs and random VPNs."""
 
+from functools import cache
+
 import numpy as np
 
 from benchmarks.networks import mesh
@@ -10,6 +12,7 @@ from pathloom.v1.hose_design_pb2 import DesignHoseRequest, DesignHoseResponse, H
 from pathloom.v1.outcome_pb2 import SolveOptions
 
 
+@cache
 def designed_mesh(
     nodes: int, links: int, edge_nodes: int, capacity: float, seed: int, gap: float | None = None
 ) -> tuple[DesignHoseRequest, DesignHoseResponse]:

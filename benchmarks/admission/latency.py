@@ -24,7 +24,7 @@ from pathloom.v1 import hose_pb2 as pb
 
 EDGE_NODES, SITES, LARGEST_RATE = 20, 15, 10
 STORED, WARM_UP, TIMED = 10_000, 20, 1000
-MOST_SECONDS = 20  # for each rule's calls
+MOST_SECONDS = 15  # for each rule's calls
 RULES = {"edge check": pb.ADMISSION_RULE_EDGE_CHECK, "link accounting": pb.ADMISSION_RULE_LINK_ACCOUNTING}
 
 

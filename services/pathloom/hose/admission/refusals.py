@@ -49,4 +49,4 @@ def _place(account: pb.Account) -> str:
 
 
 def _amount(megabits: float) -> str:
-    return f"{megabits:.6f}".rstrip("0").rstrip(".")
+    return f"{megabits:,.{6 if megabits < 1 else 3}f}".rstrip("0").rstrip(".")
