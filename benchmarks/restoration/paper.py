@@ -12,7 +12,8 @@ from pathloom.v1 import outcome_pb2
 from pathloom.v1 import restoration_pb2 as pb
 
 _SETS, _DEMANDS, _TRIALS = 10, 80, 20
-_OPTIONS = outcome_pb2.SolveOptions(gap=0.005)
+# The designs are found within a fraction of this; the rest would go into proofs.
+_OPTIONS = outcome_pb2.SolveOptions(time_limit=1)
 
 
 def _name(method: int) -> str:
@@ -48,23 +49,28 @@ def capacity() -> None:
         row(_name(method), *cells, f"{_mean(designs, 'least_residual'):.1f}", f"{saved:.1%}", fell_back)
 
 
-def growth(sets: slice = slice(None)) -> None:
+def growth() -> None:
     """Table 3."""
     header("Set", "Offered", *map(_name, PAPER_METHODS), "Trials proved")
     means = []
-    for number, design in list(enumerate(demand_sets(mesh(32, 50, 1), _SETS, _DEMANDS, 1), 1))[sets]:
+    for number, design in enumerate(demand_sets(mesh(32, 50, 1), _SETS, _DEMANDS, 1), 1):
         request = pb.CompareDesignMethodsRequest(
             network=design.network,
             demands=design.demands,
             path_sets=design.path_sets,
             trials=_TRIALS,
             trial_size=25 if number <= 2 else 20,
-            options=outcome_pb2.SolveOptions(gap=_OPTIONS.gap, seed=number, time_limit=600),
+            options=outcome_pb2.SolveOptions(seed=number, time_limit=12),
         )
         results = compare_design_methods(request, Run(request.options)).methods
         means.append([result.mean_admitted for result in results])
         proved = sum(np.equal(result.admitted, result.admitted_bounds).sum() for result in results)
-        row(number, request.trial_size, *(f"{mean:.2f}" for mean in means[-1]), f"{proved} of {4 * _TRIALS}")
+        row(
+            number,
+            request.trial_size,
+            *(f"{mean:.2f}" for mean in means[-1]),
+            f"{proved} of {4 * len(results[0].admitted)}",
+        )
     row("Mean", "", *(f"{mean:.2f}" for mean in np.mean(means, axis=0)), "")
 
 

@@ -30,6 +30,8 @@ from pathloom.v1 import restoration_pb2 as pb
 from pathloom.verify.restoration import PROMISES, verify_protect
 from pathloom.verify.restoration_measures import MAXIMISED, MEASURES, measure_design
 
+_QUICK = 0.5  # seconds
+
 
 def design_restoration(request: pb.DesignRestorationRequest, run: Run) -> pb.DesignRestorationResponse:
     method = request.method or pb.DESIGN_METHOD_JOINT_BALANCED
@@ -63,8 +65,13 @@ def design_restoration(request: pb.DesignRestorationRequest, run: Run) -> pb.Des
         verify_protect(request, response)
         return response
 
-    search = Method(state, method, weights, run, lambda: run.checkpoint(respond))
-    run.checkpoint(respond)
+    def keep() -> None:
+        # Only the MIP can overrun at length, so a quick repair among generated pairs is spared the cost.
+        if not state.generate or run.elapsed > _QUICK:
+            run.checkpoint(respond)
+
+    search = Method(state, method, weights, run, keep)
+    keep()
     search.solve(deadline)
     return respond()
 

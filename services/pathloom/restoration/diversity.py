@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pathloom.network.arrays import Floats, Ints
+from pathloom.network.arrays import Ints
 from pathloom.restoration.columns import Pair
 from pathloom.restoration.instance import IGNORED, Topology, Trip, path_avoiding, risks_of
 from pathloom.restoration.pricing import cheapest_pair
@@ -25,38 +25,52 @@ _NONE = np.empty(0, np.int64)
 
 @dataclass(frozen=True)
 class Diversity:
-    pair: Pair  # twice the same path if there is no other
+    pair: Pair  # twice the same path if there is no other, or no better was looked for
     cutting: list[int]  # the failures that every permitted path meets
-    proved: bool  # no pair shares fewer; without `may_share`, that all pairs share something if this does
+    proved: bool  # that no pair shares fewer or, without `may_share`, that none shares nothing
 
 
 def most_diverse(
     topology: Topology, trip: Trip, anchor: Path | None, may_share: bool, deadline: Deadline
 ) -> Diversity | None:
     """None if there is no path at all. With an `anchor`, that is the working path."""
-    hops = np.ones(len(trip.barrier))
-    length, shortest = path_avoiding(topology, trip, hops.copy(), _NONE)
+    length, shortest = path_avoiding(topology, trip, np.ones(len(trip.barrier)), _NONE)
     if length == math.inf:
         return None
     cutting = _cutting(topology, trip, shortest)
-    lenient = trip._replace(excused=trip.excused.copy())
-    lenient.excused[cutting] = True
-    working = shortest if anchor is None else np.array(anchor)
-    length, backup = path_avoiding(
-        topology, lenient, hops.copy(), risks_of(topology, working, lenient.excused)
-    )
-    exhausted = anchor is not None
-    if length == math.inf and anchor is None:
-        bound, found, backup = cheapest_pair(
-            topology, lenient, IGNORED, hops, np.empty((0, 0)), 0 * hops, math.inf, _EFFORT
+    trip, working = _excusing(trip, cutting), shortest if anchor is None else np.array(anchor)
+    pair, exhausted = _search(topology, trip, working, anchor is not None)
+    if not pair and exhausted and may_share:  # one more failure must be shared, and one is often enough
+        lenient = (_excusing(trip, failure) for failure in risks_of(topology, working, trip.excused))
+        pair = next(
+            filter(None, (_search(topology, t, working, anchor is not None)[0] for t in lenient)), None
         )
-        working, exhausted = found if len(backup) else working, bound == math.inf
-    proved = True
-    if not len(backup):
-        backup = working
-        if may_share or not (exhausted or len(cutting)):
-            working, backup, proved = _by_mip(topology, lenient, working, anchor is not None, deadline)
-    return Diversity((tuple(working.tolist()), tuple(backup.tolist())), cutting.tolist(), proved)
+    proved, alone = True, tuple(working.tolist())
+    if not pair and (may_share or not (exhausted or len(cutting))):
+        pair, proved = _by_mip(topology, trip, anchor, deadline)
+    return Diversity(pair or (alone, alone), cutting.tolist(), proved)
+
+
+def _as_pair(working: Ints, backup: Ints) -> Pair | None:
+    return (tuple(working.tolist()), tuple(backup.tolist())) if len(working) and len(backup) else None
+
+
+def _excusing(trip: Trip, failures: Ints) -> Trip:
+    excused = trip.excused.copy()
+    excused[failures] = True
+    return trip._replace(excused=excused)
+
+
+def _search(topology: Topology, trip: Trip, working: Ints, anchored: bool) -> tuple[Pair | None, bool]:
+    """A pair that shares only excused failures, or else whether it is proved that there is none."""
+    hops = np.ones(len(trip.barrier))
+    backup = path_avoiding(topology, trip, hops.copy(), risks_of(topology, working, trip.excused))[1]
+    if len(backup) or anchored:
+        return _as_pair(working, backup), True
+    bound, working, backup = cheapest_pair(
+        topology, trip, IGNORED, hops, np.empty((0, 0)), 0 * hops, math.inf, _EFFORT
+    )
+    return _as_pair(working, backup), bound == math.inf
 
 
 @kernel
@@ -70,54 +84,30 @@ def _cutting(topology: Topology, trip: Trip, path: Ints) -> Ints:
 
 
 def _by_mip(
-    topology: Topology, trip: Trip, fallback: Ints, anchored: bool, deadline: Deadline
-) -> tuple[Ints, Ints, bool]:
+    topology: Topology, trip: Trip, anchor: Path | None, deadline: Deadline
+) -> tuple[Pair | None, bool]:
     """Two unit flows, a flag per flow and failure that it meets, and a cost for each failure with both."""
-    arcs, failure_count = topology.arcs, len(trip.excused)
-    arc_count, node_count = len(arcs.tail), len(topology.node_failure)
-    each = sparse.eye_array(arc_count, format="csr")
-    nodes, failures = (
-        sparse.eye_array(node_count, format="csr"),
-        sparse.eye_array(failure_count, format="csr"),
-    )
-    supply = (np.arange(node_count) == trip.source) * 1.0 - (np.arange(node_count) == trip.target)
-    meets = sparse.hstack(
-        (
-            each[topology.broken],
-            -failures[np.repeat(np.arange(failure_count), np.diff(topology.broken_start))],
-        )
-    )
-    limits = sparse.csr_array(np.vstack((np.ones(arc_count), topology.delay)))
-    per_flow = sparse.vstack(
-        (_padded((nodes[arcs.tail] - nodes[arcs.head]).T, meets), _padded(limits, meets), meets)
-    )
-    upper = np.concatenate(
-        (supply, [min(trip.max_hops, node_count), trip.max_delay], np.zeros(meets.shape[0]))
-    )
-    lower = np.concatenate((supply, np.full(2 + meets.shape[0], -math.inf)))
-
     model, flows, flags = Model(), [], []
-    for role in range(2):
-        usable = np.isin(np.arange(arc_count), fallback) if anchored and role == 0 else trip.barrier == 0
-        flows.append(model.add_columns(np.zeros(arc_count), 0.0, usable, integer=True))
-        flags.append(model.add_columns(np.zeros(failure_count), 0.0, 1.0))
-    model.add_rows(np.tile(lower, 2), np.tile(upper, 2), sparse.block_diag((per_flow, per_flow)))
+    for fixed in (anchor, None):
+        usable = trip.barrier == 0 if fixed is None else np.isin(np.arange(len(trip.barrier)), fixed)
+        flows.append(model.add_columns(np.zeros(len(usable)), 0.0, usable, integer=True))
+        flags.append(model.add_columns(np.zeros(len(trip.excused)), 0.0, 1.0))
     shared = model.add_columns(~trip.excused, 0.0, 1.0, integer=True)
-    every = sparse.eye_array(model.column_count, format="csr")
-    model.add_rows(-math.inf, 1.0, every[flags[0]] + every[flags[1]] - every[shared])
+    column = sparse.eye_array(model.column_count, format="csr")
+    node = sparse.eye_array(len(topology.node_failure), format="csr")
+    outflow = (node[topology.arcs.tail] - node[topology.arcs.head]).T
+    supply = (node[[trip.source]] - node[[trip.target]]).toarray()[0]
+    lengths = sparse.csr_array(np.vstack((np.ones(len(trip.barrier)), topology.delay)))
+    breaker = np.repeat(np.arange(len(trip.excused)), np.diff(topology.broken_start))
+    for flow, flag in zip(flows, flags, strict=True):
+        model.add_rows(supply, supply, outflow @ column[flow])
+        model.add_rows(-math.inf, [min(trip.max_hops, len(supply)), trip.max_delay], lengths @ column[flow])
+        model.add_rows(-math.inf, 0.0, column[flow[topology.broken]] - column[flag[breaker]])
+    model.add_rows(-math.inf, 1.0, column[flags[0]] + column[flags[1]] - column[shared])
     solution = model.solve(deadline)
     if solution.values is None:
-        return fallback, fallback, False
-    found = [_path_within(topology, trip, solution.values[flow]) for flow in flows]
-    if not all(map(len, found)):
-        return fallback, fallback, False
-    return found[0], found[1], solution.ending is Ending.OPTIMAL
-
-
-def _padded(rows: sparse.sparray, like: sparse.sparray) -> sparse.sparray:
-    return sparse.hstack((rows, sparse.csr_array((rows.shape[0], like.shape[1] - rows.shape[1]))))
-
-
-def _path_within(topology: Topology, trip: Trip, flow: Floats) -> Ints:
-    """A flow may hold cycles, which only add risks."""
-    return path_avoiding(topology, trip, np.where(flow > 0.5, 1.0, np.inf), _NONE)[1]
+        return None, False
+    # A flow may hold cycles, which only add risks.
+    costs = (np.where(solution.values[flow] > 0.5, 1.0, np.inf) for flow in flows)
+    pair = _as_pair(*(path_avoiding(topology, trip, cost, _NONE)[1] for cost in costs))
+    return pair, pair is not None and solution.ending is Ending.OPTIMAL

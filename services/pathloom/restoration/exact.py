@@ -16,6 +16,16 @@ from pathloom.solver.model import Model
 
 _COARSE = 1000  # with bandwidths of up to this many grains, spare is a whole number of them
 _MOST_ENTRIES = 10_000_000
+# A start this close to the bound is nearly always the best, and the proof comes sooner without these.
+_CLOSE = 0.03
+_PROOF_ONLY = {
+    "mip_allow_restart": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,8 @@ def solve_exactly(
     model = _build(state, goal, slots, owners, window, fixed, unit, whole_spare=coarse)
     if most_nodes:
         model.set_options(mip_max_nodes=most_nodes)
+    if goal.kind == TOTAL and window.high - window.low <= _CLOSE * window.high:
+        model.set_options(**_PROOF_ONLY)
     start = None
     if goal.kind != LEVEL:
         extra_spare = (state.tables(columns.best).spare - fixed.spare) / unit

@@ -25,11 +25,13 @@ class LocalSearch:
 
     def __init__(self, state: State, goal: Goal, random: np.random.Generator) -> None:
         self._state, self._goal, self._random = state, goal, random
+        # A few free demands among many fixed ones are a repair: it should be quick, and can gain little.
+        self.freedom = (len(goal.movable) / max(int(state.carried.sum()), len(goal.movable), 1)) ** 2
 
     def lengths(self) -> list[int]:
-        """Sweeps for ever longer runs. A few free demands among many fixed ones get little effort."""
+        """Sweeps for ever longer runs."""
         size = len(self._goal.movable)
-        steps = _MOST_STEPS * (size / np.count_nonzero(self._state.offered)) ** 2
+        steps = _MOST_STEPS * self.freedom
         longest = max(min(steps / size, _MOST_SWEEPS if self._state.generate else 16 * size + 40), 30)
         return [10 * 3**rung for rung in range(int(math.log(longest / 10, 3) + 1e-9) + 1)]
 

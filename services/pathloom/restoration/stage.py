@@ -102,7 +102,8 @@ class Stage:
     def _relax(self) -> None:
         state, deadline, effort = self._state, self._deadline.share(0.6), _LEAST_EFFORT
         relaxation = Relaxation(state, self._goal, self.value)
-        for _ in range(_MOST_ROUNDS):
+        rounds = max(_MOST_ROUNDS * self._search.freedom, 8) if self._usable else _MOST_ROUNDS
+        for _ in range(int(rounds)):
             relaxation.improve(_SWEEPS_PER_ROUND, int(self._random.integers(2**31)))
             self._regret_base, proved = relaxation.bound(effort, deadline)
             self.bound = max(self.bound, rounded_up(self._goal, self._grain, proved))

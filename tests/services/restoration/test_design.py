@@ -96,6 +96,28 @@ def test_srlgs_can_forbid_every_pair_without_any_one_cutting_the_demand_off():
     assert len(solve(request).routes[0].shared_risks) == 1
 
 
+def test_best_diversity_is_exact_when_every_pair_shares_several_risks():
+    # In each of two bundles, any two of three links share a duct. The bundles meet at node B.
+    request = make("A-B A-B A-B B-C B-C B-C", "A-C:1", failures=[net.RISK_KIND_SRLG], best_diversity=True)
+    ducts = [*itertools.combinations("uvw", 2), *itertools.combinations("xyz", 2)]
+    for link, groups in zip(request.network.links, ducts, strict=True):
+        link.srlgs.extend(groups)
+    assert [risk.kind for risk in solve(request).routes[0].shared_risks] == [net.RISK_KIND_SRLG] * 2
+    request.pinned.add(demand="d0", working=path("ABC"))
+    assert len(solve(request).routes[0].shared_risks) == 2
+
+
+def test_a_backup_takes_no_detour_just_because_spare_is_free_there(source):
+    # The pinned routes reserve spare on both A-C-B and A-D-E-B, for failures that spare link AB.
+    request = make("A-B A-B A-B A-D D-E B-E A-C B-C", "A-B:5 A-B:5 A-B:1")
+    for demand, link, backup in (("d0", "AB2", "ADEB"), ("d1", "AB3", "ACB")):
+        request.pinned.add(demand=demand, working=net.Path(nodes="AB", links=[link]), backup=path(backup))
+    request.pinned.add(demand="d2", working=path("AB"))
+    request.path_sets.add(demand="d2", paths=[path("ADEB")])
+    request.generate_paths = True
+    assert solve(request).routes[2].backup == path("ACB")
+
+
 def test_infeasible_candidates_never_read_as_infeasible():
     request = make("A-B A-C B-C A-D B-D", "A-B:6 A-B:6", capacity=12)
     request.network.links[1].capacity = 6
