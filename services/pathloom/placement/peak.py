@@ -16,9 +16,8 @@ from pathloom.network.paths import Paths
 from pathloom.placement.bottlenecks import overloaded_node
 from pathloom.placement.default.master import Master
 from pathloom.placement.default.path_generation import relax
-from pathloom.placement.greedy import room_left
 from pathloom.placement.pricing import price_demands, refutes, without_costs
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, Problem, footprints
 from pathloom.placement.search import Method, Search
 from pathloom.verify.placement.terms import SLACK, Terms
 
@@ -76,7 +75,7 @@ class PeakSearch(Search):
     def cost_of(self, paths: Paths) -> float:
         if super().cost_of(paths) == math.inf:
             return math.inf
-        added = (self.problem.room - room_left(self.problem, paths))[:MOVES]
+        added = footprints(self.problem, self.problem.everyone, paths).load(self.problem)[:MOVES]
         load = self.terms.graph.load + self.terms.pinned_load + added
         return float((load * self.terms.per_capacity).max(initial=0.0))
 

@@ -84,15 +84,18 @@ def _solve(search: Search, name: pb.PlacementMethod.ValueType) -> None:
             lower_peak(search, method, exact=name != pb.PLACEMENT_METHOD_LPF_RR)
         else:
             method(search)
-    if search.paths is not None and len(search.problem.current.arcs) and not search.problem.move_cost:
-        _undo_idle_moves(search, search.paths)
+    untidy = isinstance(search, PeakSearch) or (
+        len(search.problem.current.arcs) and not search.problem.move_cost
+    )
+    if search.paths is not None and untidy:
+        _tidy(search, search.paths)
 
 
-def _undo_idle_moves(search: Search, paths: Paths) -> None:
-    """No route should change for nothing."""
-    problem = search.as_good
-    fingerprint = np.random.default_rng(0).random(len(problem.cost))
-    moved = (problem.current.hops > 0) & (paths.totals(fingerprint) != problem.current.totals(fingerprint))
-    calmer = shorten(problem, paths, moved)
-    if search.cost_of(calmer) <= search.cost * (1 + 1e-12):
-        search.paths = calmer
+def _tidy(search: Search, paths: Paths) -> None:
+    """Undo the detours, and the moves to an equally cheap path, that gain nothing."""
+    problem, current = search.as_good, search.problem.current
+    mark = np.random.default_rng(0).random(len(problem.cost))  # its sums tell paths apart
+    natural = np.where(current.hops > 0, current.totals(mark), search.cheapest.totals(mark))
+    tidied = shorten(problem, paths, paths.totals(mark) != natural)
+    if search.cost_of(tidied) <= search.cost * (1 + 1e-12):
+        search.paths = tidied

@@ -90,3 +90,10 @@ def test_a_less_important_demand_may_not_take_the_room():
     refused(request, response, "d1 is left out")
     response.ClearField("left_out")
     refused(request, response, "exactly once")
+
+
+def test_a_pin_may_not_be_dropped_for_a_free_demand():
+    request = request_for("A-B", "A-B:8 A-B:5", allow_partial=True)
+    response = place(request)
+    request.pinned.append(route("d1", "AB"))
+    refused(request, response, "pinned route has room")

@@ -34,6 +34,8 @@ def branch_and_price(search: Search) -> None:
 
     search.stage = "cutting and annealing"
     heats = min(int(_HEATS_PER_DEMAND * problem.size) + 1, _LONGEST_FIRST_WALK)
+    if search.paths is None:
+        heats = min(4 * heats, _LONGEST_FIRST_WALK)
     for turn, rounds in enumerate(_CUT_ROUNDS):
         search_locally(search, root, relaxed.point or root, heats, turn)
         relaxed = tighten(search, master, relaxed, int(min(rounds, 2 + 2 * search.most_nodes)))

@@ -33,24 +33,17 @@ def explore(search: Search, master: Master) -> Iterator[Point]:
     waiting: list[Node] = []
     closed = math.inf  # the lowest bound of the nodes that are done with
     node: Node | None = Node(search.bound, 0, (), 0.0)
-    visited = 0
-    while (
-        node and not search.finished and visited < search.most_nodes and master.weight_count < _MOST_WEIGHTS
-    ):
-        visited += 1
+    for visited in itertools.count():
+        if not node or search.finished or visited >= search.most_nodes or master.weight_count > _MOST_WEIGHTS:
+            return
         master.set_fine(fine)
         bound, point = _visit(search, master, node)
         limit = min(search.cost, master.problem.ceiling)
         if node.branches:
             brancher.learn(node.branches[-1], node.share, min(bound, limit) - node.bound)
-        children = []
-        if point and bound < search.cutoff and (choice := brancher.choose(point, limit, search.deadline)):
-            first, share = choice
-            sides = [(*node.branches, side) for side in (first, first._replace(booked=not first.booked))]
-            children = [
-                Node(bound, next(numbers), side, share) for side in sides if _fits(master.problem, side)
-            ]
-        else:
+        choice = brancher.choose(point, limit, search.deadline) if point and bound < search.cutoff else None
+        children = _children(master.problem, node._replace(bound=bound), *choice, numbers) if choice else []
+        if not children:
             closed = min(closed, bound)
         lowest = min(bound if children else math.inf, waiting[0].bound if waiting else math.inf)
         search.raise_bound(min(closed, lowest))
@@ -70,6 +63,13 @@ def _visit(search: Search, master: Master, node: Node) -> Relaxed:
         search.offer(point.best_by(-point.columns.taken.cost))
         repair(search, point.best_by(point.shares), point.prices, _REPAIR_PASSES, node.number)
     return Relaxed(max(bound, node.bound), point)
+
+
+def _children(
+    problem: Problem, parent: Node, first: Branch, share: float, numbers: Iterator[int]
+) -> list[Node]:
+    sides = [(*parent.branches, side) for side in (first, first._replace(booked=not first.booked))]
+    return [Node(parent.bound, next(numbers), side, share) for side in sides if _fits(problem, side)]
 
 
 def _fits(problem: Problem, branches: tuple[Branch, ...]) -> bool:

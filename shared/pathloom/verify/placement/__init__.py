@@ -3,7 +3,7 @@
 import numpy as np
 
 from pathloom.errors import InvalidAnswerError
-from pathloom.network.arrays import Bools, Floats
+from pathloom.network.arrays import Bools, Floats, Ints
 from pathloom.network.paths import Paths
 from pathloom.network.pools import load_messages
 from pathloom.v1 import outcome_pb2
@@ -19,7 +19,7 @@ from pathloom.verify.checks import (
 )
 from pathloom.verify.placement.certificate import check_bound, check_refutation
 from pathloom.verify.placement.terms import SLACK, Terms, read_terms, spread
-from pathloom.verify.placement.wide_paths import wide_distances
+from pathloom.verify.placement.wide_paths import wide_distances, widths
 
 _ANSWERED = (outcome_pb2.SOLVE_STATUS_OPTIMAL, outcome_pb2.SOLVE_STATUS_FEASIBLE)
 
@@ -62,7 +62,7 @@ def _check_routes(terms: Terms, response: pb.PlaceDemandsResponse) -> list[str]:
     require(terms.allow_partial, "only some demands are placed, which was not allowed")
     require(not placed.all(), "every demand is placed, but the status denies it")
     _check_left_out(terms, response, placed, paths)
-    return [*checked, "No demand left out would fit in place of less important ones."]
+    return [*checked, "No demand that was tried and left out would fit in place of less important ones."]
 
 
 def _check_loads(terms: Terms, response: pb.PlaceDemandsResponse, added: Floats) -> None:
@@ -90,8 +90,9 @@ def _check_left_out(terms: Terms, response: pb.PlaceDemandsResponse, placed: Boo
     left = demand_positions(demands, (entry.demand for entry in response.left_out), "a demand left out")
     require(np.array_equal(np.sort(left), np.flatnonzero(~placed)), "a demand is not listed exactly once")
     tried = np.array([entry.cause != CAUSE_TIME_LIMIT for entry in response.left_out])
-    left = left[tried & ~terms.fixed[left]]
     moved = terms.moved(placed, paths)
+    _check_dropped_pins(terms, left[terms.fixed[left]], paths, (moved & terms.fixed).sum())
+    left = left[tried & ~terms.fixed[left]]
     for priority in np.unique(demands.priority[left]):
         ahead = terms.fixed | (demands.priority <= priority)
         room = graph.available - SLACK * graph.capacity - paths.pool_loads(graph, demands.bandwidth * ahead)
@@ -101,3 +102,14 @@ def _check_left_out(terms: Terms, response: pb.PlaceDemandsResponse, placed: Boo
             raise InvalidAnswerError(
                 f"demand {waiting.ids[fitting]} is left out, but its priority gives it room"
             )
+
+
+def _check_dropped_pins(terms: Terms, dropped: Ints, paths: Paths, moves: int) -> None:
+    """Only other pins may stand in a pin's way."""
+    graph, bandwidth = terms.graph, terms.demands.bandwidth
+    room = graph.available - SLACK * graph.capacity - paths.pool_loads(graph, bandwidth * terms.fixed)
+    may_stay = moves + terms.moved(terms.fixed, terms.pins)[dropped] <= terms.max_moves
+    for demand in dropped[may_stay & (widths(graph, terms.pins.take(dropped), room) >= bandwidth[dropped])]:
+        raise InvalidAnswerError(
+            f"demand {terms.demands.ids[demand]} is left out, but its pinned route has room"
+        )
