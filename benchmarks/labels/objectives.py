@@ -23,7 +23,7 @@ def _row(
     name: str, nodes: int, objective: pb.TreeObjective.ValueType, growth: float, priorities: int
 ) -> tuple[object, ...]:
     request = two_level_request(nodes, nodes // 15, seed=1, growth=growth)
-    request.objective, request.options.time_limit = objective, 120
+    request.objective = objective
     for position, demand in enumerate(request.demands):
         demand.priority = position % priorities
     seconds, megabytes, answer = timed_apart(build_trees, request)

@@ -15,6 +15,7 @@ from pathloom.network.arrays import Floats
 from pathloom.solver.deadline import Deadline
 
 _APPROXIMATION_SHARE = 0.5
+_FADING = 0.03
 # The smallest pool must stretch at a rate that the pivots do not take for rounding.
 _PEAK_RANGE = 1e4
 
@@ -70,22 +71,28 @@ class _Search:
         self._is_basic = simplex.cross_over(self._blend, self._deadline)
         if not self._is_basic or self._observe("basic solution", self._routing):
             return
-        evidence.blended.append(simplex.prices)
         if not self._minimise("pivoting", self._blend, evidence.blended):
             return
         if not self._peak_unit and self._goal.carries_all(simplex.flows()):
             simplex.minimise(self._goal.shortest, self._deadline)
             if self._goal.carries_all(simplex.flows()):
                 return
+        # A step on the way to the first level costs few extra pivots, and its prices bound far better.
+        if not self._minimise(
+            "pivoting", self._blend._replace(arc=self._blend.arc * _FADING), evidence.blended
+        ):
+            return
         for level, costs in enumerate(self._goal.levels, 1):
-            evidence.levels.append(np.zeros_like(simplex.prices))
             stage = f"objective {level} of {len(self._goal.levels)}"
-            if self._deadline.expired or not self._minimise(stage, costs, evidence.levels):
+            if not self._minimise(stage, costs, evidence.levels):
                 return
             simplex.keep_optimal(costs)
 
     def _minimise(self, stage: str, costs: Costs, prices: list[Floats]) -> bool:
-        """Whether to go on. The last of `prices` follows the simplex method's."""
+        """Whether to go on. It adds an entry to `prices`, which follows the simplex method's."""
+        if self._deadline.expired:
+            return False
+        prices.append(self._simplex.prices)
 
         def enough() -> bool:
             prices[-1] = self._simplex.prices

@@ -1,6 +1,5 @@
 """One step of the simplex method: find the direction, go as far as possible, and change the basis."""
 
-
 import numpy as np
 
 from pathloom.labels.bush import ROUNDING, moved
