@@ -4,21 +4,25 @@ import numpy as np
 
 from pathloom.labels.commodities import Costs, Flows
 from pathloom.labels.descent import Penalty, sweep
+from pathloom.labels.fit import balance
 from pathloom.labels.problem import Problem
 from pathloom.network.arrays import Floats
-from pathloom.routing.shortest import tree_to
 from pathloom.solver.deadline import Deadline
 
 _MOST_SWEEPS = 400
+# On a small problem, pivots are cheaper than many sweeps.
+_ARCS_PER_SWEEP = 100
 _CHECK_EVERY = 10
 # The error at which pivots become the quicker way on, as a share of the arcs' total cost.
 _CLOSE_ENOUGH = 1e-3
-# The penalty grows by its first value in this many sweeps, so that the flow ends up nearly fitting.
-_STIFFENING = 100
+# A pool whose price keeps moving the same way gets stiffer, and one whose price turns gets softer.
+_STIFFER, _SOFTER, _MOST_STIFF = 1.05, 0.5, 1000
 
 
-def approximate(problem: Problem, costs: Costs, deadline: Deadline) -> tuple[Flows, Floats]:
-    """The flow may overload pools a little. It makes one sweep even if the deadline has passed.
+def approximate(problem: Problem, costs: Costs, flows: Flows, price: Floats, deadline: Deadline) -> Floats:
+    """Improve the flows in place, starting from these prices, and return the new ones.
+
+    The flow may overload pools a little. It makes one sweep even if the deadline has passed.
 
     With a cost on the peak, the limits stretch with it, and that cost is adjusted so that a typical
     path has the price 1.
@@ -26,13 +30,13 @@ def approximate(problem: Problem, costs: Costs, deadline: Deadline) -> tuple[Flo
     graph, commodities = problem.graph, problem.commodities
     unit = float(costs.gain.min(initial=1))
     costs = Costs(problem.masked(costs.arc) / unit, costs.gain / unit, costs.peak)
-    keys = np.array([tree_to(graph.arcs, costs.arc, root)[1] for root in commodities.root])
-    flows, price, loads = problem.no_flows(), np.zeros(graph.pool_count), np.zeros(graph.pool_count)
+    keys, price, loads = balance(problem, flows), price / unit, problem.loads(flows)
     least_price = max(float(np.mean(costs.arc[np.isfinite(costs.arc)])), 1e-4)
     limit, peak = problem.limit, 1.0
-    for count in range(1, _MOST_SWEEPS + 1):
+    boost, trend = np.ones(graph.pool_count), np.zeros(graph.pool_count)
+    for count in range(1, min(_MOST_SWEEPS, _CHECK_EVERY + flows.on_arc.size // _ARCS_PER_SWEEP) + 1):
         scale = _flow_scale(peak * graph.capacity if costs.peak else limit)
-        stiffness = (1 + count / _STIFFENING) * (least_price + price.mean() + price) / scale
+        stiffness = boost * (least_price + price.mean() + price) / scale
         if costs.peak and count > 1:
             peak = _best_peak(problem, price + stiffness * (graph.load + loads), stiffness, peak)
             limit = peak * graph.capacity - graph.load
@@ -40,14 +44,16 @@ def approximate(problem: Problem, costs: Costs, deadline: Deadline) -> tuple[Flo
         sweep(graph.arcs, commodities, costs, keys, flows, penalty)
         # No optimal price is higher; without a ceiling, price and stiffness could feed each other.
         ceiling = commodities.size.sum() / scale.min() if costs.peak else 2 * costs.gain.max()
-        loads, price = problem.loads(flows), np.clip(penalty.pressure, 0.0, ceiling)
+        loads, before, price = problem.loads(flows), price, np.clip(penalty.pressure, 0.0, ceiling)
+        boost = np.clip(boost * np.where((price - before) * trend > 0, _STIFFER, _SOFTER), 1, _MOST_STIFF)
+        trend = price - before
         if costs.peak and count == 1:
             peak, price = problem.peak(loads), np.zeros_like(price)
         if deadline.expired:
             break
         if count % _CHECK_EVERY == 0 and _is_close(problem, costs, flows, price, loads - limit):
             break
-    return flows, price * unit
+    return price * unit
 
 
 def _flow_scale(limit: Floats) -> Floats:

@@ -8,13 +8,14 @@ import numpy as np
 
 from pathloom.labels.commodities import Costs, Flows
 from pathloom.labels.fit import balance, settle, trim
-from pathloom.labels.goals import Evidence, Goal, Verdict
+from pathloom.labels.goals import Evidence, Goal, MostValue, Verdict
 from pathloom.labels.lagrangian import approximate
 from pathloom.labels.simplex.solver import ATTEMPTS, BrokenBasisError, Simplex
 from pathloom.network.arrays import Floats
 from pathloom.solver.deadline import Deadline
 
 _APPROXIMATION_SHARE = 0.5
+_PIVOTING_SHARE = 0.6
 _FADING = 0.03
 # The smallest pool must stretch at a rate that the pivots do not take for rounding.
 _PEAK_RANGE = 1e4
@@ -41,7 +42,8 @@ def optimise(goal: Goal, deadline: Deadline, observe: Observer) -> Routing:
 class _Search:
     def __init__(self, goal: Goal, deadline: Deadline, observe: Observer) -> None:
         self._goal, self._problem, self._deadline, self._observe = goal, goal.problem, deadline, observe
-        flows, prices = approximate(goal.problem, goal.blend, deadline.share(_APPROXIMATION_SHARE))
+        flows, prices = goal.problem.no_flows(), np.zeros(goal.problem.graph.pool_count)
+        prices = approximate(goal.problem, goal.blend, flows, prices, deadline.share(_APPROXIMATION_SHARE))
         self._evidence, self._blend, self._peak_unit = Evidence([prices]), goal.blend, 0.0
         if goal.blend.peak:
             # In the unit of the pools that matter, the peak's rates are about 1, as the others are.
@@ -71,7 +73,7 @@ class _Search:
         self._is_basic = simplex.cross_over(self._blend, self._deadline)
         if not self._is_basic or self._observe("basic solution", self._routing):
             return
-        if not self._minimise("pivoting", self._blend, evidence.blended):
+        if not self._minimise_blend():
             return
         if not self._peak_unit and self._goal.carries_all(simplex.flows()):
             simplex.minimise(self._goal.shortest, self._deadline)
@@ -88,7 +90,20 @@ class _Search:
                 return
             simplex.keep_optimal(costs)
 
-    def _minimise(self, stage: str, costs: Costs, prices: list[Floats]) -> bool:
+    def _minimise_blend(self) -> bool:
+        """If pivoting threatens to outlast the time, sweeps with less of the metric secure a close bound."""
+        blended, patience = self._evidence.blended, self._deadline.share(_PIVOTING_SHARE)
+        if isinstance(self._goal, MostValue):
+            finished = self._minimise("pivoting", self._blend, blended, patience)
+            if finished or not patience.expired or self._deadline.expired:
+                return finished
+            faded, flows = self._blend._replace(arc=self._blend.arc * _FADING**2), self._simplex.flows()
+            blended.append(approximate(self._problem, faded, flows, blended[0], self._deadline.share(0.5)))
+        return self._minimise("pivoting", self._blend, blended)
+
+    def _minimise(
+        self, stage: str, costs: Costs, prices: list[Floats], deadline: Deadline | None = None
+    ) -> bool:
         """Whether to go on. It adds an entry to `prices`, which follows the simplex method's."""
         if self._deadline.expired:
             return False
@@ -98,7 +113,7 @@ class _Search:
             prices[-1] = self._simplex.prices
             return self._observe(stage, self._routing)
 
-        reached = self._simplex.minimise(costs, self._deadline, enough)
+        reached = self._simplex.minimise(costs, deadline or self._deadline, enough)
         return not enough() and reached
 
     def _routing(self) -> Routing:

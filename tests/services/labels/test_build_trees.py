@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.labels.two_level import two_level_request
 from pathloom.errors import ExhaustedError, InputError
-from pathloom.labels import commodities, lagrangian
+from pathloom.labels import commodities, lagrangian, optimise
 from pathloom.labels.build_trees import build_trees
 from pathloom.labels.simplex import solver
 from pathloom.labels.warm_up import warm_up
@@ -200,6 +200,16 @@ def test_a_loose_gap_ends_the_search_with_progress_on_the_way():
 def test_the_same_request_gives_the_same_trees():
     request = two_level_request(30, 3, seed=3)
     assert solve(request).trees == solve(request).trees
+
+
+def test_slow_pivoting_is_interrupted_for_a_closer_bound(monkeypatch):
+    request, approximate, calls = two_level_request(60, 4, seed=4), optimise.approximate, []
+    best = solve(request).outcome.objective
+    monkeypatch.setattr(optimise, "_PIVOTING_SHARE", 0)
+    monkeypatch.setattr(solver, "_BATCH_WORK", 0)
+    monkeypatch.setattr(optimise, "approximate", lambda *given: calls.append(given) or approximate(*given))
+    assert solve(request).outcome.objective == near(best)
+    assert len(calls) == 2
 
 
 def test_a_broken_basis_is_started_afresh(monkeypatch):
