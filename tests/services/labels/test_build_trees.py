@@ -206,7 +206,7 @@ def test_slow_pivoting_is_interrupted_for_a_closer_bound(monkeypatch):
     request, approximate, calls = two_level_request(60, 4, seed=4), optimise.approximate, []
     best = solve(request).outcome.objective
     monkeypatch.setattr(optimise, "_PIVOTING_SHARE", 0)
-    monkeypatch.setattr(solver, "_BATCH_WORK", 0)
+    monkeypatch.setattr(lagrangian, "_MOST_SWEEPS", 1)
     monkeypatch.setattr(optimise, "approximate", lambda *given: calls.append(given) or approximate(*given))
     assert solve(request).outcome.objective == near(best)
     assert len(calls) == 2
