@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from benchmarks.hose.instances import CAPACITY, edge_request, random_graph
 from benchmarks.networks import mesh
 from pathloom.hose.design.incumbent import Incumbent
@@ -44,6 +46,9 @@ def against_whole_lp(cut_off: float) -> None:
 
 def large() -> None:
     print(f"{_COLUMNS}\n{'|---' * 5}|")
-    for name, request in _requests(100, 30).items():
+    uneven = edge_request(mesh(100, 200, 3, (CAPACITY, 4 * CAPACITY)), 30, 3)
+    for hose, factor in zip(uneven.hoses, np.random.default_rng(3).uniform(0.5, 1.5, 30), strict=True):
+        hose.egress *= factor
+    for name, request in (_requests(100, 30) | {"Uneven mesh, seed 3": uneven}).items():
         request.options.time_limit, request.options.gap = 120, 0.01
         print(_designed(name, request)[1], flush=True)

@@ -16,6 +16,8 @@ from pathloom.solver.deadline import Deadline
 _MOST_PHASES, _PATIENCE = 100, 10
 _FIRST_STEP = 0.3
 _PHASE_GAP = 0.01
+# Of the time: a first design must still be written before the deadline.
+_ROUTING_SHARE = 0.9
 
 
 def greatest_total(problem: Problem, gap: float, deadline: Deadline) -> Iterator[Design]:
@@ -69,5 +71,5 @@ def _route(
     best = Incumbent(stage)
     if earlier:
         best.offer("routing", evaluate(stage, earlier.routes, best.design.detours), best.prices)
-    generate(best, gap, deadline)
+    generate(best, gap, deadline.share(_ROUTING_SHARE))
     return best
