@@ -50,7 +50,9 @@ def instance(name: str, seed: int) -> pb.DesignMultilayerRequest:
     request.sites.extend(pb.Site(node=node.id, designs=_CHASSIS) for node in request.network.nodes)
     pairs = list(itertools.combinations([node.id for node in request.network.nodes], 2))
     shortest = dict(nx.all_pairs_dijkstra_path(graph, weight="delay"))
-    express = [shortest[source][target] for source, target in pairs if len(shortest[source][target]) in (3, 4)]
+    express = [
+        shortest[source][target] for source, target in pairs if len(shortest[source][target]) in (3, 4)
+    ]
     chosen = random.permutation(len(express))[: size.logical_links - size.fibres]
     for position, route in enumerate([*graph.edges, *(express[index] for index in chosen)]):
         hops = [graph.edges[hop] for hop in itertools.pairwise(route)]
@@ -64,13 +66,20 @@ def instance(name: str, seed: int) -> pb.DesignMultilayerRequest:
     for position, index in enumerate(random.permutation(len(pairs))[: size.demands]):
         half = max(round(random.lognormal(np.log(size.median_bandwidth / 2), 0.85)), 1)
         source, target = pairs[index]
-        request.demands.add(id=f"d{position}", source=source, target=target, bandwidth=2 * half, diversification=0.5)
+        request.demands.add(
+            id=f"d{position}", source=source, target=target, bandwidth=2 * half, diversification=0.5
+        )
     return request
 
 
 def _designs(price: float) -> list[pb.LinkDesign]:
     """Four times the capacity costs two and a half times as much."""
     return [
-        pb.LinkDesign(id=f"stm{4**step}", capacity=63 * 4**step, cost=round(price * 2.5**step), ports={f"stm{4**step}": 1})
+        pb.LinkDesign(
+            id=f"stm{4**step}",
+            capacity=63 * 4**step,
+            cost=round(price * 2.5**step),
+            ports={f"stm{4**step}": 1},
+        )
         for step in range(4)
     ]

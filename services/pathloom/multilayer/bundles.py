@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.multilayer.kernel_types import Shorts
 from pathloom.multilayer.disjoint_paths import disjoint_paths
+from pathloom.multilayer.kernel_types import Shorts
 from pathloom.multilayer.problem import Layer, Problem
 from pathloom.network.arrays import Bools, Floats, Ints
 from pathloom.routing.kernel import kernel
@@ -27,7 +27,7 @@ class Bundles(NamedTuple):
     width: Ints  # paths in a route
     max_hops: Ints
     units: Floats
-    routes: Shorts  # [bundle, slot]: the number of links (0 in an empty slot), then the links
+    routes: Shorts  # [bundle, slot]: the number of links (0 if the slot is empty), then the links
     flow: Floats  # [bundle, slot]: units on the route
     last_used: Ints  # [bundle, slot]
     clock: Ints  # one number

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.multilayer.inequalities import Metrics
+from pathloom.multilayer.kernel_types import inner
 from pathloom.multilayer.problem import Layer, Problem
 from pathloom.network.arrays import Bools, Floats, Ints
 from pathloom.routing.kernel import kernel
@@ -38,7 +39,7 @@ class _Cut(NamedTuple):
     kept_at: Floats  # likewise per risk, so zero for all but nodes
 
 
-@kernel
+@inner
 def _flip(layer: Layer, matrices: Matrices, capacity: Floats, cut: _Cut, node: int) -> None:
     arcs, (inside, capacity_at, need_at, kept_at) = layer.arcs, cut
     inside[node] = not inside[node]
@@ -59,7 +60,7 @@ def _flip(layer: Layer, matrices: Matrices, capacity: Floats, cut: _Cut, node: i
     need_at[-1], kept_at[-1] = need_at[-1] + need, kept_at[-1] + kept
 
 
-@kernel
+@inner
 def _thinnest(cut: _Cut) -> tuple[float, int, float]:
     """The least ratio of capacity to traffic, the risk that gives it (-1 for none), and that traffic."""
     _, capacity_at, need_at, kept_at = cut

@@ -7,6 +7,7 @@ risk all the same, reroutes them in turn at rising penalties.
 
 import numpy as np
 
+from pathloom.multilayer.kernel_types import inner
 from pathloom.multilayer.problem import Layer
 from pathloom.network.arrays import Bools, Floats, Ints
 from pathloom.network.graph import Arcs
@@ -51,7 +52,7 @@ def disjoint_paths(
     return best, best_links
 
 
-@kernel
+@inner
 def _logically_disjoint(
     arcs: Arcs, price: Floats, source: int, target: int, count: int, ceiling: float
 ) -> Ints:
@@ -79,7 +80,7 @@ def _logically_disjoint(
     return paths
 
 
-@kernel
+@inner
 def _augment(arcs: Arcs, price: Floats, source: int, target: int, entering: Ints, used: Bools) -> float:
     """Add one path along the cheapest residual route. State 2v is the way into node v, 2v + 1 the way out."""
     states, start = 2 * len(entering), 2 * source + 1
@@ -123,7 +124,7 @@ def _augment(arcs: Arcs, price: Floats, source: int, target: int, entering: Ints
     return float(distance[2 * target])
 
 
-@kernel
+@inner
 def _untangle(
     layer: Layer, price: Floats, source: int, target: int, max_hops: int, paths: Ints, first: int
 ) -> int:
@@ -155,7 +156,7 @@ def _untangle(
     return -1
 
 
-@kernel
+@inner
 def _reroute(arcs: Arcs, cost: Floats, source: int, target: int, max_hops: int, path: Ints) -> bool:
     """Write the cheapest path within the hop limit, if there is one (Bellman and Ford)."""
     node_count, rounds = len(path), min(max_hops, len(path) - 1)

@@ -1,7 +1,8 @@
-"""Rounds the strong relaxation a few decisions at a time, letting the rest adapt in between.
+"""Rounds the strong relaxation gradually, all links at once (graduated non-convexity).
 
-A decision is whether a link reaches some level. Those that cost most and are least in doubt come
-first. A "no" is only a surcharge, so the relaxation can still overrule one that left too little.
+Each step up from one level to the next gets cheaper where the relaxation mostly takes it, and dearer
+where it mostly does not. As that tilt grows, the links that can do so cheaply settle first, and the
+rest adapt to them. Nothing is ever fixed, so no choice can leave too little capacity.
 """
 
 import numpy as np
@@ -11,47 +12,32 @@ from pathloom.multilayer.separation import quantile
 from pathloom.network.arrays import Ints
 from pathloom.solver.deadline import Deadline
 
-WHOLE = 0.03
-SURCHARGE = 3.0
-POWER = 1.0
-EVEN = 0.45
+_ROUNDS = 70
+_STEPS = 15
+_ROUNDS_PER_CUT = 5
+_PACE = 0.25
+# The most by which a step's cost changes, as a share of it.
+_FIRST_TILT, _LAST_TILT = 0.03, 0.7
+# Of the hardware that rounding would waste; it steers the links before they have settled.
+_WASTE_WEIGHT = 1.3
 
 
-def dive(
-    relaxation: Relaxation, random: np.random.Generator, batch: float, steps: int, deadline: Deadline
-) -> Ints:
-    """A design that is likely to fit, or nearly. The relaxation is used up."""
-    links, levels = relaxation.point.shape
-    cost, upper = (
-        array[: links * levels].reshape(links, levels) for array in (relaxation.cost, relaxation.upper)
-    )
-    # Column k - 1 of these speaks of reaching level k.
-    stake = np.maximum(np.diff(relaxation.level_cost, axis=1), 1e-3)
-    undecided, refused = upper[:, 1:] > 0, np.zeros(stake.shape, np.bool_)
-    turn = 0
-    while not deadline.expired:
-        reach = 1 - np.cumsum(relaxation.point, axis=1)[:, :-1]
-        doubtful = (reach > WHOLE) & (reach < 1 - WHOLE)
-        if not (undecided & doubtful).any():
-            overruled = np.where(refused, reach, 0.0)
-            if overruled.max() <= WHOLE:
-                break
-            link, level = np.unravel_index(overruled.argmax(), reach.shape)
-            upper[link, : level + 1], refused[link, : level + 1] = 0.0, False
-            cost[link, level + 1 :] -= SURCHARGE * stake[link, level]
-        urgency = np.where(undecided, stake**POWER * (np.abs(reach - EVEN) + 0.02), -1.0)
-        order = np.argsort(-urgency.ravel(), kind="stable")[: undecided.sum()]
-        effort = np.cumsum((np.minimum(reach, 1 - reach) * doubtful).ravel()[order])
-        for link, level in zip(*np.unravel_index(order[: np.searchsorted(effort, batch) + 1], reach.shape), strict=True):
-            if not undecided[link, level]:
-                continue
-            if reach[link, level] > EVEN:
-                upper[link, : level + 1], undecided[link, : level + 1] = 0.0, False
-            else:
-                cost[link, level + 1 :] += SURCHARGE * stake[link, level]
-                undecided[link, level], refused[link, level] = False, True
-        relaxation.iterate(steps, deadline)
-        turn += 1
-        if turn % 2 == 0:
-            relaxation.renew_cuts(sites=turn % 4 == 0)
-    return quantile(relaxation.point, 1 - WHOLE)
+def dive(original: Relaxation, random: np.random.Generator, deadline: Deadline) -> Ints:
+    """A design that nearly fits. With too little time, the tilt grows faster."""
+    relaxation, seconds = original.copy(), deadline.remaining
+    # Column k - 1 of these arrays is the step up to level k.
+    stake = np.maximum(np.diff(relaxation.level_cost, axis=1), 0)
+    # A step that is taken this much is not tilted. Below a half, to err on the side of capacity.
+    even = random.uniform(0.4, 0.46, stake.shape)
+    for turn in range(1, _ROUNDS + 1):
+        if deadline.expired:
+            break
+        progress = max(turn / _ROUNDS, 1 - deadline.remaining / seconds)
+        tilt = _FIRST_TILT + (_LAST_TILT - _FIRST_TILT) * progress**2
+        taken = 1 - np.cumsum(relaxation.point, axis=1)[:, :-1]
+        relaxation.surcharge[:] = _WASTE_WEIGHT * np.sqrt(progress) * relaxation.rounding_costs()
+        relaxation.surcharge[:, 1:] += np.cumsum(2 * tilt * stake * (even - taken), axis=1)
+        relaxation.iterate(_PACE, _STEPS, deadline)
+        if turn % _ROUNDS_PER_CUT == 0:
+            relaxation.renew_cuts()
+    return quantile(relaxation.point, 0.7)

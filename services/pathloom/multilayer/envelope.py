@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.multilayer.kernel_types import number
+from pathloom.multilayer.kernel_types import inner, number
 from pathloom.multilayer.simplex import enter_column, nudge
 from pathloom.network.arrays import Floats, Ints
 from pathloom.routing.kernel import kernel
@@ -25,7 +25,7 @@ class Diagram(NamedTuple):
     cost: Floats  # per state of the last layer; from 0 to 1, or more for a design that is not valid
 
 
-@kernel
+@inner
 def _cost_to_go(diagram: Diagram, slope: Floats, cap: float, live: Ints, togo: Floats) -> None:
     """Per live state, the least of cost less slopes from there on. Levels of slope -inf are left out."""
     links, start, step, cost = diagram
@@ -44,7 +44,7 @@ def _cost_to_go(diagram: Diagram, slope: Floats, cap: float, live: Ints, togo: F
         togo[state] = least
 
 
-@kernel
+@inner
 def _live_states(diagram: Diagram, slope: Floats) -> Ints:
     links, start, step, _ = diagram
     reached, live, count = np.zeros(start[-1], np.bool_), np.empty(start[-1], np.int64), 0
@@ -111,7 +111,7 @@ def envelope(diagram: Diagram, point: Floats, floor: float) -> tuple[float, Floa
     return _lift(diagram, point, slope), slope
 
 
-@kernel
+@inner
 def _lift(diagram: Diagram, point: Floats, slope: Floats) -> float:
     """Raise each slope as far as it can go, layer by layer, and return their value at the point."""
     links, start, step, _ = diagram

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pathloom.multilayer.kernel_types import number
+from pathloom.multilayer.kernel_types import inner, number
 from pathloom.multilayer.problem import Hardware, Problem
 from pathloom.network.arrays import Bools, Floats, Ints
 from pathloom.routing.kernel import kernel
 
 
-@kernel
+@inner
 def _cheapest_chassis(hardware: Hardware, node: int, slots: int) -> tuple[float, int]:
     least, chosen = np.inf, -1
     for chassis in range(hardware.chassis_cost.shape[1]):
@@ -17,7 +17,7 @@ def _cheapest_chassis(hardware: Hardware, node: int, slots: int) -> tuple[float,
     return least, chosen
 
 
-@kernel
+@inner
 def _useful_counts(card_ports: Ints, card: int, lacking: Ints) -> tuple[int, int]:
     """The fewest of a card that later cards can make up for, and the most that are of any use."""
     fewest = most = 0
@@ -68,7 +68,7 @@ def equip(hardware: Hardware, node: int, ports: Ints) -> tuple[float, int, Ints]
         _add_cards(hardware.card_ports, depth - 1, number(-1), counts, lacking)
 
 
-@kernel
+@inner
 def _add_cards(card_ports: Ints, card: int, number: int, counts: Ints, lacking: Ints) -> None:
     counts[card] += number
     for kind in range(len(lacking)):

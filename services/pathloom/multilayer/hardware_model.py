@@ -105,6 +105,15 @@ class HardwareModel:
         model.add_rows(-math.inf, rows.upper, rows.matrix)
         return model
 
+    def dual_bound(self, cuts: Cuts, duals: Floats) -> float:
+        """The Lagrangian bound from the duals of `build(cuts)`, in the request's currency. It holds
+        for any duals, so it does not rest on the solver's tolerances."""
+        rows, prices = join_cuts(self.rows, cuts), np.minimum(duals[len(self.levels) :], 0)
+        reduced = self.cost - prices @ rows.matrix
+        links = np.where(self.upper[self.levels] > 0, reduced[self.levels], np.inf).min(axis=1)
+        sites = np.minimum(reduced * self.lower, reduced * self.upper)[self.levels.size :]
+        return float(prices @ rows.upper + links.sum() + sites.sum()) * self.unit
+
     def point(self, values: Floats) -> Floats:
         """[link, level]."""
         return values[: self.levels.size].reshape(self.levels.shape)

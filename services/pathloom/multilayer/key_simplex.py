@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.multilayer.kernel_types import number
 from pathloom.multilayer.bundles import Bundles, add_load, cheapest_known, route_price
+from pathloom.multilayer.kernel_types import inner, number
 from pathloom.multilayer.simplex import PIVOT_TOLERANCE, exchange
 from pathloom.network.arrays import Floats, Ints
 from pathloom.routing.kernel import kernel
@@ -67,7 +67,7 @@ def optimise(
     return pivots
 
 
-@kernel
+@inner
 def _pivot(bundles: Bundles, basis: Basis, bundle: int, slot: int) -> None:
     """Bring a route into the basis, or with `bundle` = SLACK the slack of link `slot`."""
     inverse, values, owners, slots, key, rate = basis
@@ -127,7 +127,7 @@ def _pivot(bundles: Bundles, basis: Basis, bundle: int, slot: int) -> None:
     values[leaving], owners[leaving], slots[leaving] = step, bundle, slot
 
 
-@kernel
+@inner
 def _swap_with_key(basis: Basis, position: int) -> None:
     """Make the route at `position` its bundle's key, and put the old key there."""
     inverse, owner = basis.inverse, basis.bundle[position]

@@ -10,6 +10,7 @@ import numpy as np
 
 from pathloom.multilayer.hardware import equip
 from pathloom.multilayer.inequalities import Rows
+from pathloom.multilayer.kernel_types import inner
 from pathloom.multilayer.problem import Hardware, Layer, Offers, Problem
 from pathloom.network.arrays import Floats, Ints
 from pathloom.routing.kernel import kernel
@@ -33,7 +34,7 @@ def new_walk(problem: Problem, design: Ints) -> Walk:
     return Walk(design.copy(), np.zeros(len(problem.risks)), memo_key, np.zeros(_MEMO_SIZE))
 
 
-@kernel
+@inner
 def _site_cost(hardware: Hardware, memo_key: Ints, memo_cost: Floats, node: int, ports: Ints) -> float:
     slot = node
     for count in ports:
@@ -48,7 +49,7 @@ def _site_cost(hardware: Hardware, memo_key: Ints, memo_cost: Floats, node: int,
 
 
 @kernel
-def _price_site(
+def price_site(
     layer: Layer, offers: Offers, hardware: Hardware, walk: Walk, node: int, site_change: Floats
 ) -> None:
     """Fill `site_change[link, end, level]` for the links at a node."""
@@ -69,7 +70,7 @@ def _price_site(
             site_change[link, int(layer.ends[link, 1] == node), level] = change
 
 
-@kernel
+@inner
 def _spread(
     rows: Rows, row: int, slack: float, need: float, weight: float, design: Ints, penalty: Floats
 ) -> None:
@@ -111,7 +112,7 @@ def search_designs(
             crossings[layer.risks[entry]] += design[link] > 0
     site_change, penalty = np.zeros((link_count, 2, levels)), np.zeros((link_count, levels))
     for node in range(len(hardware.installed)):
-        _price_site(layer, offers, hardware, walk, node, site_change)
+        price_site(layer, offers, hardware, walk, node, site_change)
     slack, depth = np.zeros(len(need)), np.zeros(link_count, np.int64)
     row_of, entry_of = (
         np.empty((link_count, len(active)), np.int64),
@@ -144,7 +145,7 @@ def search_designs(
             design[link], cost = level, cost + change
             free_at[link] = move + 2 + np.random.randint(0, 4)
             for end in range(2):
-                _price_site(layer, offers, hardware, walk, layer.ends[link, end], site_change)
+                price_site(layer, offers, hardware, walk, layer.ends[link, end], site_change)
             continue
         broken = 0
         for row in active:
@@ -165,7 +166,7 @@ def search_designs(
     return False
 
 
-@kernel
+@inner
 def _fade(weights: Floats) -> None:
     for index in range(len(weights)):
         weights[index] *= _FADE
@@ -180,7 +181,7 @@ def typical_cost(cost: Floats) -> float:
     return total / count if count else 1.0
 
 
-@kernel
+@inner
 def _best_move(
     layer: Layer,
     offers: Offers,

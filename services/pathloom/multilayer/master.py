@@ -38,10 +38,12 @@ class Master:
         program, history = self.model.build(cuts), [-math.inf] * _IDLE_ROUNDS
         while True:
             solution = program.solve(deadline)
-            workshop.prove(solution.bound * self.model.unit)
+            if solution.ending == Ending.INFEASIBLE:
+                workshop.prove(math.inf)
             if solution.ending != Ending.OPTIMAL or solution.values is None:
                 self.cuts = cuts
                 return
+            workshop.prove(self.model.dual_bound(cuts, solution.duals))
             history.append(solution.bound)
             stalled = solution.bound <= history[-1 - _IDLE_ROUNDS] * (1 + 5e-4)
             if stalled or len(history) > rounds + _IDLE_ROUNDS or workshop.settled or deadline.expired:

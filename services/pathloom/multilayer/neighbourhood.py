@@ -13,10 +13,10 @@ from pathloom.multilayer.workshop import Workshop
 from pathloom.network.arrays import Ints
 from pathloom.solver.deadline import Deadline
 
-MOVES_PER_LINK = 8
+_MOVES_PER_LINK = 8
 _ROWS_PER_ROUND = 20
-FIRST_PULL = 0.2  # of a typical link's cost
-TIGHTEN, SLACKEN = 1.05, 0.8
+_FIRST_PULL = 0.2  # of a typical link's cost
+_TIGHTEN, _SLACKEN = 1.05, 0.8
 
 
 def improve(workshop: Workshop, anchor: Ints, patience: int, deadline: Deadline) -> None:
@@ -24,7 +24,7 @@ def improve(workshop: Workshop, anchor: Ints, patience: int, deadline: Deadline)
     problem, pool = workshop.problem, workshop.inequalities
     walk, unit = new_walk(problem, anchor), typical_cost(problem.offers.cost)
     weight, active = np.zeros(0), np.zeros(0, np.int64)
-    pull, failures, levels = FIRST_PULL * unit, 0, np.arange(problem.offers.cost.shape[1])
+    pull, failures, levels = _FIRST_PULL * unit, 0, np.arange(problem.offers.cost.shape[1])
     while failures < patience and not deadline.expired and not workshop.settled:
         weight = np.concatenate([weight, np.full(len(pool) - len(weight), unit / 2)])
         proposed = search_designs(
@@ -40,11 +40,11 @@ def improve(workshop: Workshop, anchor: Ints, patience: int, deadline: Deadline)
             equipment_cost(problem, walk.design),
             pull * (levels != anchor[:, None]),
             workshop.cost * (1 - 1e-7),
-            MOVES_PER_LINK * problem.link_count,
+            _MOVES_PER_LINK * problem.link_count,
             int(workshop.random.integers(2**31)),
         )
         if not proposed:
-            pull, failures = SLACKEN * pull, failures + 1
+            pull, failures = _SLACKEN * pull, failures + 1
             if failures % 3 == 0:
                 walk.design[:] = anchor
             continue
@@ -52,7 +52,7 @@ def improve(workshop: Workshop, anchor: Ints, patience: int, deadline: Deadline)
             if workshop.examine(walk.design, deadline):
                 anchor, failures = walk.design.copy(), 0
                 continue
-            pull = TIGHTEN * pull + 1e-3 * unit
+            pull = _TIGHTEN * pull + 1e-3 * unit
             if not len(broken := workshop.broken_rows(walk.design, pool.believed)):
                 # Refused without a lesson: only starting afresh avoids the same proposal.
                 walk.design[:], failures = anchor, failures + 1

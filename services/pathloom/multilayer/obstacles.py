@@ -49,17 +49,16 @@ def unroutable_demand(workshop: Workshop) -> Refusal | None:
         # With all lengths zero, a positive lower bound shows that there is no flow at all.
         least, toll = shortest_flow(problem.layer, traffic, demand, np.where(usable, 0.0, np.inf), 1.0)
         if least == math.inf:
-            within = f" within {traffic.max_hops[demand]} hops" * bool(
-                traffic.max_hops[demand] < problem.node_count
-            )
+            hops = int(traffic.max_hops[demand])
+            within = f" within {hops} hop{'s' * (hops != 1)}" * (hops < problem.node_count)
             risks = np.setdiff1d([traffic.source[demand], traffic.target[demand]], problem.layer.ends[usable])
             why = f"has no path{within} of logical links that can be built"
             why += f"; none can end at {_named(problem, risks)}" * bool(len(risks))
         elif least > 1e-6:
             risks = np.flatnonzero(toll > 0)
             why = (
-                f"may lose {traffic.most_lost[demand]:.0f} of its {traffic.need[demand]:.0f} Mb/s to one failure, "
-                f"but however it is routed, the failure of {_named(problem, risks, 'or')} takes more"
+                f"may lose {traffic.most_lost[demand]:.0f} of its {traffic.need[demand]:.0f} Mb/s"
+                f" to one failure, but the failure of {_named(problem, risks, 'or')} always takes more"
             )
         else:
             continue

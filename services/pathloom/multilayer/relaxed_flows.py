@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.multilayer.kernel_types import Shorts
+from pathloom.multilayer.kernel_types import Shorts, inner
 from pathloom.multilayer.problem import Layer, Problem, Traffic
 from pathloom.multilayer.relaxed_hardware import project
 from pathloom.multilayer.relaxed_prices import Prices
 from pathloom.multilayer.risk_paths import cheapest_with_tolls, label_room, trace_label
-from pathloom.network.arrays import Floats, Ints
+from pathloom.network.arrays import Floats
 from pathloom.routing.kernel import kernel
 
-_SLOTS = 20
+_SLOTS = 32
 _HEADER = 2
+# A demand's step shrinks with the links and risks on its paths in use, counted from this number.
+_LEAST_COUPLED = 50
 
 
 class Flows(NamedTuple):
@@ -30,11 +32,11 @@ def new_flows(problem: Problem) -> Flows:
     return Flows(paths, np.zeros((demands, _SLOTS)), np.zeros((demands, risks)), np.zeros((demands, risks)))
 
 
-@kernel
-def _path_price(path: Shorts, shared: Floats, own: Floats, toll: Floats) -> float:
+@inner
+def _path_price(path: Shorts, length: Floats, toll: Floats) -> float:
     price = 0.0 if path[0] else np.inf
     for entry in range(_HEADER, path[0]):
-        price += shared[path[entry]] + own[path[entry]]
+        price += length[path[entry]]
     for entry in range(path[0], path[1]):
         price += toll[path[entry]]
     return price
@@ -48,24 +50,26 @@ def step_flows(traffic: Traffic, flows: Flows, prices: Prices, step: float, toll
     users, user_count, carried = prices.users, prices.user_count, prices.carried
     equal, moved, lost = np.ones(flow.shape[1]), np.empty(flow.shape[1]), np.zeros(toll.shape[1])
     for demand in range(len(flow)):
-        most = traffic.most_lost[demand]
+        most, coupled = traffic.most_lost[demand], _LEAST_COUPLED
+        for slot in range(flow.shape[1]):
+            coupled += paths[demand, slot, 1] if flow[demand, slot] > 0 else 0
         for slot in range(flow.shape[1]):
             price = 0.0 if paths[demand, slot, 0] else np.inf
             for entry in range(_HEADER, paths[demand, slot, 0]):
-                price += shared[paths[demand, slot, entry]] + own[demand, paths[demand, slot, entry]]
+                price += shared[paths[demand, slot, entry]] + own[paths[demand, slot, entry], demand]
             for entry in range(paths[demand, slot, 0], paths[demand, slot, 1]):
                 price += toll_ahead[demand, paths[demand, slot, entry]]
-            moved[slot] = flow[demand, slot] - step * most * price
+            moved[slot] = flow[demand, slot] - step * most / coupled * price
         project(moved, equal, traffic.need[demand])
         for slot in range(flow.shape[1]):
             amount = flow[demand, slot] = moved[slot]
             if amount > 0:
                 for entry in range(_HEADER, paths[demand, slot, 0]):
                     link = paths[demand, slot, entry]
-                    if carried[demand, link] < 0:
-                        carried[demand, link], users[link, user_count[link]] = 0.0, demand
+                    if carried[link, demand] < 0:
+                        carried[link, demand], users[link, user_count[link]] = 0.0, demand
                         user_count[link] += 1
-                    carried[demand, link] += amount
+                    carried[link, demand] += amount
                     load[link] += amount
                 for entry in range(paths[demand, slot, 0], paths[demand, slot, 1]):
                     lost[paths[demand, slot, entry]] += amount
@@ -84,14 +88,14 @@ def seek_paths(layer: Layer, traffic: Traffic, flows: Flows, prices: Prices, fir
     """For every `stride`-th demand from `first`, let a cheaper path replace the least used."""
     paths, flow, labels, price = flows.paths, flows.flow, label_room(layer), np.empty(len(prices.shared))
     for demand in range(first, len(flow), stride):
-        own, toll, target = prices.own[demand], flows.toll[demand], traffic.target[demand]
+        toll, target = flows.toll[demand], traffic.target[demand]
         for link in range(len(price)):
-            price[link] = prices.shared[link] + own[link]
+            price[link] = prices.shared[link] + prices.own[link, demand]
         source, max_hops = traffic.source[demand], traffic.max_hops[demand]
         distance, best = cheapest_with_tolls(layer, price, toll, source, target, max_hops, labels)
         least, spare, spare_price = np.inf, 0, -1.0
         for slot in range(flow.shape[1]):
-            each = _path_price(paths[demand, slot], prices.shared, own, toll)
+            each = _path_price(paths[demand, slot], price, toll)
             least = min(least, each)
             if flow[demand, slot] < flow[demand, spare] or (
                 flow[demand, slot] == flow[demand, spare] and each > spare_price

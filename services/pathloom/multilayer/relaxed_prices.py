@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.multilayer.kernel_types import number
+from pathloom.multilayer.kernel_types import inner, number
 from pathloom.network.arrays import Floats, Ints
 from pathloom.routing.kernel import kernel
 
 
 class Prices(NamedTuple):
-    """A unit of demand d on link e pays `shared[e] + own[d, e]`."""
+    """A unit of demand d on link e pays `shared[e] + own[e, d]`."""
 
     shared: Floats
     own: Floats
@@ -20,7 +20,7 @@ class Prices(NamedTuple):
     worth_ahead: Floats
     users: Ints  # [link, position]: the demands with flow or a price of their own there, dearest first
     user_count: Ints
-    carried: Floats  # [demand, link]: flow since the last step; -1 if not a user
+    carried: Floats  # [link, demand]: flow since the last step; -1 if not a user
     load: Floats  # per link, since the last step
     idle: Ints  # per link: steps for which it has been unbuilt and unused
 
@@ -29,25 +29,26 @@ def new_prices(shared: Floats, demands: int, levels: int) -> Prices:
     links = len(shared)
     return Prices(
         shared=shared.copy(),
-        own=np.zeros((demands, links)),
+        own=np.zeros((links, demands)),
         shared_ahead=shared.copy(),
-        own_ahead=np.zeros((demands, links)),
+        own_ahead=np.zeros((links, demands)),
         worth=np.zeros((links, levels)),
         worth_ahead=np.zeros((links, levels)),
         users=np.zeros((links, demands), np.int64),
         user_count=np.zeros(links, np.int64),
-        carried=np.full((demands, links), -1.0),
+        carried=np.full((links, demands), -1.0),
         load=np.zeros(links),
         idle=np.zeros(links, np.int64),
     )
 
 
-@kernel
+@inner
 def _sort_falling(keys: Floats, items: Ints, count: int, sorted_keys: Floats, sorted_items: Ints) -> None:
     """Positive keys go into buckets, and an insertion sort finishes the job."""
     mean = 0.0
     for index in range(count):
-        mean += keys[index] / count
+        mean += keys[index]
+    mean /= count
     bucket, place = np.empty(count, np.int64), np.zeros(2 * count + 2, np.int64)
     for index in range(count):
         bucket[index] = int(2 * count * mean / (mean + keys[index]))
@@ -82,7 +83,9 @@ def step_prices(
         np.empty(len(most)),
         np.empty(len(most), np.int64),
     )
-    levels = capacity.shape[1]
+    levels, rate = capacity.shape[1], np.empty(len(most))
+    for demand in range(len(most)):
+        rate[demand] = own_step / most[demand]
     for link in range(len(shared)):
         count, overload, load[link] = number(0), load[link], 0.0
         idle[link] = idle[link] + 1 if overload == 0 and point[link, 0] > 1 - 1e-12 else 0
@@ -90,12 +93,12 @@ def step_prices(
             continue
         for position in range(user_count[link]):
             demand = users[link, position]
-            flow, carried[demand, link] = carried[demand, link], 0.0
-            raised[count], staying[count] = own[demand, link] + own_step * flow / most[demand], demand
+            flow, carried[link, demand] = carried[link, demand], 0.0
+            raised[count], staying[count] = own[link, demand] + flow * rate[demand], demand
             if raised[count] > 0:
                 count += 1
             else:
-                carried[demand, link], own_ahead[demand, link] = -1.0, 0.0
+                carried[link, demand], own_ahead[link, demand] = -1.0, 0.0
         _sort_falling(raised, staying, count, wanted, users[link])
         user_count[link], blocks, offset, supplied = count, 0, 0.0, 0.0
         for position in range(count):
@@ -117,7 +120,7 @@ def step_prices(
             price = max(block_sum[block] / block_width[block], 0.0)
             for position in range(first, block_end[block]):
                 demand = users[link, position]
-                own_ahead[demand, link], own[demand, link] = 2 * price - own[demand, link], price
+                own_ahead[link, demand], own[link, demand] = 2 * price - own[link, demand], price
             for level in range(1, levels):
                 worth[link, level] += price * min(
                     max(capacity[link, level] - offset, 0.0), block_width[block]

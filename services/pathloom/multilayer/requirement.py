@@ -11,8 +11,8 @@ result is valid wherever the generation stops.
 
 import numpy as np
 
-from pathloom.multilayer.kernel_types import number
 from pathloom.multilayer.bundles import Bundles, cheapest_known
+from pathloom.multilayer.kernel_types import inner, number
 from pathloom.multilayer.problem import Layer, Traffic
 from pathloom.multilayer.risk_paths import cheapest_with_tolls, label_room, trace_label
 from pathloom.multilayer.simplex import enter_column, nudge
@@ -60,14 +60,14 @@ def requirement(layer: Layer, traffic: Traffic, bundles: Bundles, lengths: Float
     return total, most
 
 
-@kernel
+@inner
 def _same_group(traffic: Traffic, one: int, other: int) -> bool:
     return bool(
         traffic.source[one] == traffic.source[other] and traffic.max_hops[one] == traffic.max_hops[other]
     )
 
 
-@kernel
+@inner
 def _raise_bounds(
     layer: Layer, traffic: Traffic, demand: int, lengths: Floats, toll: Floats, labels: Ints, lower: Floats
 ) -> int:

@@ -6,6 +6,7 @@ This is the pricing problem that Orlowski and Wessäly solve only approximately 
 import numpy as np
 
 from pathloom.multilayer.disjoint_paths import threatens
+from pathloom.multilayer.kernel_types import inner
 from pathloom.multilayer.problem import Layer
 from pathloom.network.arrays import Floats, Ints
 from pathloom.routing.heap import heap_pop, heap_push
@@ -17,7 +18,7 @@ _FIELDS = 6
 _NODE, _HOPS, _PAID, _LINK, _PARENT, _SIBLING = range(_FIELDS)
 
 
-@kernel
+@inner
 def _total(tolls: Floats, bits: int) -> float:
     total, bit = 0.0, 0
     while bits:

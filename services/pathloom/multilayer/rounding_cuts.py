@@ -8,14 +8,16 @@ import numpy as np
 
 from pathloom.multilayer.envelope import IN_USE
 from pathloom.multilayer.inequalities import Rows
+from pathloom.multilayer.kernel_types import inner
 from pathloom.network.arrays import Floats, Ints
 from pathloom.routing.kernel import kernel
 
-# A smaller remainder would make the cut's coefficients too unequal.
+# Anything smaller would make a cut's coefficients too unequal for a solver.
+_LEAST_DIVISOR = 0.005  # of the requirement
 _LEAST_REMAINDER = 0.005
 
 
-@kernel
+@inner
 def _rounded(amount: float, remainder: float) -> float:
     whole = np.floor(amount)
     return float(whole + min((amount - whole) / remainder, 1.0))
@@ -61,7 +63,11 @@ def best_roundings(rows: Rows, need: Floats, point: Floats, bases: Ints) -> tupl
             for choice in range(terms + 1):
                 divisor = abs(amounts[choice]) if choice < terms else abs(rest) * (1 + 1e-9) + 1e-9
                 remainder = rest / divisor - np.ceil(rest / divisor) + 1
-                if remainder < _LEAST_REMAINDER or total - rest > divisor:
+                if (
+                    divisor < _LEAST_DIVISOR * need[row]
+                    or remainder < _LEAST_REMAINDER
+                    or total - rest > divisor
+                ):
                     continue
                 lack = np.ceil(rest / divisor)
                 for term in range(terms):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.multilayer.kernel_types import number
 from pathloom.multilayer.balancing import balance
 from pathloom.multilayer.bundles import Bundles, find_route, route_price
 from pathloom.multilayer.disjoint_paths import disjoint_paths
+from pathloom.multilayer.kernel_types import number
 from pathloom.multilayer.key_simplex import LEAST_GAIN, OVERLOAD, SLACK, Basis, first_basis, optimise
 from pathloom.multilayer.problem import Layer
 from pathloom.network.arrays import Floats, Ints
@@ -52,7 +52,7 @@ def fit(layer: Layer, bundles: Bundles, capacity: Floats, deadline: Deadline) ->
         if settled:
             shortfall = basis.values[overload]
             price = lengths + barred + _tie_breaks(layer, basis, capacity)
-            distance = _distances(layer, lengths + barred)
+            distance = distances(layer, lengths + barred)
             gain = _generate(layer, bundles, key, lengths, price, distance, 4 * shortfall)
             if gain <= _NEAR_ENOUGH * shortfall:
                 believed = lengths @ capacity + shortfall - gain
@@ -69,7 +69,7 @@ def _tie_breaks(layer: Layer, basis: Basis, capacity: Floats) -> Floats:
 
 
 @kernel
-def _distances(layer: Layer, lengths: Floats) -> Floats:
+def distances(layer: Layer, lengths: Floats) -> Floats:
     arcs, node_count = layer.arcs, len(layer.arcs.out_start) - 1
     distance, arc_length = np.empty((node_count, node_count)), np.empty(len(arcs.link))
     for arc in range(len(arc_length)):
@@ -115,7 +115,7 @@ def _inequality(
     step = lengths[lengths > 1e-4 * lengths.max()].min()
     across = np.nan_to_num(distance[layer.ends[:, 0], layer.ends[:, 1]], posinf=0.0)
     lifted = np.where((barred > 0) & (lengths == 0), across, lengths)
-    _lift(layer, bundles, key, lifted, barred, _distances(layer, lifted), step)
+    _lift(layer, bundles, key, lifted, barred, distances(layer, lifted), step)
     return Verdict(False, np.round(lifted / step, 8), believed / step)
 
 

@@ -24,7 +24,7 @@ class Separator:
     def __init__(self, workshop: Workshop) -> None:
         problem = workshop.problem
         self.model, self._workshop = HardwareModel(problem), workshop
-        self._sites = [site for node in range(problem.node_count) if (site := site_diagram(problem, node))]
+        self.sites = [site for node in range(problem.node_count) if (site := site_diagram(problem, node))]
         capacities = problem.offers.capacity
         self._typical = np.quantile(capacities[capacities > 0], np.linspace(0.1, 0.9, 9), method="lower")
 
@@ -69,9 +69,9 @@ class Separator:
         # Traces of a level would only slow the search for the cut.
         point = np.where(point > 0.01, point, 0.0)
         point /= point.sum(axis=1, keepdims=True)
-        slopes, paid = np.zeros((len(self._sites), *point.shape)), np.zeros((len(self._sites), len(values)))
+        slopes, paid = np.zeros((len(self.sites), *point.shape)), np.zeros((len(self.sites), len(values)))
         found = 0
-        for node, diagram, scale in self._sites:
+        for node, diagram, scale, _ in self.sites:
             columns, scale = np.concatenate([model.chassis[node], model.cards[node]]), scale / model.unit
             floor = (model.cost[columns] @ values[columns] + _LEAST_SITE_GAIN) / scale
             value, slope = envelope(diagram, point, floor)

@@ -7,6 +7,7 @@ import numpy as np
 from pathloom.multilayer.envelope import Diagram
 from pathloom.multilayer.hardware import site_costs
 from pathloom.multilayer.problem import Problem
+from pathloom.network.arrays import Floats
 
 _MOST_STATES = 20_000
 _INVALID = 2.0
@@ -16,6 +17,22 @@ class SiteDiagram(NamedTuple):
     node: int
     diagram: Diagram
     scale: float  # what a cost of 1 in the diagram stands for
+    hardware: Floats  # per last state: the cost of the hardware alone, whether or not the traffic fits
+
+    def expected_costs(self, point: Floats) -> Floats:
+        """[layer, level]: the mean hardware cost with that level, other links drawn independently."""
+        links, start, step, _ = self.diagram
+        layers = [(slice(*start[layer : layer + 2]), point[link]) for layer, link in enumerate(links)]
+        togo, reached = (
+            np.zeros(start[-1] + 1),
+            np.zeros(start[-1] + 1),
+        )  # the step -1 leads to the spare entry
+        togo[start[-2] : -1], reached[0] = self.hardware, 1.0
+        for states, shares in reversed(layers):
+            togo[states] = togo[step[states]] @ shares
+        for states, shares in layers:
+            np.add.at(reached, step[states].ravel(), np.outer(reached[states], shares).ravel())
+        return np.array([reached[states] @ togo[step[states]] for states, _ in layers])
 
 
 def site_diagram(problem: Problem, node: int) -> SiteDiagram | None:
@@ -50,4 +67,4 @@ def site_diagram(problem: Problem, node: int) -> SiteDiagram | None:
     if not steps or not scale:
         return None
     diagram = Diagram(links, np.array(start), np.concatenate(steps), np.where(valid, cost / scale, _INVALID))
-    return SiteDiagram(node, diagram, float(scale))
+    return SiteDiagram(node, diagram, float(scale), np.minimum(cost, scale))

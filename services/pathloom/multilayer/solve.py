@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 
 from pathloom.multilayer.answer import write_design
+from pathloom.multilayer.construction import trim
 from pathloom.multilayer.hardware import design_cost
 from pathloom.multilayer.obstacles import Refusal, explain_master, plain_refusal, unroutable_demand
-from pathloom.multilayer.optimise import optimise
+from pathloom.multilayer.optimise import Search
 from pathloom.multilayer.problem import Problem
 from pathloom.multilayer.read import read_problem
 from pathloom.multilayer.workshop import Solution, Workshop
@@ -18,6 +19,7 @@ from pathloom.verify.multilayer import verify_multilayer
 
 # Seconds kept for writing and verifying the answer: a fixed part, and a part per demand.
 _WRITING, _WRITING_PER_DEMAND = 0.15, 4e-4
+_EXPLAINING = 5.0  # seconds, at most
 # The least gap that floating-point bounds can close.
 _LEAST_GAP = 1e-9
 
@@ -55,8 +57,12 @@ def design(
         workshop.inequalities, workshop.best = tighter.inequalities, tighter.best
     reserve = _WRITING + _WRITING_PER_DEMAND * len(problem.request.demands)
     searching = deadline.within(max(deadline.remaining - reserve, 0.7 * deadline.remaining))
-    master = optimise(workshop, searching)
-    return explain_master(workshop, master, searching.within(5)) if workshop.bound == math.inf else workshop
+    search = Search(workshop, searching)
+    search.run()
+    if workshop.bound == math.inf and not workshop.best:
+        return explain_master(workshop, search.master, searching.within(_EXPLAINING))
+    trim(workshop, deadline.within(reserve / 4))
+    return workshop
 
 
 def respond(problem: Problem, result: Workshop | Refusal, run: Run) -> pb.DesignMultilayerResponse:

@@ -1,6 +1,8 @@
 """SweepLinkLimit: Table I of Orlowski and Wessäly. Would more logical links per fibre pay?"""
 
+import copy
 import dataclasses
+from functools import partial
 
 from pathloom.errors import InputError, Violation
 from pathloom.multilayer.obstacles import Refusal
@@ -25,20 +27,30 @@ def sweep_link_limit(request: pb.SweepLinkLimitRequest, run: Run) -> pb.SweepLin
     """Each step starts from the design and the inequalities of the last, and shares the time that is left."""
     Faults().at_most("limits", len(request.limits), MAX_STEPS)
     base, limits = _read(request.design), [*sorted(set(request.limits or DEFAULT_LIMITS)), None]
+    pending = [(limit, _at_limit(base, limit)) for limit in limits]
     steps: list[_Step] = []
     tighter = None
-    for position, limit in enumerate(limits):
-        limited = request_at_limit(request.design, limit)
-        problem = dataclasses.replace(base, request=limited, limit=read_limits(limited, base.risks))
-        stage = "no limit" if limit is None else f"limit {limit}"
-
-        def on_news(workshop: Workshop, stage: str = stage) -> None:
-            run.report(f"{stage}: {workshop.stage}", workshop.cost, workshop.bound)
-
-        result = design(problem, run, run.deadline.share(1 / (len(limits) - position)), on_news, tighter)
-        tighter = result if isinstance(result, Workshop) else tighter
+    while pending:
+        limit, problem = pending.pop(0)
+        on_news = partial(_report, run, "no limit" if limit is None else f"limit {limit}")
+        result = design(problem, run, run.deadline.share(1 / (len(pending) + 1)), on_news, tighter)
         steps.append((limit, problem, result))
+        if isinstance(result, Workshop):
+            # Until the later steps have run, this design answers them too, but its bound does not.
+            tighter, stand_in = result, copy.copy(result)
+            stand_in.bound = 0.0
+            if pending:
+                run.checkpoint(partial(_respond, request, [*steps, *((*x, stand_in) for x in pending)], run))
     return _respond(request, steps, run)
+
+
+def _at_limit(problem: Problem, limit: int | None) -> Problem:
+    request = request_at_limit(problem.request, limit)
+    return dataclasses.replace(problem, request=request, limit=read_limits(request, problem.risks))
+
+
+def _report(run: Run, step: str, workshop: Workshop) -> None:
+    run.report(f"{step}: {workshop.stage}", workshop.cost, workshop.bound)
 
 
 def _read(request: pb.DesignMultilayerRequest) -> Problem:
@@ -62,9 +74,7 @@ def _respond(request: pb.SweepLinkLimitRequest, steps: list[_Step], run: Run) ->
         step.design.outcome for step in response.steps if step.design.outcome.status not in _SETTLED
     ]
     if open_steps and response.outcome.status == outcome_pb2.SOLVE_STATUS_OPTIMAL:
-        response.outcome.status, response.outcome.limit = (
-            outcome_pb2.SOLVE_STATUS_FEASIBLE,
-            open_steps[0].limit,
-        )
+        response.outcome.status = outcome_pb2.SOLVE_STATUS_FEASIBLE
+        response.outcome.limit = open_steps[0].limit
     verify_sweep(request, response)
     return response

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pathloom.multilayer.annealing import anneal
 from pathloom.multilayer.neighbourhood import improve
 from pathloom.multilayer.read import read_problem
 from pathloom.multilayer.relaxation import Relaxation
@@ -20,7 +21,7 @@ from pathloom.v1 import network_pb2, outcome_pb2
 def warm_up() -> None:
     request = pb.DesignMultilayerRequest(
         network=sketch_network("A-B B-C C-D D-A"),
-        sites=[pb.Site(node=node, designs=[pb.NodeDesign(id="shelf", slots=4, cost=9)]) for node in "ABCD"],
+        sites=[pb.Site(node=node, designs=[pb.NodeDesign(id="shelf", slots=8, cost=9)]) for node in "ABCD"],
         cards=[pb.Card(id="card", slots=1, cost=2, ports={"port": 2})],
         demands=[
             *sketch_demands("A-C:8 B-D:4", diversification=0.5),
@@ -36,7 +37,7 @@ def warm_up() -> None:
     workshop = Workshop(problem, 0, 0.0, lambda _: None)
     fit(problem.layer, workshop.bundles, np.ones(problem.link_count), deadline)
     improve(workshop, problem.installed_design(), 1, deadline)
+    anneal(workshop, np.ones(problem.link_count, np.int64), 5, deadline)
     relaxation = Relaxation(problem, Separator(workshop))
-    relaxation.iterate(5, deadline)
-    relaxation.renew_cuts()
+    relaxation.converge(0.1, 1, deadline)
     relaxation.inequality(deadline)

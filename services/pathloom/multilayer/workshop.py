@@ -19,6 +19,7 @@ from pathloom.solver.deadline import Deadline
 
 _WALKS = 8
 _STEPS = 25
+_WIDEST_MISS = 1.2
 # Mb/s held back on every link, when a flow that fits could not be rounded.
 _ROUNDING_MARGINS = (0, 2, 8)
 
@@ -44,7 +45,9 @@ class Workshop:
         self.bundles = make_bundles(problem)
         self._matrices = traffic_matrices(problem)
         # Demands for which the heuristic finds no disjoint paths; with any, only exact routing is of use.
-        self.stranded = seed_routes(problem.layer, self.bundles, np.asarray(usable_levels(problem).any(axis=1)))
+        self.stranded = seed_routes(
+            problem.layer, self.bundles, np.asarray(usable_levels(problem).any(axis=1))
+        )
 
     @property
     def cost(self) -> float:
@@ -102,5 +105,6 @@ class Workshop:
         need, most = self._requirement(lengths)
         (row,) = self.inequalities.add(Metrics(lengths[None], np.array([need]), np.array([most])))
         self.inequalities.priced[row] = True
-        if need * SAFETY <= lengths @ capacity:
+        # The router missed a little that exact pricing found. A wide miss says nothing of other designs.
+        if need * SAFETY <= lengths @ capacity and believed <= _WIDEST_MISS * need:
             self.inequalities.believed[row] = max(self.inequalities.believed[row], believed)

@@ -10,10 +10,10 @@ def summarise(request: pb.DesignMultilayerRequest, response: pb.DesignMultilayer
     if not response.outcome.HasField("objective"):
         return
     full = sum(fibre.HasField("limit") and fibre.logical_links == fibre.limit for fibre in response.fibres)
-    parts = counted(len(response.sites), "site"), counted(len(response.logical_links), "logical link")
-    say(
-        f"{counted(len(request.demands), 'demand')} on {' and '.join(parts)}; {counted(full, 'fibre')} at the limit"
+    built = (
+        f"{counted(len(response.sites), 'site')} and {counted(len(response.logical_links), 'logical link')}"
     )
+    say(f"{counted(len(request.demands), 'demand')} on {built}; {counted(full, 'fibre')} at the limit")
     bill = response.bill_of_materials
     columns = 6 if any(line.installed for line in bill) else 4
     rows = [

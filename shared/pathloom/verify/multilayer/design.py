@@ -37,7 +37,7 @@ def verify_multilayer(
         check_logical_network(request, response.logical_network, links)
     generated = any(link.generated for link in links.values())
     return [
-        f"The slots, ports and fibre limits hold for {len(response.sites)} sites and {len(links)} logical links.",
+        f"Slots, ports and fibre limits hold: {len(response.sites)} sites, {len(links)} links.",
         f"All {len(request.demands)} demands fit in whole Mb/s, and no failure takes more than each allows.",
         "The cost is as stated. The lower bound is not rechecked.",
         *["Generated links are within reach; that their routes are the shortest is not rechecked."]

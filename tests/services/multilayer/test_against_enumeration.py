@@ -1,0 +1,95 @@
+import math
+import random
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from pathloom.multilayer.hardware import equip
+from pathloom.multilayer.master import Master
+from pathloom.multilayer.obstacles import unroutable_demand
+from pathloom.multilayer.read import read_problem
+from pathloom.multilayer.relaxation import Relaxation
+from pathloom.multilayer.requirement import requirement
+from pathloom.multilayer.separation import Separator
+from pathloom.multilayer.workshop import Workshop
+from pathloom.solver.deadline import Deadline
+from pathloom.v1 import outcome_pb2
+from tests.services.multilayer.cases import random_request, solve
+from tests.services.multilayer.enumeration import least_cost, paths_with_risks, site_cost, valid_designs
+
+
+def workshop_of(request):
+    return Workshop(read_problem(request), 0, 0.0, lambda _: None)
+
+
+def feasible_requests(count):
+    rng = random.Random(5)
+    while count:
+        request = random_request(rng)
+        if not any(fibre.state for fibre in request.network.links) and least_cost(request) < math.inf:
+            count -= 1
+            yield request
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_the_verdict_and_the_cost_are_those_of_enumeration(seed):
+    request = random_request(random.Random(seed))
+    least, outcome = least_cost(request), solve(request).outcome
+    if least == math.inf:
+        assert outcome.status == outcome_pb2.SOLVE_STATUS_INFEASIBLE
+    else:
+        assert (outcome.status, outcome.objective) == (outcome_pb2.SOLVE_STATUS_OPTIMAL, least)
+
+
+def test_no_cut_of_the_master_or_of_the_strong_relaxation_cuts_off_a_valid_design():
+    tight = 0
+    for request in feasible_requests(15):
+        workshop, deadline = workshop_of(request), Deadline(60)
+        problem, separator = workshop.problem, Separator(workshop)
+        master, relaxation = Master(workshop, separator), Relaxation(problem, separator)
+        master.tighten(10, deadline)
+        relaxation.converge(0.2, 10, deadline)
+        families = master.cuts, master.routing_cuts(), relaxation.cuts, relaxation.inequality(deadline)
+        costs = []
+        for cost, designs in valid_designs(request):
+            levels = [
+                offer.index(d) + 1 if d else 0 for d, offer in zip(designs, problem.designs, strict=True)
+            ]
+            values = separator.model.values_of(np.array(levels))
+            assert all((cuts.matrix @ values <= cuts.upper + 1e-7).all() for cuts in families)
+            costs.append(cost)
+        master.tighten(0, deadline, *families[2:])
+        assert workshop.bound <= min(costs) + 1e-6
+        tight += workshop.bound > 0.9 * min(costs)
+    assert tight >= 12  # so the cuts are not valid just for being empty
+
+
+def test_the_requirement_of_any_lengths_is_that_of_the_linear_program_over_all_paths():
+    rng = np.random.default_rng(0)
+    for request in feasible_requests(25):
+        workshop = workshop_of(request)
+        assert unroutable_demand(workshop) is None
+        problem, expected = workshop.problem, 0.0
+        lengths = rng.integers(0, 4, problem.link_count).astype(float)
+        length = dict(zip((link.id for link in problem.links), lengths, strict=True))
+        for demand in request.demands:
+            paths = paths_with_risks(request, demand)
+            risks = sorted(set().union(*(risks for _, risks in paths)))
+            expected += linprog(
+                [sum(map(length.get, links)) for links, _ in paths],
+                [[risk in hit for _, hit in paths] for risk in risks],
+                [math.floor(demand.diversification * demand.bandwidth)] * len(risks),
+                [[1] * len(paths)],
+                [demand.bandwidth],
+            ).fun
+        need, _ = requirement(problem.layer, problem.traffic, workshop.bundles, lengths)
+        assert need == pytest.approx(expected, abs=1e-4)
+
+
+def test_site_hardware_is_the_cheapest_that_enumeration_finds():
+    rng = random.Random(1)
+    for _ in range(60):
+        request, ports = random_request(rng), {"fast": rng.randint(0, 4), "port": rng.randint(0, 4)}
+        cost = equip(read_problem(request).hardware, 0, np.array(list(ports.values())))[0]
+        assert cost == site_cost(request, "A", [item for item in ports.items() if item[1]])
