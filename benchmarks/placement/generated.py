@@ -86,7 +86,7 @@ def speed(count: int, jobs: int) -> None:
         print("The default did not prove the gap on every instance, so the ratios flatter it.")
     groups = {
         "Feasible": [race for race in races if status(race.ours) != "infeasible"],
-        "Feasible, with link prices above 0": [
+        "Of those, capacity raises the bound": [
             r for r in races if r.ours.explanation.startswith("link prices")
         ],
         "Infeasible": [race for race in races if status(race.ours) == "infeasible"],
