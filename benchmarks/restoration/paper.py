@@ -12,8 +12,8 @@ from pathloom.v1 import outcome_pb2
 from pathloom.v1 import restoration_pb2 as pb
 
 _SETS, _DEMANDS, _TRIALS = 10, 80, 20
-# The designs are found within a fraction of this; the rest would go into proofs.
-_OPTIONS = outcome_pb2.SolveOptions(time_limit=1)
+# On given sets, a design is found within a fraction of this; more time would only go into its proof.
+_ON_SETS = outcome_pb2.SolveOptions(time_limit=1)
 
 
 def _name(method: int) -> str:
@@ -25,7 +25,7 @@ def _designs(
 ) -> list[pb.DesignRestorationResponse]:
     for request in requests:
         request.method, request.generate_paths = method, generate
-    return [design_restoration(request, Run(_OPTIONS)) for request in requests]
+    return [design_restoration(request, Run(None if generate else _ON_SETS)) for request in requests]
 
 
 def _mean(designs: list[pb.DesignRestorationResponse], field: str) -> float:
@@ -60,7 +60,7 @@ def growth() -> None:
             path_sets=design.path_sets,
             trials=_TRIALS,
             trial_size=25 if number <= 2 else 20,
-            options=outcome_pb2.SolveOptions(seed=number, time_limit=12),
+            options=outcome_pb2.SolveOptions(seed=number, time_limit=20),
         )
         results = compare_design_methods(request, Run(request.options)).methods
         means.append([result.mean_admitted for result in results])
