@@ -73,6 +73,7 @@ def fail_without_layers(request: pb.PlanRequest, plan: pb.PlanResponse, run: Run
     asked_as_given = bool(request.multilayer.demands) or all(map(is_diversified, request.demands))
     proved = outcome.status == outcome_pb2.SOLVE_STATUS_INFEASIBLE
     plan.outcome.CopyFrom(infeasible(run, reason) if proved and asked_as_given else unknown(run, reason))
+    plan.demands.extend(request.demands)
     for demand in request.demands:
         plan.left_out.add(
             demand=demand.id,

@@ -40,7 +40,7 @@ _LEAST_TABLES_SECONDS = 2.0
 class Planner:
     def __init__(self, request: pb.PlanRequest, calls: Calls, run: Run, threads: Executor) -> None:
         self._request, self._calls, self._run, self._threads = request, calls, run, threads
-        self._plan = pb.PlanResponse(demands=request.demands, fingerprints=fingerprints(request))
+        self._plan = pb.PlanResponse(fingerprints=fingerprints(request))
         finish = _FINISH_SECONDS + _FINISH_SECONDS_PER_DEMAND * len(request.demands)
         whole = run.deadline.remaining
         self._solving: Deadline = run.deadline.within(whole - min(finish, _MOST_FINISH_SHARE * whole))
@@ -100,6 +100,7 @@ class Planner:
             if request.HasField("hose")
             else start(self._build_tables, tables_request(request, plan, routes))
         )
+        plan.demands.MergeFrom(request.demands)
         for route in routes:
             plan.routes.add(**route._asdict())
         traffic = read_traffic(problem.graph, problem.demands, plan.routes, plan.trees)

@@ -1,6 +1,7 @@
 """The three routing stages. Each routes some demands on what the others have left, and adds to the draft."""
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -72,10 +73,11 @@ def place(draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline) -> 
         request.current_routes.extend(route for route in draft.movable if route.demand in names)
     response = calls.make("placement", "placement.PlaceDemands", request, deadline.remaining)
     _record(draft, Stage.PLACEMENT, chosen, response, beside, alone=not earlier)
-    index, bandwidth = problem.demands.index, problem.demands.bandwidth.tolist()
-    for found in response.routes:
-        demand = index[name := found.demand]
-        draft.routes[demand] = Carriage(name, bandwidth[demand], found.path)
+    found = list(response.routes)
+    names = list(map(attrgetter("demand"), found))
+    placed = list(map(problem.demands.index.__getitem__, names))
+    routes = map(Carriage, names, problem.demands.bandwidth[placed].tolist(), map(attrgetter("path"), found))
+    draft.routes.update(zip(placed, routes, strict=True))
 
 
 def spread_on_trees(draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline) -> None:
@@ -125,7 +127,7 @@ def _routed(draft: Draft, stage: Stage) -> list[int]:
 
 def _messages(draft: Draft, chosen: list[int]) -> Sequence[network_pb2.Demand]:
     every = draft.problem.request.demands
-    return every if len(chosen) == len(every) else [every[demand] for demand in chosen]
+    return every if len(chosen) == len(every) else list(map(every.__getitem__, chosen))
 
 
 def _candidates(

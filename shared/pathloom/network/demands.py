@@ -3,6 +3,9 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress, count, repeat
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +39,7 @@ class Demands:
 
     @cached_property
     def index(self) -> dict[str, int]:
-        return {name: demand for demand, name in enumerate(self.ids)}
+        return dict(zip(self.ids, count()))
 
     def rules_of(self, demand: int) -> PathRules:
         return self.rules[int(self.rule[demand])]
@@ -71,45 +74,68 @@ def read_demands(
     """
     faults = Faults()
     faults.at_most(place, len(messages), limits.MAX_DEMANDS)
-    ids = [demand.id for demand in messages]
+    listed = list(messages)
+
+    def column(field: str, kind: type) -> Any:
+        return np.fromiter(map(attrgetter(field), listed), kind, len(listed))
+
+    def having(field: str) -> list[int]:
+        return list(compress(count(), map(pb.Demand.HasField, listed, repeat(field))))
+
+    def nodes(field: str) -> Ints:
+        found = map(graph.node_index.get, map(attrgetter(field), listed), repeat(-1))
+        return np.fromiter(found, np.int64, len(listed))
+
+    def optional(field: str) -> Floats:
+        values, given = np.ones(len(listed)), having(field)
+        values[given] = [getattr(listed[position], field) for position in given]
+        return values
+
+    ids = list(map(attrgetter("id"), listed))
     faults.index_ids(place, ids)
-    rules = [no_rules(graph)]
+    demands = Demands(
+        ids,
+        source=nodes("source"),
+        target=nodes("target"),
+        bandwidth=column("bandwidth", np.float64),
+        priority=column("priority", np.int64),
+        value=optional("value"),
+        diversification=optional("diversification"),
+        protection=column("protection", np.int64),
+        splittable=column("splittable", np.bool_),
+        rule=np.zeros(len(listed), np.int64),
+        rules=[no_rules(graph)],
+    )
+    for position in np.flatnonzero(~_plainly_sound(demands, honours)).tolist():
+        _check(
+            listed[position],
+            demands.diversification[position],
+            graph,
+            honours,
+            f"{place}[{position}]",
+            faults,
+        )
     rule_index = {b"": 0}
-    node = graph.node_index.get
-    rows = []
-    for position, demand in enumerate(messages):
-        source, target, bandwidth = node(demand.source, -1), node(demand.target, -1), demand.bandwidth
-        value = demand.value if demand.HasField("value") else 1.0
-        share = demand.diversification if demand.HasField("diversification") else 1.0
-        plain = value == share == 1 and not demand.protection
-        if not (plain and source >= 0 and target >= 0 and 0 <= bandwidth <= limits.MAX_NUMBER):
-            _check(demand, share, graph, honours, f"{place}[{position}]", faults)
-        key = demand.constraints.SerializeToString() if demand.HasField("constraints") else b""
-        if key not in rule_index:
+    for position in having("constraints"):
+        constraints = listed[position].constraints
+        if (key := constraints.SerializeToString()) not in rule_index:
             at = f"{place}[{position}].constraints"
-            for field, _ in demand.constraints.ListFields():
+            for field, _ in constraints.ListFields():
                 if field.name not in honours:
                     faults.add(f"{at}.{field.name}", "this service cannot honour it")
-            rule_index[key] = len(rules)
-            rules.append(read_rules(demand.constraints, graph, at, faults))
-        flags = demand.priority, demand.protection, demand.splittable
-        rows.append((bandwidth, value, share, source, target, rule_index[key], *flags))
+            rule_index[key] = len(demands.rules)
+            demands.rules.append(read_rules(constraints, graph, at, faults))
+        demands.rule[position] = rule_index[key]
     faults.raise_any()
-    columns = np.array(rows, np.float64).reshape(-1, 9).T.copy()
-    sources, targets, rule, priority, protection, splittable = columns[3:].astype(np.int64)
-    return Demands(
-        ids,
-        sources,
-        targets,
-        columns[0],
-        priority,
-        columns[1],
-        columns[2],
-        protection,
-        splittable > 0,
-        rule,
-        rules,
-    )
+    return demands
+
+
+def _plainly_sound(demands: Demands, honours: Collection[str]) -> Bools:
+    """The demands that `_check` need not look at one by one."""
+    amounts = np.stack([demands.bandwidth, demands.value])
+    sound: Bools = (demands.source >= 0) & (demands.target >= 0) & (demands.diversification == 1)
+    sound &= ((amounts >= 0) & (amounts <= limits.MAX_NUMBER)).all(axis=0)
+    return sound & np.isin(demands.protection, _PROTECTIONS if "protection" in honours else [0])
 
 
 def _check(

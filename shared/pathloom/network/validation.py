@@ -32,8 +32,12 @@ class Faults:
 
     def index_ids(self, place: str, ids: Iterable[str], field: str = "id") -> dict[str, int]:
         """Map each id of the list at `place` to its position, requiring it to be present and unique."""
-        index: dict[str, int] = {}
-        for position, name in enumerate(ids):
+        names = list(ids)
+        index = dict(zip(names, range(len(names)), strict=True))
+        if len(index) == len(names) and "" not in index:
+            return index
+        index = {}
+        for position, name in enumerate(names):
             if not name:
                 self.add(f"{place}[{position}].{field}", "is missing")
             elif index.setdefault(name, position) != position:

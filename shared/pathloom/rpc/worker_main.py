@@ -23,6 +23,8 @@ from pathloom.v1 import outcome_pb2
 
 # Of a caller's deadline, what is kept back for checking the answer and sending it.
 _REPLY_SHARE, _MOST_REPLY_SECONDS = 0.15, 3.0
+# A large request is many small objects without cycles, which the default of 700 would scan over and over.
+_COLLECT_AFTER_OBJECTS = 50_000
 
 
 class _Server:
@@ -106,6 +108,7 @@ def _warm_up(setup: frames.Setup) -> None:
     for name in setup.warm_ups:
         resolve_name(name)()
     gc.freeze()
+    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     gc.enable()
     if setup.memory_mb and sys.platform == "linux":
         hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
