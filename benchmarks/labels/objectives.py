@@ -6,8 +6,8 @@ from pathloom.labels.build_trees import build_trees
 from pathloom.v1 import labels_pb2 as pb
 
 _CASES = [
-    ("Least metric", 300, pb.TREE_OBJECTIVE_LEAST_METRIC, 1.0, 1),
-    ("Least peak", 300, pb.TREE_OBJECTIVE_LEAST_PEAK, 1.0, 1),
+    ("Least metric", 300, pb.TREE_OBJECTIVE_TOTAL_METRIC, 1.0, 1),
+    ("Least peak", 300, pb.TREE_OBJECTIVE_PEAK_UTILISATION, 1.0, 1),
     ("Most value, 3 priorities", 300, pb.TREE_OBJECTIVE_MOST_VALUE, 1.5, 3),
     ("Most value", 600, pb.TREE_OBJECTIVE_MOST_VALUE, 1.5, 1),
 ]

@@ -33,7 +33,7 @@ def _rows(folder: Path) -> Iterator[tuple[object, ...]]:
 
 def _read(file: Path) -> pb.BuildTreesRequest:
     nodes, arcs, _, *words = file.read_text().split()
-    request, links = pb.BuildTreesRequest(objective=pb.TREE_OBJECTIVE_LEAST_METRIC), 4 * int(arcs)
+    request, links = pb.BuildTreesRequest(objective=pb.TREE_OBJECTIVE_TOTAL_METRIC), 4 * int(arcs)
     request.network.nodes.extend(network_pb2.Node(id=str(node + 1)) for node in range(int(nodes)))
     for arc, (source, target, cost, capacity) in enumerate(np.reshape(words[:links], (-1, 4))):
         link = request.network.links.add(id=f"l{arc}", source=source, target=target)

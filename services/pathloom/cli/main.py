@@ -2,7 +2,7 @@
 
 import os
 import sys
-from importlib import import_module, util
+from importlib import import_module
 from typing import Annotated
 
 import typer
@@ -45,6 +45,16 @@ def _root(
     """Traffic engineering for SDN/MPLS networks, with proved answers."""
 
 
+def _with_whole_summaries(group: typer.Typer) -> typer.Typer:
+    """A list of commands cuts each summary short, unless it is given as `short_help`."""
+    for command in group.registered_commands:
+        command.short_help = (command.help or command.callback.__doc__ or "").partition("\n")[0]
+    for member in group.registered_groups:
+        assert member.typer_instance
+        _with_whole_summaries(member.typer_instance)
+    return group
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         callback=_root,
@@ -55,8 +65,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in _COMMANDS:
-        if util.find_spec(f"pathloom.cli.commands.{name}"):
-            app.add_typer(import_module(f"pathloom.cli.commands.{name}").app)
+        app.add_typer(_with_whole_summaries(import_module(f"pathloom.cli.commands.{name}").app))
     return app
 
 

@@ -85,7 +85,7 @@ def _refute_relaxed(problem: PlanProblem, split: bool, calls: Calls, deadline: D
         return ""
     try:
         if split:
-            objective = labels_pb2.TREE_OBJECTIVE_LEAST_METRIC
+            objective = labels_pb2.TREE_OBJECTIVE_TOTAL_METRIC
             trees = labels_pb2.BuildTreesRequest(
                 network=problem.network, demands=demands, objective=objective
             )

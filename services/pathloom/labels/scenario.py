@@ -69,7 +69,7 @@ class Scenario:
         return trees
 
     def _carry_all(self, deadline: Deadline, observe: Observer) -> Routing:
-        if self._objective == pb.TREE_OBJECTIVE_LEAST_METRIC:
+        if self._objective == pb.TREE_OBJECTIVE_TOTAL_METRIC:
             return optimise(LeastMetric(self.problem), deadline, observe)
         goal = LeastPeak(self.problem)
         routing = optimise(goal, deadline, observe)

@@ -34,9 +34,9 @@ class _TreeObjectiveEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_TreeObj
     """The same as TREE_OBJECTIVE_MOST_VALUE."""
     TREE_OBJECTIVE_MOST_VALUE: _TreeObjective.ValueType  # 1
     """Greatest sum of Mb/s carried times value. No priority gives up anything for a later one."""
-    TREE_OBJECTIVE_LEAST_PEAK: _TreeObjective.ValueType  # 2
+    TREE_OBJECTIVE_PEAK_UTILISATION: _TreeObjective.ValueType  # 2
     """Carry everything, with the least greatest ratio of a pool's load to its capacity."""
-    TREE_OBJECTIVE_LEAST_METRIC: _TreeObjective.ValueType  # 3
+    TREE_OBJECTIVE_TOTAL_METRIC: _TreeObjective.ValueType  # 3
     """Carry everything, with the least sum of Mb/s times metric."""
 
 class TreeObjective(_TreeObjective, metaclass=_TreeObjectiveEnumTypeWrapper):
@@ -46,9 +46,9 @@ TREE_OBJECTIVE_UNSPECIFIED: TreeObjective.ValueType  # 0
 """The same as TREE_OBJECTIVE_MOST_VALUE."""
 TREE_OBJECTIVE_MOST_VALUE: TreeObjective.ValueType  # 1
 """Greatest sum of Mb/s carried times value. No priority gives up anything for a later one."""
-TREE_OBJECTIVE_LEAST_PEAK: TreeObjective.ValueType  # 2
+TREE_OBJECTIVE_PEAK_UTILISATION: TreeObjective.ValueType  # 2
 """Carry everything, with the least greatest ratio of a pool's load to its capacity."""
-TREE_OBJECTIVE_LEAST_METRIC: TreeObjective.ValueType  # 3
+TREE_OBJECTIVE_TOTAL_METRIC: TreeObjective.ValueType  # 3
 """Carry everything, with the least sum of Mb/s times metric."""
 Global___TreeObjective: _TypeAlias = TreeObjective  # noqa: Y015
 
@@ -275,8 +275,8 @@ class TreeProof(_message.Message):
     PRICES_FIELD_NUMBER: _builtins.int
     WEIGHTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
-    def prices(self) -> _containers.RepeatedCompositeFieldContainer[Global___TreePrice]:
-        """The pools whose price is not zero."""
+    def prices(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.PoolPrice]:
+        """The pools whose price is not zero; per Mb/s."""
 
     @_builtins.property
     def weights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -285,7 +285,7 @@ class TreeProof(_message.Message):
     def __init__(
         self,
         *,
-        prices: _abc.Iterable[Global___TreePrice] | None = ...,
+        prices: _abc.Iterable[_network_pb2.PoolPrice] | None = ...,
         weights: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
@@ -295,34 +295,6 @@ class TreeProof(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___TreeProof: _TypeAlias = TreeProof  # noqa: Y015
-
-@_typing.final
-class TreePrice(_message.Message):
-    """The price of one pool."""
-
-    DESCRIPTOR: _descriptor.Descriptor
-
-    POOL_FIELD_NUMBER: _builtins.int
-    PRICE_FIELD_NUMBER: _builtins.int
-    price: _builtins.float
-    """Per Mb/s; positive."""
-    @_builtins.property
-    def pool(self) -> _network_pb2.Pool:
-        """The pool."""
-
-    def __init__(
-        self,
-        *,
-        pool: _network_pb2.Pool | None = ...,
-        price: _builtins.float = ...,
-    ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool"]  # noqa: Y015
-    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool", "price", b"price"]  # noqa: Y015
-    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
-
-Global___TreePrice: _TypeAlias = TreePrice  # noqa: Y015
 
 @_typing.final
 class AlternativeTrees(_message.Message):

@@ -690,6 +690,34 @@ class PoolLoad(_message.Message):
 Global___PoolLoad: _TypeAlias = PoolLoad  # noqa: Y015
 
 @_typing.final
+class PoolPrice(_message.Message):
+    """What capacity on one pool is worth, in a proof."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POOL_FIELD_NUMBER: _builtins.int
+    PRICE_FIELD_NUMBER: _builtins.int
+    price: _builtins.float
+    """Per Mb/s, in the unit that the proof states. Not negative. Default: 0."""
+    @_builtins.property
+    def pool(self) -> Global___Pool:
+        """Required."""
+
+    def __init__(
+        self,
+        *,
+        pool: Global___Pool | None = ...,
+        price: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool", "price", b"price"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PoolPrice: _TypeAlias = PoolPrice  # noqa: Y015
+
+@_typing.final
 class Risk(_message.Message):
     """One thing that can fail."""
 

@@ -61,7 +61,7 @@ def test_each_priority_in_turn_gets_the_most_value_then_the_routing_is_shortest(
 
 
 @pytest.mark.usefixtures("start")
-@pytest.mark.parametrize("objective", [pb.TREE_OBJECTIVE_LEAST_PEAK, pb.TREE_OBJECTIVE_LEAST_METRIC])
+@pytest.mark.parametrize("objective", [pb.TREE_OBJECTIVE_PEAK_UTILISATION, pb.TREE_OBJECTIVE_TOTAL_METRIC])
 def test_carrying_everything_is_optimal_or_proved_impossible(objective):
     statuses = set()
     for seed in range(80):
@@ -70,7 +70,7 @@ def test_carrying_everything_is_optimal_or_proved_impossible(objective):
         fits = -program.minimise(-program.carried) == near(sum(d.bandwidth for d in request.demands))
         statuses.add(response.outcome.status)
         assert response.outcome.status == (OPTIMAL if fits else INFEASIBLE), seed
-        if fits and objective == pb.TREE_OBJECTIVE_LEAST_PEAK:
+        if fits and objective == pb.TREE_OBJECTIVE_PEAK_UTILISATION:
             assert response.outcome.objective == near(program.minimise(program.peak)), seed
         if fits:
             assert response.total_metric == near(program.minimise(program.metric)), seed
@@ -82,7 +82,7 @@ def test_capacities_cut_to_fit_demands_of_nine_orders_of_magnitude(objective):
     for seed in range(25):
         rng = random.Random(seed)
         network = random_network(rng, nodes=9, links=30, capacities=(1e12,))
-        request = pb.BuildTreesRequest(network=network, objective=pb.TREE_OBJECTIVE_LEAST_METRIC)
+        request = pb.BuildTreesRequest(network=network, objective=pb.TREE_OBJECTIVE_TOTAL_METRIC)
         for number in range(30):
             source, target = (node.id for node in rng.sample(list(network.nodes), 2))
             request.demands.add(
@@ -146,7 +146,7 @@ def test_each_drop_has_its_cause():
 
 
 def test_a_refusal_names_the_cut_and_still_carries_what_fits():
-    response = solve(triangle("A-C:25", objective=pb.TREE_OBJECTIVE_LEAST_METRIC))
+    response = solve(triangle("A-C:25", objective=pb.TREE_OBJECTIVE_TOTAL_METRIC))
     assert response.outcome.status == INFEASIBLE
     assert "At most 80%" in response.outcome.explanation
     assert "link AC from A" in response.outcome.explanation

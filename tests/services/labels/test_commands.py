@@ -5,7 +5,7 @@ from tests.tools import run_pathloom
 
 def test_from_demands_to_tables_and_a_stray_label_is_caught(tmp_path):
     request, answer = tmp_path / "tables.json", tmp_path / "answer.json"
-    words = "--objective", "least-peak", "--failure", "link:ams-fra", "--for-tables", request
+    words = "--objective", "peak-utilisation", "--failure", "link:ams-fra", "--for-tables", request
     trees = run_pathloom("trees", "examples/trees.json", *words)
     assert trees.stdout.startswith("Optimal: peak utilisation"), trees.stderr
     tables = json.loads(run_pathloom("tables", request, "--labels", "500-599", "--php", "--json").stdout)

@@ -72,7 +72,7 @@ def test_damaged_trees(damage, message):
         verify_trees(request, response)
 
 
-@pytest.mark.parametrize("objective", [pb.TREE_OBJECTIVE_LEAST_PEAK, pb.TREE_OBJECTIVE_LEAST_METRIC])
+@pytest.mark.parametrize("objective", [pb.TREE_OBJECTIVE_PEAK_UTILISATION, pb.TREE_OBJECTIVE_TOTAL_METRIC])
 def test_a_bound_or_a_refusal_needs_its_prices(objective):
     request = pb.BuildTreesRequest(network=TRIANGLE, demands=sketch_demands("A-C:15"), objective=objective)
     response = build_trees(request, Run())
@@ -93,7 +93,7 @@ def test_bare_trees_are_judged_by_what_they_deliver():
     shift(bare.trees[0], -1)
     with pytest.raises(InvalidAnswerError, match="the objective is 19"):
         verify_trees(request, bare)
-    request.objective = pb.TREE_OBJECTIVE_LEAST_METRIC
+    request.objective = pb.TREE_OBJECTIVE_TOTAL_METRIC
     with pytest.raises(InvalidAnswerError, match="traffic is left out"):
         verify_trees(request, bare)
 

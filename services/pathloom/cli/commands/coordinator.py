@@ -25,7 +25,7 @@ def plan(
     ] = False,
     failures: Annotated[
         list[str] | None,
-        typer.Option("--failure", metavar="KIND", help="Survive link, node or srlg failures. Repeatable."),
+        typer.Option("--failures", metavar="KIND", help="Survive link, node or srlg failures. Repeatable."),
     ] = None,
     best_diversity: Annotated[
         bool, typer.Option("--best-diversity", help="Carry unprotectable demands on the best pair there is.")
@@ -52,7 +52,7 @@ def plan(
         demand.protection = demand.protection or protection
         demand.splittable |= splittable and not demand.protection
     if failures:
-        request.failures[:] = [enum_value(network_pb2.RiskKind, kind, "--failure") for kind in failures]
+        request.failures[:] = [enum_value(network_pb2.RiskKind, kind, "--failures") for kind in failures]
     choices = {
         "design_method": (restoration_pb2.DesignMethod, design_method),
         "placement_method": (placement_pb2.PlacementMethod, placement_method),

@@ -91,7 +91,7 @@ def export(
         bool, typer.Option("--assign-addresses", help="Make up missing addresses, for a lab.")
     ] = False,
     edge_interface: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="frr: where traffic enters. May be repeated.")
+        list[str] | None, typer.Option(metavar="NAME", help="frr: where traffic enters. Repeatable.")
     ] = None,
 ) -> None:
     """Write a plan as CSV, FRR configuration or OpenFlow rules."""

@@ -18,7 +18,7 @@ def hose(
         list[str] | None,
         typer.Option(
             metavar="NODE[=IN[/OUT]]",
-            help="An edge node and its hose in Mb/s (default: its attached capacity). Repeat for each.",
+            help="An edge node and its hose in Mb/s (default: its attached capacity). Repeatable.",
         ),
     ] = None,
     method: Annotated[
@@ -31,7 +31,7 @@ def hose(
         int | None, typer.Option(min=1, max=2**31, help="Most links on a detour.")
     ] = None,
     unprotected: Annotated[
-        list[str] | None, typer.Option(metavar="LINK", help="A link that gets no detours. Repeat for each.")
+        list[str] | None, typer.Option(metavar="LINK", help="A link that gets no detours. Repeatable.")
     ] = None,
     unprotect_bridges: Annotated[
         bool, typer.Option("--unprotect-bridges", help="Use links that can have no detour, unprotected.")

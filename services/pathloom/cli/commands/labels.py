@@ -25,7 +25,7 @@ ForTables = Annotated[
 def trees(
     request: Any,
     objective: Annotated[
-        str | None, typer.Option(help="most-value (default), least-peak or least-metric.")
+        str | None, typer.Option(help="most-value (default), peak-utilisation or total-metric.")
     ] = None,
     failure: Annotated[
         list[str] | None,

@@ -13,7 +13,7 @@ _SUMMARIES = "pathloom.cli.summaries.restoration"
 _METHODS = "separate-min-bandwidth, separate-balanced, joint-balanced, joint-weighted or joint-min-capacity"
 
 _Failures = Annotated[
-    list[str] | None, typer.Option(help="What fails besides links: node or srlg. May be repeated.")
+    list[str] | None, typer.Option(metavar="KIND", help="What fails besides links: node or srlg. Repeatable.")
 ]
 _Dedicated = Annotated[
     bool, typer.Option("--dedicated", help="1+1 protection for demands that name no kind.")
@@ -103,7 +103,8 @@ def robustness(
     best_diversity: _BestDiversity = False,
     generate: _Generate = None,
     method: Annotated[
-        list[str] | None, typer.Option(help=f"{_METHODS}. May be repeated. Default: the first four.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help=f"{_METHODS}. Repeatable. Default: the first four."),
     ] = None,
     trials: Annotated[
         int | None, typer.Option(min=1, max=1000, help="Sets of extra demands. Default: 20.")

@@ -16,8 +16,8 @@ from pathloom.cli.output import (
 from pathloom.v1 import labels_pb2 as pb
 
 _OBJECTIVES = {
-    pb.TREE_OBJECTIVE_LEAST_PEAK: "peak utilisation",
-    pb.TREE_OBJECTIVE_LEAST_METRIC: "total metric",
+    pb.TREE_OBJECTIVE_PEAK_UTILISATION: "peak utilisation",
+    pb.TREE_OBJECTIVE_TOTAL_METRIC: "total metric",
 }
 
 

@@ -121,7 +121,7 @@ def _check_least(request: TreeRequest, graph: Graph, answer: TreeSet, arc_flows:
     demands, outcome, by_peak = (
         request.demands,
         answer.outcome,
-        request.objective == pb.TREE_OBJECTIVE_LEAST_PEAK,
+        request.objective == pb.TREE_OBJECTIVE_PEAK_UTILISATION,
     )
     if outcome.status == outcome_pb2.SOLVE_STATUS_INFEASIBLE:
         require(any(proofs.refutes(graph, demands, x) for x in answer.proofs), "nothing proves infeasibility")
