@@ -28,8 +28,8 @@ class Target:
     @contextlib.contextmanager
     def prepared(self, rpc: str) -> Iterator[Call]:
         """One call, whose start-up runs beside whatever the caller does before making it."""
-        if self.server:
-            yield lambda request, on_progress=None: _call_at(self.server, self.tls, rpc, request, on_progress)
+        if server := self.server:
+            yield lambda request, on_progress=None: _call_at(server, self.tls, rpc, request, on_progress)
         elif rpc.startswith("coordinator."):
             yield lambda request, on_progress=None: _plan_here(rpc, request, on_progress)
         else:
@@ -48,7 +48,6 @@ def _call_at(address: str, tls: Tls | None, rpc: str, request: Any, on_progress:
 
 def _plan_here(rpc: str, request: Any, on_progress: Any) -> Any:
     from pathloom.coordinator.needs import needed_services
-
     from pathloom.launch.background import running_services
 
     settings = Settings(port=0, workers=1, drain_seconds=0)

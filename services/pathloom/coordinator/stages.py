@@ -68,9 +68,9 @@ def place(draft: Draft, chosen: list[int], calls: Calls, deadline: Deadline) -> 
     for route in (draft.routes[demand] for demand in earlier):
         request.pinned.add(demand=route.demand, path=route.path)
     if draft.movable is not None:
-        names = {problem.demands.ids[demand] for demand in chosen}
+        free = {problem.demands.ids[demand] for demand in chosen}
         request.objective = placement_pb2.PLACEMENT_OBJECTIVE_FEWEST_MOVES
-        request.current_routes.extend(route for route in draft.movable if route.demand in names)
+        request.previous_routes.extend(route for route in draft.movable if route.demand in free)
     response = calls.make("placement", "placement.PlaceDemands", request, deadline.remaining)
     _record(draft, Stage.PLACEMENT, chosen, response, beside, alone=not earlier)
     found = list(response.routes)

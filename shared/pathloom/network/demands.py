@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress, count, repeat
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -80,7 +80,7 @@ def read_demands(
         return np.fromiter(map(attrgetter(field), listed), kind, len(listed))
 
     def having(field: str) -> list[int]:
-        return list(compress(count(), map(pb.Demand.HasField, listed, repeat(field))))
+        return list(compress(count(), map(methodcaller("HasField", field), listed)))
 
     def nodes(field: str) -> Ints:
         found = map(graph.node_index.get, map(attrgetter(field), listed), repeat(-1))

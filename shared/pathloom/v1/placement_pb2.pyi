@@ -38,7 +38,7 @@ class _PlacementObjectiveEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Pl
     PLACEMENT_OBJECTIVE_PEAK_UTILISATION: _PlacementObjective.ValueType  # 4
     """The utilisation of the fullest pool."""
     PLACEMENT_OBJECTIVE_FEWEST_MOVES: _PlacementObjective.ValueType  # 5
-    """How many of `current_routes` change."""
+    """How many of `previous_routes` change."""
 
 class PlacementObjective(_PlacementObjective, metaclass=_PlacementObjectiveEnumTypeWrapper):
     """What a placement minimises. Utilisation is a fraction, counts the links' existing load, and is 0
@@ -56,7 +56,7 @@ PLACEMENT_OBJECTIVE_TOTAL_DELAY: PlacementObjective.ValueType  # 3
 PLACEMENT_OBJECTIVE_PEAK_UTILISATION: PlacementObjective.ValueType  # 4
 """The utilisation of the fullest pool."""
 PLACEMENT_OBJECTIVE_FEWEST_MOVES: PlacementObjective.ValueType  # 5
-"""How many of `current_routes` change."""
+"""How many of `previous_routes` change."""
 Global___PlacementObjective: _TypeAlias = PlacementObjective  # noqa: Y015
 
 class _PlacementMethod:
@@ -160,7 +160,7 @@ class PlaceDemandsRequest(_message.Message):
     METHOD_FIELD_NUMBER: _builtins.int
     ALLOW_PARTIAL_FIELD_NUMBER: _builtins.int
     PINNED_FIELD_NUMBER: _builtins.int
-    CURRENT_ROUTES_FIELD_NUMBER: _builtins.int
+    PREVIOUS_ROUTES_FIELD_NUMBER: _builtins.int
     MAX_MOVES_FIELD_NUMBER: _builtins.int
     objective: Global___PlacementObjective.ValueType
     """Default: mean utilisation."""
@@ -172,8 +172,8 @@ class PlaceDemandsRequest(_message.Message):
     Default: false, which gives routes for all demands or for none.
     """
     max_moves: _builtins.int
-    """The most demands whose route may differ from `current_routes`, those that have to move
-    included. Placing a demand without a current route is not a move, nor is leaving one out.
+    """The most demands whose route may differ from `previous_routes`, those that have to move
+    included. Placing a demand without a previous route is not a move, nor is leaving one out.
     Default: no limit.
     """
     @_builtins.property
@@ -195,7 +195,7 @@ class PlaceDemandsRequest(_message.Message):
         """
 
     @_builtins.property
-    def current_routes(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Route]:
+    def previous_routes(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Route]:
         """Today's routes, for any of the demands; their bandwidth must not be in the links' `load`. One
         that is no longer valid, as over a link that is down or gone, has to move. Default: none.
         """
@@ -210,12 +210,12 @@ class PlaceDemandsRequest(_message.Message):
         method: Global___PlacementMethod.ValueType = ...,
         allow_partial: _builtins.bool = ...,
         pinned: _abc.Iterable[_network_pb2.Route] | None = ...,
-        current_routes: _abc.Iterable[_network_pb2.Route] | None = ...,
+        previous_routes: _abc.Iterable[_network_pb2.Route] | None = ...,
         max_moves: _builtins.int | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "max_moves", b"max_moves", "network", b"network", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "allow_partial", b"allow_partial", "current_routes", b"current_routes", "demands", b"demands", "max_moves", b"max_moves", "method", b"method", "network", b"network", "objective", b"objective", "options", b"options", "pinned", b"pinned"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "allow_partial", b"allow_partial", "demands", b"demands", "max_moves", b"max_moves", "method", b"method", "network", b"network", "objective", b"objective", "options", b"options", "pinned", b"pinned", "previous_routes", b"previous_routes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_moves: _TypeAlias = _typing.Literal["max_moves"]  # noqa: Y015
     _WhichOneofArgType__max_moves: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves"]  # noqa: Y015
@@ -253,7 +253,7 @@ class PlaceDemandsResponse(_message.Message):
 
     @_builtins.property
     def moved(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Ids of the demands whose route differs from `current_routes`. Default: none."""
+        """Ids of the demands whose route differs from `previous_routes`. Default: none."""
 
     @_builtins.property
     def certificate(self) -> Global___PlacementCertificate:
@@ -298,8 +298,10 @@ class PlacementCertificate(_message.Message):
     demand: _builtins.str
     """For PLACEMENT_PROOF_DEMAND, the demand's id. Default: none."""
     @_builtins.property
-    def prices(self) -> _containers.RepeatedCompositeFieldContainer[Global___PlacementPrice]:
-        """Pools that are not listed cost nothing. Default: none."""
+    def prices(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.PoolPrice]:
+        """In objective units per Mb/s; of any scale for peak utilisation or infeasibility. Pools that are
+        not listed cost nothing. Default: none.
+        """
 
     @_builtins.property
     def cut(self) -> Global___PlacementCut:
@@ -309,7 +311,7 @@ class PlacementCertificate(_message.Message):
         self,
         *,
         proof: Global___PlacementProof.ValueType = ...,
-        prices: _abc.Iterable[Global___PlacementPrice] | None = ...,
+        prices: _abc.Iterable[_network_pb2.PoolPrice] | None = ...,
         move_price: _builtins.float = ...,
         price_bound: _builtins.float | None = ...,
         cut: Global___PlacementCut | None = ...,
@@ -324,34 +326,6 @@ class PlacementCertificate(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__price_bound) -> _WhichOneofReturnType__price_bound | None: ...
 
 Global___PlacementCertificate: _TypeAlias = PlacementCertificate  # noqa: Y015
-
-@_typing.final
-class PlacementPrice(_message.Message):
-    """What capacity on one pool is worth."""
-
-    DESCRIPTOR: _descriptor.Descriptor
-
-    POOL_FIELD_NUMBER: _builtins.int
-    PRICE_FIELD_NUMBER: _builtins.int
-    price: _builtins.float
-    """Objective units per Mb/s; of any scale for peak utilisation or infeasibility. Not negative."""
-    @_builtins.property
-    def pool(self) -> _network_pb2.Pool:
-        """The pool."""
-
-    def __init__(
-        self,
-        *,
-        pool: _network_pb2.Pool | None = ...,
-        price: _builtins.float = ...,
-    ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool"]  # noqa: Y015
-    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool", "price", b"price"]  # noqa: Y015
-    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
-
-Global___PlacementPrice: _TypeAlias = PlacementPrice  # noqa: Y015
 
 @_typing.final
 class PlacementCut(_message.Message):

@@ -51,7 +51,7 @@ def _add_demand(rng, request, name):
     if rng.random() < 0.25:
         demand.constraints.CopyFrom(random_constraints(rng, request.network))
     if rng.random() < 0.8 and (paths := simple_paths(request.network, source, target)):
-        request.current_routes.add(demand=name, path=rng.choice(paths))
+        request.previous_routes.add(demand=name, path=rng.choice(paths))
 
 
 def value(request, chosen):
@@ -67,7 +67,7 @@ def value(request, chosen):
     for bandwidth, path in carried:
         for name, tail in zip(path.links, path.nodes, strict=False):
             load[name, None if links[name].mode == net.LINK_MODE_SHARED else tail] += bandwidth
-    moves = sum(chosen.get(route.demand, route.path) != route.path for route in request.current_routes)
+    moves = sum(chosen.get(route.demand, route.path) != route.path for route in request.previous_routes)
     if any(load[pool] > capacity[pool] for pool in load) or (
         request.HasField("max_moves") and moves > request.max_moves
     ):

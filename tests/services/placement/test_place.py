@@ -127,21 +127,21 @@ def test_a_partial_answer_packs_better_than_largest_first():
 def test_the_moves_go_to_those_that_gain_most(max_moves, moved):
     current = [route("d0", "ABC"), route("d1", "ABC")]
     assert (
-        place(request_for(TRIANGLE, "A-C:3 A-C:4", current_routes=current, max_moves=max_moves)).moved
+        place(request_for(TRIANGLE, "A-C:3 A-C:4", previous_routes=current, max_moves=max_moves)).moved
         == moved
     )
 
 
 def test_no_route_changes_for_a_tie():
     request = request_for("A-B B-D A-C C-D A-X X-Y A-Y", "A-D:1 A-D:1 A-Y:1")
-    request.current_routes.extend([route("d0", "ABD"), route("d1", "ACD"), route("d2", "AXY")])
+    request.previous_routes.extend([route("d0", "ABD"), route("d1", "ACD"), route("d2", "AXY")])
     assert place(request).moved == ["d2"]
 
 
 def test_a_route_over_a_link_that_is_down_has_to_move():
     current = [route("d0", "AC"), route("d1", "ABC")]
     request = request_for(
-        TRIANGLE, "A-C:3 A-C:4", current_routes=current, objective=pb.PLACEMENT_OBJECTIVE_FEWEST_MOVES
+        TRIANGLE, "A-C:3 A-C:4", previous_routes=current, objective=pb.PLACEMENT_OBJECTIVE_FEWEST_MOVES
     )
     request.network.links[2].state = net.LINK_STATE_DOWN
     response = place(request)
@@ -174,7 +174,7 @@ def test_rounding_is_forgiven_but_an_excess_is_not(second, status):
     [
         ({"pinned": [route("d0", "AB")]}, "pinned[0].path.nodes"),
         ({"pinned": [route("nobody", "AC")]}, "pinned[0].demand"),
-        ({"current_routes": [route("d0", "AC"), route("d0", "ABC")]}, "current_routes[1].demand"),
+        ({"previous_routes": [route("d0", "AC"), route("d0", "ABC")]}, "previous_routes[1].demand"),
         ({"method": 99}, "method"),
         ({"objective": 99}, "objective"),
     ],
@@ -261,7 +261,7 @@ def test_the_command_replans_from_its_own_output(as_file, tmp_path):
     (tmp_path / "today.json").write_text(first.stdout)
     grown = as_file(request_for(TRIANGLE, "A-C:8 A-C:5"))
     second = run_pathloom(
-        "place", grown, "--current", tmp_path / "today.json", "--pin", "d1", "--max-moves", 1
+        "place", grown, "--previous", tmp_path / "today.json", "--pin", "d1", "--max-moves", 1
     )
     assert second.returncode == 0, second.stderr
     assert "1 moved" in second.stdout

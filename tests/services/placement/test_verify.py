@@ -33,10 +33,10 @@ def test_it_says_what_rests_on_search():
         (lambda q, r: setattr(r.certificate.prices[0], "price", -1), "negative"),
         (lambda q, r: setattr(r.certificate.prices[0].pool, "link", "nowhere"), "has no pool"),
         (lambda q, r: q.pinned.append(route("d0", "ABC")), "pinned route was changed"),
-        (lambda q, r: q.current_routes.append(route("d0", "ABC")), "list of moves"),
+        (lambda q, r: q.previous_routes.append(route("d0", "ABC")), "list of moves"),
         (
             lambda q, r: q.MergeFrom(
-                pb.PlaceDemandsRequest(current_routes=[route("d0", "ABC")], max_moves=0)
+                pb.PlaceDemandsRequest(previous_routes=[route("d0", "ABC")], max_moves=0)
             ),
             "only 0 may",
         ),
@@ -53,7 +53,7 @@ def test_a_spoilt_placement_is_caught(spoil, words):
 @pytest.mark.parametrize("objective", pb.PlacementObjective.values()[1:])
 def test_prices_prove_their_bound_and_no_more(objective):
     current = [route(f"d{i}", "AC") for i in range(4)]
-    request = request_for(TRIANGLE, "A-C:4 A-C:4 A-C:4 A-C:1", objective=objective, current_routes=current)
+    request = request_for(TRIANGLE, "A-C:4 A-C:4 A-C:4 A-C:1", objective=objective, previous_routes=current)
     response = place(request)
     assert verify_place(request, response)
     response.certificate.price_bound *= 1.001

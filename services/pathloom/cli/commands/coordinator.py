@@ -71,8 +71,7 @@ def plan(
 
 
 def _write_report(response: Any, file: Path) -> None:
-    from pathloom.cli.report.page import render_report
-
     from pathloom.cli.output import write_file
+    from pathloom.cli.report.page import render_report
 
     write_file(file, render_report(response))

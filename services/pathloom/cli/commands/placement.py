@@ -27,7 +27,7 @@ def place(
     allow_partial: Annotated[
         bool, typer.Option("--allow-partial", help="If not all fit, place what does, by priority.")
     ] = False,
-    current: Annotated[
+    previous: Annotated[
         str | None, typer.Option(metavar="FILE", help="Today's routes: the output of `place --json`.")
     ] = None,
     max_moves: Annotated[
@@ -46,26 +46,26 @@ def place(
     if method:
         request.method = enum_value(pb.PlacementMethod, method, "--method")
     request.allow_partial |= allow_partial
-    if current:
-        _read_current(request, current)
+    if previous:
+        _read_previous(request, previous)
     if max_moves is not None:
-        if not (current or request.current_routes):
-            raise InputError("--max-moves", "needs today's routes; give them with --current")
+        if not (previous or request.previous_routes):
+            raise InputError("--max-moves", "needs today's routes; give them with --previous")
         request.max_moves = max_moves
-    routes = {route.demand: route for route in request.current_routes} if pin else {}
+    routes = {route.demand: route for route in request.previous_routes} if pin else {}
     for demand in dict.fromkeys(pin or ()):
         if demand not in routes:
-            raise InputError("--pin", f"demand {demand!r} has no current route; give one with --current")
+            raise InputError("--pin", f"demand {demand!r} has no previous route; give one with --previous")
         request.pinned.append(routes[demand])
 
 
-def _read_current(request: Any, file: str) -> None:
+def _read_previous(request: Any, file: str) -> None:
     from pathloom.cli.output import counted, warn
     from pathloom.formats.load import load_message
     from pathloom.v1 import placement_pb2 as pb
 
     routes, known = load_message(pb.PlaceDemandsResponse, file).routes, {d.id for d in request.demands}
-    del request.current_routes[:]
-    request.current_routes.extend(route for route in routes if route.demand in known)
-    if gone := len(routes) - len(request.current_routes):
+    del request.previous_routes[:]
+    request.previous_routes.extend(route for route in routes if route.demand in known)
+    if gone := len(routes) - len(request.previous_routes):
         warn(f"{file}: skipped {counted(gone, 'route')} whose demand is not in the request")

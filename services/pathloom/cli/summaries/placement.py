@@ -23,7 +23,7 @@ def summarise(request: pb.PlaceDemandsRequest, response: pb.PlaceDemandsResponse
         return
     offered = sum(demand.bandwidth for demand in request.demands)
     carried = offered - sum(entry.bandwidth for entry in response.left_out)
-    moves = f"; {len(response.moved):,} moved" if request.current_routes else ""
+    moves = f"; {len(response.moved):,} moved" if request.previous_routes else ""
     placed = f"{len(response.routes):,} of {counted(len(request.demands), 'demand')}"
     say(f"Placed {placed}, {amount(max(carried, 0))} of {amount(offered)} Mb/s{moves}")
     moved = set(response.moved)

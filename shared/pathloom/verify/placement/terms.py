@@ -106,7 +106,7 @@ def read_terms(request: pb.PlaceDemandsRequest) -> Terms:
     for error in broken_pins.values():
         faults.add(*error.violations[0])
     faults.raise_any()
-    routed, current, errors = _read_routes(request.current_routes, "current_routes", graph, demands)
+    routed, current, errors = _read_routes(request.previous_routes, "previous_routes", graph, demands)
     broken = np.zeros(len(demands), np.bool_)
     broken[list(errors)] = True
     return Terms(
