@@ -2,6 +2,8 @@
 
 from itertools import islice
 
+import numpy as np
+
 from pathloom.network.paths import PathCodec
 from pathloom.pathset.diverse import first_set, settle
 from pathloom.pathset.query import Found, Query
@@ -65,11 +67,11 @@ class Finder:
     def response(self, run: Run) -> pb.FindPathSetsResponse:
         problem, response = self._problem, pb.FindPathSetsResponse()
         codec, wanted = PathCodec(problem.graph), problem.max_paths or 2
-        untried = Found(most=wanted)
+        untried, cost_of = Found(most=wanted), problem.cost.tolist().__getitem__
         for name, key in zip(problem.demands.ids, self._keys, strict=True):
             found, (source, target, _) = self._found.get(key, untried), key
             path_set = response.path_sets.add(demand=name)
-            for path in sorted(found.paths, key=lambda path: problem.cost[path].sum()):
+            for path in sorted(map(np.ndarray.tolist, found.paths), key=lambda arcs: sum(map(cost_of, arcs))):
                 codec.write(path_set.paths.add(), source, path)
             if not found.proved:
                 response.unproved.append(name)

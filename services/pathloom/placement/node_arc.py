@@ -67,7 +67,7 @@ def _build(problem: Problem, unit: float) -> Model:
 
 
 def _count_moves(model: Model, problem: Problem, unit: float) -> None:
-    """A demand moves unless it takes every arc of its current route."""
+    """A demand moves unless it takes every arc of its previous route."""
     current, count = problem.current, problem.size
     forced = problem.routed & (current.hops == 0)
     moves = model.add_columns(np.full(count, problem.move_cost / unit), forced, problem.routed, integer=True)

@@ -1,7 +1,7 @@
 """What every method solves: one path per demand at least cost, within the room of each resource.
 
 The resources are the capacity pools and, last, the moves. A path takes its demand's bandwidth from
-each pool on it, and one move unless it is the demand's current route. An empty path leaves the
+each pool on it, and one move unless it is the demand's previous route. An empty path leaves the
 demand out, so pinned demands and self-demands are settled before a Problem is made.
 """
 

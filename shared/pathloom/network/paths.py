@@ -76,7 +76,7 @@ class PathCodec:
 
     def read(self, message: pb.Path, place: str, ends: tuple[int, int] | None = None) -> list[int]:
         """The arcs of a simple path, which joins `ends` if they are given; otherwise InputError."""
-        graph, nodes, links = self._graph, list(message.nodes), list(message.links)
+        graph, nodes, links = self._graph, message.nodes[:], message.links[:]
         if len(nodes) != len(links) + 1:
             raise InputError(place, f"has {len(nodes)} nodes and {len(links)} links; it needs one more node")
         if nodes[0] not in graph.node_index:

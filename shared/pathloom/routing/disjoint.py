@@ -27,6 +27,7 @@ class DisjointPaths:
     def __init__(self, graph: Graph, *, node_disjoint: bool = False) -> None:
         self._graph = graph
         arcs, nodes = graph.arcs, np.arange(graph.node_count)
+        self._out_degree, self._in_degree = np.diff(arcs.out_start).tolist(), np.diff(arcs.in_start).tolist()
         # Traffic enters node v at v, and leaves it at v + exit_offset.
         self._exit_offset = graph.node_count if node_disjoint else 0
         tail, head = arcs.tail + self._exit_offset, arcs.head
@@ -39,6 +40,8 @@ class DisjointPaths:
         """Up to `most` paths, cheapest first. An infinite cost forbids an arc."""
         if source == target:
             return [np.empty(0, np.int64)]
+        # Knowing when no more can fit spares a search that would fail, the longest of all.
+        most = min(most, self._out_degree[source], self._in_degree[target])
         used, count, _ = _min_cost_flow(self._residual, cost, source + self._exit_offset, target, most)
         arcs = self._graph.arcs
         found, start, totals = _decompose(arcs.out_start, arcs.head, used, cost, source, target, count)

@@ -31,7 +31,7 @@ class Terms:
     # Per demand.
     fixed: Bools  # pinned, or from a node to itself
     pins: Paths  # empty unless it is pinned
-    routed: Bools  # whether it has a current route
+    routed: Bools  # whether it has a previous route
     broken: Bools  # whether that route is no longer valid
     current: Paths  # empty without a valid one
 
