@@ -9,10 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from pathloom.multilayer.bundles import find_route, make_bundles
+from pathloom.multilayer.construction import construct
 from pathloom.multilayer.hardware_model import HardwareModel
 from pathloom.multilayer.problem import Problem
 from pathloom.multilayer.read import read_problem
 from pathloom.multilayer.whole_flows import routing_of
+from pathloom.multilayer.workshop import Workshop
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Model
 from pathloom.v1 import multilayer_pb2 as pb
@@ -43,7 +45,8 @@ def solve_path_model(request: pb.DesignMultilayerRequest, seconds: float) -> Tra
 
 
 def _path_sets(problem: Problem) -> list[list[tuple[int, ...]]]:
-    """Per demand, its shortest disjoint paths, and more under randomly changed lengths."""
+    """Per demand: its shortest disjoint paths, more under randomly changed lengths, and its paths in
+    the constructed design. Without those last, the fibre limits leave the model with no solution."""
     bundles, random = make_bundles(problem), np.random.default_rng(0)
     length = 1e-3 * (np.diff(problem.layer.risk_start) + 5.0)
     for bundle in range(len(bundles.units)):
@@ -51,7 +54,11 @@ def _path_sets(problem: Problem) -> list[list[tuple[int, ...]]]:
             price = length * (random.uniform(0.2, 1.8, len(length)) if attempt else 1)
             if (slot := find_route(problem.layer, bundles, bundle, price, np.inf)) >= 0:
                 bundles.flow[bundle, slot] = 1
-    return [list(paths) for paths in routing_of(problem.layer, bundles, len(problem.traffic.need))]
+    found = routing_of(problem.layer, bundles, len(problem.traffic.need))
+    workshop = Workshop(problem, 0, 0.0, lambda _: None)
+    construct(workshop, Deadline(60))
+    constructed = workshop.best.routing if workshop.best else found
+    return [list(paths | more) for paths, more in zip(found, constructed, strict=True)]
 
 
 def _with_routing(problem: Problem, hardware: HardwareModel) -> Model:

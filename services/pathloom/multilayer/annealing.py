@@ -48,8 +48,8 @@ def _examine(workshop: Workshop, soft: SoftDesign, examined: set[bytes], deadlin
     pool, key = workshop.inequalities, soft.design.tobytes()
     if key not in examined and not len(workshop.broken_rows(soft.design, pool.believed)):
         examined.add(key)
-        for mine, theirs in zip(soft.bundles, workshop.bundles, strict=True):
-            theirs[:] = mine
+        for field in soft.bundles._fields:
+            np.copyto(getattr(workshop.bundles, field), getattr(soft.bundles, field))
         workshop.examine(soft.design, deadline)
     for row in workshop.broken_rows(soft.design, pool.believed)[-1:]:
         soft.distrust(pool.lengths(row))
