@@ -35,7 +35,7 @@ stubs: $(VENV)/installed
 	$(BIN)/python tools/generate_stubs.py
 
 # One at a time, since each needs the machine to itself.
-BENCHMARKS ?= pathset placement restoration labels hose admission multilayer coordinator report load
+BENCHMARKS ?= pathset placement restoration labels hose admission multilayer coordinator load formats report
 bench: setup
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
 

@@ -10,7 +10,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help="table, speed, scale or planar. Default: all.")
 parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="Holds repetita/ and planar/.")
 parser.add_argument("--count", type=int, default=30, help="Instances in each generated set.")
-parser.add_argument("--jobs", type=int, default=2, help="Generated instances solved at a time.")
+parser.add_argument("--jobs", type=int, default=1, help="Generated instances solved at a time.")
 parser.add_argument("--slow-limit", type=float, default=6.0, help="Seconds for HLR and MIP in the table.")
 given = parser.parse_args()
 

@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +11,9 @@ import typer
 from pathloom.errors import InputError
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the response as JSON instead of a summary.")]
+SaveRequest = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Keep the request as sent, for `pathloom verify`.")
+]
 
 
 def with_flags(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pathloom.cli.flags import JsonFlag, with_flags, with_parameters
+from pathloom.cli.flags import JsonFlag, SaveRequest, with_flags, with_parameters
 from pathloom.cli.input_options import load_options
 from pathloom.cli.target import Target, target_flags
 from pathloom.errors import InputError, Violation
@@ -46,9 +46,7 @@ def _common_flags(
     progress: Annotated[
         bool, typer.Option("--progress", help="Log progress lines on standard error.")
     ] = False,
-    save_request: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Keep the request as sent, for `pathloom verify`.")
-    ] = None,
+    save_request: SaveRequest = None,
 ) -> _Common:
     return _Common(
         file, demands, as_json, progress, save_request, {"time_limit": time_limit, "gap": gap, "seed": seed}

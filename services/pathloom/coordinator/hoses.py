@@ -1,7 +1,6 @@
 """The hose stage: a design for VPNs on the capacity that the demands have left."""
 
 import numpy as np
-from pathloom.verify.hose import verify_hose
 
 from pathloom.coordinator.calls import Calls, within_part
 from pathloom.errors import InputError, InvalidAnswerError
@@ -10,6 +9,7 @@ from pathloom.network.pools import load_messages
 from pathloom.solver.deadline import Deadline
 from pathloom.v1 import hose_design_pb2 as pb
 from pathloom.v1 import outcome_pb2
+from pathloom.verify.hose import verify_hose
 from pathloom.verify.plan.installed import Installed
 from pathloom.verify.plan.problem import PlanProblem
 from pathloom.verify.plan.requests import hose_request

@@ -10,7 +10,7 @@ from pathloom.multilayer.problem import NO_LIMIT, Hardware, Layer, Offers, Probl
 from pathloom.multilayer.validate import check_equipment, check_installed
 from pathloom.network.arrays import Ints, group_by
 from pathloom.network.demands import Demands, read_demands
-from pathloom.network.failures import Failures, single_failures
+from pathloom.network.failures import Failures, check_risk_kinds, single_failures
 from pathloom.network.graph import Arcs, Graph
 from pathloom.network.read_network import read_network
 from pathloom.v1 import multilayer_pb2 as pb
@@ -21,6 +21,7 @@ _ROUNDING = 1 + 1e-12
 
 
 def read_problem(request: pb.DesignMultilayerRequest) -> Problem:
+    check_risk_kinds(request.failures)
     physical = read_network(request.network, need_capacity=False)
     demands = read_demands(request.demands, physical, honours={"diversification", "max_hops"})
     check_equipment(request, physical)
@@ -28,7 +29,7 @@ def read_problem(request: pb.DesignMultilayerRequest) -> Problem:
     check_installed(request, links)
 
     kinds = [network_pb2.RISK_KIND_NODE, network_pb2.RISK_KIND_LINK]
-    kinds += [network_pb2.RISK_KIND_SRLG] * request.survive_srlgs
+    kinds += [network_pb2.RISK_KIND_SRLG] * (network_pb2.RISK_KIND_SRLG in request.failures)
     failures = [single_failures(physical, [kind]) for kind in kinds]
     risks = [risk for group in failures for risk in group.risks]
     port_types = sorted({kind for card in request.cards for kind in card.ports})

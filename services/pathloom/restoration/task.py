@@ -8,7 +8,7 @@ import numpy as np
 from pathloom.errors import ExhaustedError
 from pathloom.network.arrays import Bools
 from pathloom.network.demands import Demands
-from pathloom.network.failures import Failures, describe_risk
+from pathloom.network.failures import Failures, check_risk_kinds, describe_risk
 from pathloom.network.graph import Graph
 from pathloom.network.paths import PathCodec
 from pathloom.network.validation import Faults, quoted
@@ -48,8 +48,7 @@ def read_task(
     request: pb.DesignRestorationRequest | pb.AdmitGrowthRequest, graph: Graph, demands: Demands
 ) -> Task:
     faults, codec = Faults(), PathCodec(graph)
-    for position, kind in enumerate(request.failures):
-        faults.known_enum(f"failures[{position}]", kind, network_pb.RiskKind.values())
+    check_risk_kinds(request.failures)
     faults.known_enum("default_protection", request.default_protection, network_pb.Protection.values())
     owners = _owners("path_sets", request.path_sets, demands, faults)
     designing = isinstance(request, pb.DesignRestorationRequest)

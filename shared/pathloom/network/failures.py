@@ -1,6 +1,6 @@
 """Failure sets: the things that can fail, and the links that each takes down."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,10 +8,19 @@ import numpy as np
 
 from pathloom.network.arrays import Bools, Ints, group_by
 from pathloom.network.graph import Graph
+from pathloom.network.validation import Faults
 from pathloom.v1 import network_pb2 as pb
 
 ALL_KINDS = (pb.RISK_KIND_LINK, pb.RISK_KIND_NODE, pb.RISK_KIND_SRLG)
 _KIND_NAMES = {pb.RISK_KIND_NODE: "node", pb.RISK_KIND_SRLG: "SRLG"}
+
+
+def check_risk_kinds(kinds: Iterable[int]) -> None:
+    """Refuse a request's `failures` if it names a kind that this version does not know."""
+    faults = Faults()
+    for position, kind in enumerate(kinds):
+        faults.known_enum(f"failures[{position}]", kind, pb.RiskKind.values())
+    faults.raise_any()
 
 
 def describe_risk(risk: pb.Risk) -> str:

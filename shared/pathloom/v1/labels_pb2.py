@@ -4,15 +4,18 @@
 # source: pathloom/v1/labels.proto
 # Protobuf Python Version: 6.33.5
 """Generated protocol buffer code."""
-
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import descriptor_pool as _descriptor_pool
 from google.protobuf import runtime_version as _runtime_version
 from google.protobuf import symbol_database as _symbol_database
 from google.protobuf.internal import builder as _builder
-
 _runtime_version.ValidateProtobufRuntimeVersion(
-    _runtime_version.Domain.PUBLIC, 6, 33, 5, "", "pathloom/v1/labels.proto"
+    _runtime_version.Domain.PUBLIC,
+    6,
+    33,
+    5,
+    '',
+    'pathloom/v1/labels.proto'
 )
 # @@protoc_insertion_point(imports)
 
@@ -24,55 +27,53 @@ from pathloom.v1 import network_pb2 as pathloom_dot_v1_dot_network__pb2
 from pathloom.v1 import outcome_pb2 as pathloom_dot_v1_dot_outcome__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(
-    b'\n\x18pathloom/v1/labels.proto\x12\x0bpathloom.v1\x1a\x1cpathloom/v1/forwarding.proto\x1a\x19pathloom/v1/network.proto\x1a\x19pathloom/v1/outcome.proto"\x95\x01\n\x04Tree\x12\x13\n\x0b\x64\x65stination\x18\x01 \x01(\t\x12\r\n\x05label\x18\x02 \x01(\r\x12\'\n\tnext_hops\x18\x03 \x03(\x0b\x32\x14.pathloom.v1.TreeHop\x12)\n\x07ingress\x18\x04 \x03(\x0b\x32\x18.pathloom.v1.TreeIngress\x12\x15\n\rtraffic_class\x18\x05 \x01(\r"%\n\x07TreeHop\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x0c\n\x04link\x18\x02 \x01(\t".\n\x0bTreeIngress\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x11\n\tbandwidth\x18\x02 \x01(\x01"\xbd\x02\n\x11\x42uildTreesRequest\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Network\x12$\n\x07\x64\x65mands\x18\x02 \x03(\x0b\x32\x13.pathloom.v1.Demand\x12-\n\tobjective\x18\x03 \x01(\x0e\x32\x1a.pathloom.v1.TreeObjective\x12#\n\x08\x66\x61ilures\x18\x04 \x03(\x0b\x32\x11.pathloom.v1.Risk\x12,\n\x0blabel_range\x18\x05 \x01(\x0b\x32\x17.pathloom.v1.LabelRange\x12-\n\x0c\x61void_labels\x18\x06 \x03(\x0b\x32\x17.pathloom.v1.LabelRange\x12*\n\x07options\x18\x07 \x01(\x0b\x32\x19.pathloom.v1.SolveOptions"\x9e\x02\n\x12\x42uildTreesResponse\x12%\n\x07outcome\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12 \n\x05trees\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Tree\x12&\n\x08left_out\x18\x03 \x03(\x0b\x32\x14.pathloom.v1.LeftOut\x12$\n\x05loads\x18\x04 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\x12\x14\n\x0ctotal_metric\x18\x05 \x01(\x01\x12&\n\x06proofs\x18\x06 \x03(\x0b\x32\x16.pathloom.v1.TreeProof\x12\x33\n\x0c\x61lternatives\x18\x07 \x03(\x0b\x32\x1d.pathloom.v1.AlternativeTrees"D\n\tTreeProof\x12&\n\x06prices\x18\x01 \x03(\x0b\x32\x16.pathloom.v1.PoolPrice\x12\x0f\n\x07weights\x18\x02 \x03(\x01"\xcf\x01\n\x10\x41lternativeTrees\x12"\n\x07\x66\x61ilure\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Risk\x12 \n\x05trees\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Tree\x12%\n\x07outcome\x18\x03 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12&\n\x08left_out\x18\x04 \x03(\x0b\x32\x14.pathloom.v1.LeftOut\x12&\n\x06proofs\x18\x05 \x03(\x0b\x32\x16.pathloom.v1.TreeProof"J\n\x17StreamBuildTreesRequest\x12/\n\x07request\x18\x01 \x01(\x0b\x32\x1e.pathloom.v1.BuildTreesRequest"\x83\x01\n\x18StreamBuildTreesResponse\x12)\n\x08progress\x18\x01 \x01(\x0b\x32\x15.pathloom.v1.ProgressH\x00\x12\x33\n\x08response\x18\x02 \x01(\x0b\x32\x1f.pathloom.v1.BuildTreesResponseH\x00\x42\x07\n\x05\x65vent"W\n\nRoutedFlow\x12\x1f\n\x04path\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Path\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\x12\x15\n\rtraffic_class\x18\x03 \x01(\r"\xf2\x01\n\x16\x43ompressRoutingRequest\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Network\x12(\n\x07routing\x18\x02 \x03(\x0b\x32\x17.pathloom.v1.RoutedFlow\x12,\n\x0blabel_range\x18\x03 \x01(\x0b\x32\x17.pathloom.v1.LabelRange\x12-\n\x0c\x61void_labels\x18\x04 \x03(\x0b\x32\x17.pathloom.v1.LabelRange\x12*\n\x07options\x18\x05 \x01(\x0b\x32\x19.pathloom.v1.SolveOptions"v\n\x17\x43ompressRoutingResponse\x12%\n\x07outcome\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12 \n\x05trees\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Tree\x12\x12\n\ntree_limit\x18\x03 \x01(\r"T\n\x1cStreamCompressRoutingRequest\x12\x34\n\x07request\x18\x01 \x01(\x0b\x32#.pathloom.v1.CompressRoutingRequest"\x8d\x01\n\x1dStreamCompressRoutingResponse\x12)\n\x08progress\x18\x01 \x01(\x0b\x32\x15.pathloom.v1.ProgressH\x00\x12\x38\n\x08response\x18\x02 \x01(\x0b\x32$.pathloom.v1.CompressRoutingResponseH\x00\x42\x07\n\x05\x65vent"O\n\x0cWeightedPath\x12\x1f\n\x04path\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Path\x12\x13\n\x06weight\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\t\n\x07_weight"\x8d\x01\n\tFixedFlow\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\x12(\n\x05paths\x18\x03 \x03(\x0b\x32\x19.pathloom.v1.WeightedPath\x12!\n\x06\x62\x61\x63kup\x18\x04 \x01(\x0b\x32\x11.pathloom.v1.Path\x12\x14\n\x0cuses_detours\x18\x05 \x01(\x08"T\n\nLinkDetour\x12\x0c\n\x04link\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12(\n\x05paths\x18\x03 \x03(\x0b\x32\x19.pathloom.v1.WeightedPath"\xed\x02\n\x12\x42uildTablesRequest\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Network\x12 \n\x05trees\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Tree\x12%\n\x05\x66lows\x18\x03 \x03(\x0b\x32\x16.pathloom.v1.FixedFlow\x12(\n\x07\x64\x65tours\x18\x04 \x03(\x0b\x32\x17.pathloom.v1.LinkDetour\x12\x33\n\x0c\x61lternatives\x18\x05 \x03(\x0b\x32\x1d.pathloom.v1.AlternativeTrees\x12\x30\n\rtable_options\x18\x06 \x01(\x0b\x32\x19.pathloom.v1.TableOptions\x12*\n\x08previous\x18\x07 \x03(\x0b\x32\x18.pathloom.v1.RouterTable\x12*\n\x07options\x18\x08 \x01(\x0b\x32\x19.pathloom.v1.SolveOptions"\xdd\x01\n\x13\x42uildTablesResponse\x12%\n\x07outcome\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12(\n\x06tables\x18\x02 \x03(\x0b\x32\x18.pathloom.v1.RouterTable\x12(\n\x06\x63ounts\x18\x03 \x01(\x0b\x32\x18.pathloom.v1.LabelCounts\x12$\n\x05loads\x18\x04 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\x12%\n\noverloaded\x18\x05 \x03(\x0b\x32\x11.pathloom.v1.Pool*\x94\x01\n\rTreeObjective\x12\x1e\n\x1aTREE_OBJECTIVE_UNSPECIFIED\x10\x00\x12\x1d\n\x19TREE_OBJECTIVE_MOST_VALUE\x10\x01\x12#\n\x1fTREE_OBJECTIVE_PEAK_UTILISATION\x10\x02\x12\x1f\n\x1bTREE_OBJECTIVE_TOTAL_METRIC\x10\x03\x32\xe2\x03\n\x0cLabelService\x12M\n\nBuildTrees\x12\x1e.pathloom.v1.BuildTreesRequest\x1a\x1f.pathloom.v1.BuildTreesResponse\x12\x61\n\x10StreamBuildTrees\x12$.pathloom.v1.StreamBuildTreesRequest\x1a%.pathloom.v1.StreamBuildTreesResponse0\x01\x12\\\n\x0f\x43ompressRouting\x12#.pathloom.v1.CompressRoutingRequest\x1a$.pathloom.v1.CompressRoutingResponse\x12p\n\x15StreamCompressRouting\x12).pathloom.v1.StreamCompressRoutingRequest\x1a*.pathloom.v1.StreamCompressRoutingResponse0\x01\x12P\n\x0b\x42uildTables\x12\x1f.pathloom.v1.BuildTablesRequest\x1a .pathloom.v1.BuildTablesResponseb\x06proto3'
-)
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18pathloom/v1/labels.proto\x12\x0bpathloom.v1\x1a\x1cpathloom/v1/forwarding.proto\x1a\x19pathloom/v1/network.proto\x1a\x19pathloom/v1/outcome.proto\"\x95\x01\n\x04Tree\x12\x13\n\x0b\x64\x65stination\x18\x01 \x01(\t\x12\r\n\x05label\x18\x02 \x01(\r\x12\'\n\tnext_hops\x18\x03 \x03(\x0b\x32\x14.pathloom.v1.TreeHop\x12)\n\x07ingress\x18\x04 \x03(\x0b\x32\x18.pathloom.v1.TreeIngress\x12\x15\n\rtraffic_class\x18\x05 \x01(\r\"%\n\x07TreeHop\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x0c\n\x04link\x18\x02 \x01(\t\".\n\x0bTreeIngress\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\"\xbd\x02\n\x11\x42uildTreesRequest\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Network\x12$\n\x07\x64\x65mands\x18\x02 \x03(\x0b\x32\x13.pathloom.v1.Demand\x12-\n\tobjective\x18\x03 \x01(\x0e\x32\x1a.pathloom.v1.TreeObjective\x12#\n\x08\x66\x61ilures\x18\x04 \x03(\x0b\x32\x11.pathloom.v1.Risk\x12,\n\x0blabel_range\x18\x05 \x01(\x0b\x32\x17.pathloom.v1.LabelRange\x12-\n\x0c\x61void_labels\x18\x06 \x03(\x0b\x32\x17.pathloom.v1.LabelRange\x12*\n\x07options\x18\x07 \x01(\x0b\x32\x19.pathloom.v1.SolveOptions\"\x9e\x02\n\x12\x42uildTreesResponse\x12%\n\x07outcome\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12 \n\x05trees\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Tree\x12&\n\x08left_out\x18\x03 \x03(\x0b\x32\x14.pathloom.v1.LeftOut\x12$\n\x05loads\x18\x04 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\x12\x14\n\x0ctotal_metric\x18\x05 \x01(\x01\x12&\n\x06proofs\x18\x06 \x03(\x0b\x32\x16.pathloom.v1.TreeProof\x12\x33\n\x0c\x61lternatives\x18\x07 \x03(\x0b\x32\x1d.pathloom.v1.AlternativeTrees\"D\n\tTreeProof\x12&\n\x06prices\x18\x01 \x03(\x0b\x32\x16.pathloom.v1.PoolPrice\x12\x0f\n\x07weights\x18\x02 \x03(\x01\"\xcf\x01\n\x10\x41lternativeTrees\x12\"\n\x07\x66\x61ilure\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Risk\x12 \n\x05trees\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Tree\x12%\n\x07outcome\x18\x03 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12&\n\x08left_out\x18\x04 \x03(\x0b\x32\x14.pathloom.v1.LeftOut\x12&\n\x06proofs\x18\x05 \x03(\x0b\x32\x16.pathloom.v1.TreeProof\"J\n\x17StreamBuildTreesRequest\x12/\n\x07request\x18\x01 \x01(\x0b\x32\x1e.pathloom.v1.BuildTreesRequest\"\x83\x01\n\x18StreamBuildTreesResponse\x12)\n\x08progress\x18\x01 \x01(\x0b\x32\x15.pathloom.v1.ProgressH\x00\x12\x33\n\x08response\x18\x02 \x01(\x0b\x32\x1f.pathloom.v1.BuildTreesResponseH\x00\x42\x07\n\x05\x65vent\"W\n\nRoutedFlow\x12\x1f\n\x04path\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Path\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\x12\x15\n\rtraffic_class\x18\x03 \x01(\r\"\xf2\x01\n\x16\x43ompressRoutingRequest\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Network\x12(\n\x07routing\x18\x02 \x03(\x0b\x32\x17.pathloom.v1.RoutedFlow\x12,\n\x0blabel_range\x18\x03 \x01(\x0b\x32\x17.pathloom.v1.LabelRange\x12-\n\x0c\x61void_labels\x18\x04 \x03(\x0b\x32\x17.pathloom.v1.LabelRange\x12*\n\x07options\x18\x05 \x01(\x0b\x32\x19.pathloom.v1.SolveOptions\"v\n\x17\x43ompressRoutingResponse\x12%\n\x07outcome\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12 \n\x05trees\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Tree\x12\x12\n\ntree_limit\x18\x03 \x01(\r\"T\n\x1cStreamCompressRoutingRequest\x12\x34\n\x07request\x18\x01 \x01(\x0b\x32#.pathloom.v1.CompressRoutingRequest\"\x8d\x01\n\x1dStreamCompressRoutingResponse\x12)\n\x08progress\x18\x01 \x01(\x0b\x32\x15.pathloom.v1.ProgressH\x00\x12\x38\n\x08response\x18\x02 \x01(\x0b\x32$.pathloom.v1.CompressRoutingResponseH\x00\x42\x07\n\x05\x65vent\"O\n\x0cWeightedPath\x12\x1f\n\x04path\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Path\x12\x13\n\x06weight\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\t\n\x07_weight\"\x8d\x01\n\tFixedFlow\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\x12(\n\x05paths\x18\x03 \x03(\x0b\x32\x19.pathloom.v1.WeightedPath\x12!\n\x06\x62\x61\x63kup\x18\x04 \x01(\x0b\x32\x11.pathloom.v1.Path\x12\x14\n\x0cuses_detours\x18\x05 \x01(\x08\"T\n\nLinkDetour\x12\x0c\n\x04link\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12(\n\x05paths\x18\x03 \x03(\x0b\x32\x19.pathloom.v1.WeightedPath\"\xed\x02\n\x12\x42uildTablesRequest\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Network\x12 \n\x05trees\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Tree\x12%\n\x05\x66lows\x18\x03 \x03(\x0b\x32\x16.pathloom.v1.FixedFlow\x12(\n\x07\x64\x65tours\x18\x04 \x03(\x0b\x32\x17.pathloom.v1.LinkDetour\x12\x33\n\x0c\x61lternatives\x18\x05 \x03(\x0b\x32\x1d.pathloom.v1.AlternativeTrees\x12\x30\n\rtable_options\x18\x06 \x01(\x0b\x32\x19.pathloom.v1.TableOptions\x12*\n\x08previous\x18\x07 \x03(\x0b\x32\x18.pathloom.v1.RouterTable\x12*\n\x07options\x18\x08 \x01(\x0b\x32\x19.pathloom.v1.SolveOptions\"\xdd\x01\n\x13\x42uildTablesResponse\x12%\n\x07outcome\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12(\n\x06tables\x18\x02 \x03(\x0b\x32\x18.pathloom.v1.RouterTable\x12(\n\x06\x63ounts\x18\x03 \x01(\x0b\x32\x18.pathloom.v1.LabelCounts\x12$\n\x05loads\x18\x04 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\x12%\n\noverloaded\x18\x05 \x03(\x0b\x32\x11.pathloom.v1.Pool*\x94\x01\n\rTreeObjective\x12\x1e\n\x1aTREE_OBJECTIVE_UNSPECIFIED\x10\x00\x12\x1d\n\x19TREE_OBJECTIVE_MOST_VALUE\x10\x01\x12#\n\x1fTREE_OBJECTIVE_PEAK_UTILISATION\x10\x02\x12\x1f\n\x1bTREE_OBJECTIVE_TOTAL_METRIC\x10\x03\x32\xe2\x03\n\x0cLabelService\x12M\n\nBuildTrees\x12\x1e.pathloom.v1.BuildTreesRequest\x1a\x1f.pathloom.v1.BuildTreesResponse\x12\x61\n\x10StreamBuildTrees\x12$.pathloom.v1.StreamBuildTreesRequest\x1a%.pathloom.v1.StreamBuildTreesResponse0\x01\x12\\\n\x0f\x43ompressRouting\x12#.pathloom.v1.CompressRoutingRequest\x1a$.pathloom.v1.CompressRoutingResponse\x12p\n\x15StreamCompressRouting\x12).pathloom.v1.StreamCompressRoutingRequest\x1a*.pathloom.v1.StreamCompressRoutingResponse0\x01\x12P\n\x0b\x42uildTables\x12\x1f.pathloom.v1.BuildTablesRequest\x1a .pathloom.v1.BuildTablesResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
-_builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, "pathloom.v1.labels_pb2", _globals)
+_builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pathloom.v1.labels_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-    DESCRIPTOR._loaded_options = None
-    _globals["_TREEOBJECTIVE"]._serialized_start = 3051
-    _globals["_TREEOBJECTIVE"]._serialized_end = 3199
-    _globals["_TREE"]._serialized_start = 126
-    _globals["_TREE"]._serialized_end = 275
-    _globals["_TREEHOP"]._serialized_start = 277
-    _globals["_TREEHOP"]._serialized_end = 314
-    _globals["_TREEINGRESS"]._serialized_start = 316
-    _globals["_TREEINGRESS"]._serialized_end = 362
-    _globals["_BUILDTREESREQUEST"]._serialized_start = 365
-    _globals["_BUILDTREESREQUEST"]._serialized_end = 682
-    _globals["_BUILDTREESRESPONSE"]._serialized_start = 685
-    _globals["_BUILDTREESRESPONSE"]._serialized_end = 971
-    _globals["_TREEPROOF"]._serialized_start = 973
-    _globals["_TREEPROOF"]._serialized_end = 1041
-    _globals["_ALTERNATIVETREES"]._serialized_start = 1044
-    _globals["_ALTERNATIVETREES"]._serialized_end = 1251
-    _globals["_STREAMBUILDTREESREQUEST"]._serialized_start = 1253
-    _globals["_STREAMBUILDTREESREQUEST"]._serialized_end = 1327
-    _globals["_STREAMBUILDTREESRESPONSE"]._serialized_start = 1330
-    _globals["_STREAMBUILDTREESRESPONSE"]._serialized_end = 1461
-    _globals["_ROUTEDFLOW"]._serialized_start = 1463
-    _globals["_ROUTEDFLOW"]._serialized_end = 1550
-    _globals["_COMPRESSROUTINGREQUEST"]._serialized_start = 1553
-    _globals["_COMPRESSROUTINGREQUEST"]._serialized_end = 1795
-    _globals["_COMPRESSROUTINGRESPONSE"]._serialized_start = 1797
-    _globals["_COMPRESSROUTINGRESPONSE"]._serialized_end = 1915
-    _globals["_STREAMCOMPRESSROUTINGREQUEST"]._serialized_start = 1917
-    _globals["_STREAMCOMPRESSROUTINGREQUEST"]._serialized_end = 2001
-    _globals["_STREAMCOMPRESSROUTINGRESPONSE"]._serialized_start = 2004
-    _globals["_STREAMCOMPRESSROUTINGRESPONSE"]._serialized_end = 2145
-    _globals["_WEIGHTEDPATH"]._serialized_start = 2147
-    _globals["_WEIGHTEDPATH"]._serialized_end = 2226
-    _globals["_FIXEDFLOW"]._serialized_start = 2229
-    _globals["_FIXEDFLOW"]._serialized_end = 2370
-    _globals["_LINKDETOUR"]._serialized_start = 2372
-    _globals["_LINKDETOUR"]._serialized_end = 2456
-    _globals["_BUILDTABLESREQUEST"]._serialized_start = 2459
-    _globals["_BUILDTABLESREQUEST"]._serialized_end = 2824
-    _globals["_BUILDTABLESRESPONSE"]._serialized_start = 2827
-    _globals["_BUILDTABLESRESPONSE"]._serialized_end = 3048
-    _globals["_LABELSERVICE"]._serialized_start = 3202
-    _globals["_LABELSERVICE"]._serialized_end = 3684
+  DESCRIPTOR._loaded_options = None
+  _globals['_TREEOBJECTIVE']._serialized_start=3051
+  _globals['_TREEOBJECTIVE']._serialized_end=3199
+  _globals['_TREE']._serialized_start=126
+  _globals['_TREE']._serialized_end=275
+  _globals['_TREEHOP']._serialized_start=277
+  _globals['_TREEHOP']._serialized_end=314
+  _globals['_TREEINGRESS']._serialized_start=316
+  _globals['_TREEINGRESS']._serialized_end=362
+  _globals['_BUILDTREESREQUEST']._serialized_start=365
+  _globals['_BUILDTREESREQUEST']._serialized_end=682
+  _globals['_BUILDTREESRESPONSE']._serialized_start=685
+  _globals['_BUILDTREESRESPONSE']._serialized_end=971
+  _globals['_TREEPROOF']._serialized_start=973
+  _globals['_TREEPROOF']._serialized_end=1041
+  _globals['_ALTERNATIVETREES']._serialized_start=1044
+  _globals['_ALTERNATIVETREES']._serialized_end=1251
+  _globals['_STREAMBUILDTREESREQUEST']._serialized_start=1253
+  _globals['_STREAMBUILDTREESREQUEST']._serialized_end=1327
+  _globals['_STREAMBUILDTREESRESPONSE']._serialized_start=1330
+  _globals['_STREAMBUILDTREESRESPONSE']._serialized_end=1461
+  _globals['_ROUTEDFLOW']._serialized_start=1463
+  _globals['_ROUTEDFLOW']._serialized_end=1550
+  _globals['_COMPRESSROUTINGREQUEST']._serialized_start=1553
+  _globals['_COMPRESSROUTINGREQUEST']._serialized_end=1795
+  _globals['_COMPRESSROUTINGRESPONSE']._serialized_start=1797
+  _globals['_COMPRESSROUTINGRESPONSE']._serialized_end=1915
+  _globals['_STREAMCOMPRESSROUTINGREQUEST']._serialized_start=1917
+  _globals['_STREAMCOMPRESSROUTINGREQUEST']._serialized_end=2001
+  _globals['_STREAMCOMPRESSROUTINGRESPONSE']._serialized_start=2004
+  _globals['_STREAMCOMPRESSROUTINGRESPONSE']._serialized_end=2145
+  _globals['_WEIGHTEDPATH']._serialized_start=2147
+  _globals['_WEIGHTEDPATH']._serialized_end=2226
+  _globals['_FIXEDFLOW']._serialized_start=2229
+  _globals['_FIXEDFLOW']._serialized_end=2370
+  _globals['_LINKDETOUR']._serialized_start=2372
+  _globals['_LINKDETOUR']._serialized_end=2456
+  _globals['_BUILDTABLESREQUEST']._serialized_start=2459
+  _globals['_BUILDTABLESREQUEST']._serialized_end=2824
+  _globals['_BUILDTABLESRESPONSE']._serialized_start=2827
+  _globals['_BUILDTABLESRESPONSE']._serialized_end=3048
+  _globals['_LABELSERVICE']._serialized_start=3202
+  _globals['_LABELSERVICE']._serialized_end=3684
 # @@protoc_insertion_point(module_scope)

@@ -514,11 +514,9 @@ class DesignMultilayerRequest(_message.Message):
     GENERATION_FIELD_NUMBER: _builtins.int
     INSTALLED_FIELD_NUMBER: _builtins.int
     DEFAULT_LINK_LIMIT_FIELD_NUMBER: _builtins.int
-    SURVIVE_SRLGS_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
     default_link_limit: _builtins.int
     """The limit of each physical link that `link_limits` does not name. Default: no limit."""
-    survive_srlgs: _builtins.bool
-    """Whether each SRLG of the physical network is a failure too. Default: only links and nodes fail."""
     @_builtins.property
     def network(self) -> _network_pb2.Network:
         """The physical network. Capacities and loads are not used: `link_limits` limits a fibre."""
@@ -558,6 +556,10 @@ class DesignMultilayerRequest(_message.Message):
     def installed(self) -> Global___InstalledEquipment:
         """Default: nothing."""
 
+    @_builtins.property
+    def failures(self) -> _containers.RepeatedScalarFieldContainer[_network_pb2.RiskKind.ValueType]:
+        """What may fail in the physical network besides links and nodes, which always may. Default: nothing else."""
+
     def __init__(
         self,
         *,
@@ -571,11 +573,11 @@ class DesignMultilayerRequest(_message.Message):
         generation: Global___LinkGeneration | None = ...,
         installed: Global___InstalledEquipment | None = ...,
         default_link_limit: _builtins.int | None = ...,
-        survive_srlgs: _builtins.bool = ...,
+        failures: _abc.Iterable[_network_pb2.RiskKind.ValueType] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_default_link_limit", b"_default_link_limit", "default_link_limit", b"default_link_limit", "generation", b"generation", "installed", b"installed", "network", b"network", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_default_link_limit", b"_default_link_limit", "cards", b"cards", "default_link_limit", b"default_link_limit", "demands", b"demands", "generation", b"generation", "installed", b"installed", "link_limits", b"link_limits", "logical_links", b"logical_links", "network", b"network", "options", b"options", "sites", b"sites", "survive_srlgs", b"survive_srlgs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_default_link_limit", b"_default_link_limit", "cards", b"cards", "default_link_limit", b"default_link_limit", "demands", b"demands", "failures", b"failures", "generation", b"generation", "installed", b"installed", "link_limits", b"link_limits", "logical_links", b"logical_links", "network", b"network", "options", b"options", "sites", b"sites"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__default_link_limit: _TypeAlias = _typing.Literal["default_link_limit"]  # noqa: Y015
     _WhichOneofArgType__default_link_limit: _TypeAlias = _typing.Literal["_default_link_limit", b"_default_link_limit"]  # noqa: Y015

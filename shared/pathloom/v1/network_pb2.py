@@ -4,68 +4,71 @@
 # source: pathloom/v1/network.proto
 # Protobuf Python Version: 6.33.5
 """Generated protocol buffer code."""
-
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import descriptor_pool as _descriptor_pool
 from google.protobuf import runtime_version as _runtime_version
 from google.protobuf import symbol_database as _symbol_database
 from google.protobuf.internal import builder as _builder
-
 _runtime_version.ValidateProtobufRuntimeVersion(
-    _runtime_version.Domain.PUBLIC, 6, 33, 5, "", "pathloom/v1/network.proto"
+    _runtime_version.Domain.PUBLIC,
+    6,
+    33,
+    5,
+    '',
+    'pathloom/v1/network.proto'
 )
 # @@protoc_insertion_point(imports)
 
 _sym_db = _symbol_database.Default()
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(
-    b'\n\x19pathloom/v1/network.proto\x12\x0bpathloom.v1"[\n\x07Network\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x05nodes\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Node\x12 \n\x05links\x18\x03 \x03(\x0b\x32\x11.pathloom.v1.Link"T\n\x04Node\x12\n\n\x02id\x18\x01 \x01(\t\x12-\n\x0b\x63oordinates\x18\x02 \x01(\x0b\x32\x18.pathloom.v1.Coordinates\x12\x11\n\trouter_id\x18\x03 \x01(\t"#\n\x0b\x43oordinates\x12\t\n\x01x\x18\x01 \x01(\x01\x12\t\n\x01y\x18\x02 \x01(\x01"\xbb\x03\n\x04Link\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x15\n\x08\x63\x61pacity\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12#\n\x04mode\x18\x05 \x01(\x0e\x32\x15.pathloom.v1.LinkMode\x12\x1d\n\x10reverse_capacity\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x13\n\x06metric\x18\x07 \x01(\x01H\x02\x88\x01\x01\x12\x1b\n\x0ereverse_metric\x18\x08 \x01(\x01H\x03\x88\x01\x01\x12\x12\n\x05\x64\x65lay\x18\t \x01(\x01H\x04\x88\x01\x01\x12\r\n\x05srlgs\x18\n \x03(\t\x12\x12\n\naffinities\x18\x0b \x03(\t\x12\x16\n\x0esource_address\x18\x0c \x01(\t\x12\x16\n\x0etarget_address\x18\r \x01(\t\x12%\n\x05state\x18\x0e \x01(\x0e\x32\x16.pathloom.v1.LinkState\x12\x0c\n\x04load\x18\x0f \x01(\x01\x12\x14\n\x0creverse_load\x18\x10 \x01(\x01\x42\x0b\n\t_capacityB\x13\n\x11_reverse_capacityB\t\n\x07_metricB\x11\n\x0f_reverse_metricB\x08\n\x06_delay"\x9d\x02\n\x06\x44\x65mand\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x11\n\tbandwidth\x18\x04 \x01(\x01\x12\x1c\n\x0f\x64iversification\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08priority\x18\x06 \x01(\r\x12\x12\n\x05value\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12+\n\nprotection\x18\x08 \x01(\x0e\x32\x17.pathloom.v1.Protection\x12\x12\n\nsplittable\x18\t \x01(\x08\x12\x31\n\x0b\x63onstraints\x18\n \x01(\x0b\x32\x1c.pathloom.v1.PathConstraintsB\x12\n\x10_diversificationB\x08\n\x06_value"\xdf\x01\n\x0fPathConstraints\x12\x15\n\x08max_hops\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x16\n\tmax_delay\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x13\n\x0binclude_any\x18\x03 \x03(\t\x12\x13\n\x0binclude_all\x18\x04 \x03(\t\x12\x13\n\x0b\x65xclude_any\x18\x05 \x03(\t\x12\x15\n\rexclude_nodes\x18\x06 \x03(\t\x12\x15\n\rexclude_links\x18\x07 \x03(\t\x12\x15\n\rexclude_srlgs\x18\x08 \x03(\tB\x0b\n\t_max_hopsB\x0c\n\n_max_delay"$\n\x04Path\x12\r\n\x05nodes\x18\x01 \x03(\t\x12\r\n\x05links\x18\x02 \x03(\t">\n\x08PathFlow\x12\x1f\n\x04path\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Path\x12\x11\n\tbandwidth\x18\x02 \x01(\x01"8\n\x05Route\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x1f\n\x04path\x18\x02 \x01(\x0b\x32\x11.pathloom.v1.Path";\n\x07PathSet\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12 \n\x05paths\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Path"$\n\x04Pool\x12\x0c\n\x04link\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t"\x99\x01\n\x08PoolLoad\x12\x1f\n\x04pool\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Pool\x12\x10\n\x08\x63\x61pacity\x18\x02 \x01(\x01\x12\x0f\n\x07working\x18\x03 \x01(\x01\x12\r\n\x05spare\x18\x04 \x01(\x01\x12\x10\n\x08residual\x18\x05 \x01(\x01\x12(\n\rworst_failure\x18\x06 \x01(\x0b\x32\x11.pathloom.v1.Risk";\n\tPoolPrice\x12\x1f\n\x04pool\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Pool\x12\r\n\x05price\x18\x02 \x01(\x01"7\n\x04Risk\x12#\n\x04kind\x18\x01 \x01(\x0e\x32\x15.pathloom.v1.RiskKind\x12\n\n\x02id\x18\x02 \x01(\t"d\n\x07LeftOut\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\x12!\n\x05\x63\x61use\x18\x03 \x01(\x0e\x32\x12.pathloom.v1.Cause\x12\x13\n\x0b\x65xplanation\x18\x04 \x01(\t*h\n\x08LinkMode\x12\x19\n\x15LINK_MODE_UNSPECIFIED\x10\x00\x12\x14\n\x10LINK_MODE_DUPLEX\x10\x01\x12\x15\n\x11LINK_MODE_ONE_WAY\x10\x02\x12\x14\n\x10LINK_MODE_SHARED\x10\x03*O\n\tLinkState\x12\x1a\n\x16LINK_STATE_UNSPECIFIED\x10\x00\x12\x11\n\rLINK_STATE_UP\x10\x01\x12\x13\n\x0fLINK_STATE_DOWN\x10\x02*Y\n\nProtection\x12\x1a\n\x16PROTECTION_UNSPECIFIED\x10\x00\x12\x15\n\x11PROTECTION_SHARED\x10\x01\x12\x18\n\x14PROTECTION_DEDICATED\x10\x02*a\n\x08RiskKind\x12\x19\n\x15RISK_KIND_UNSPECIFIED\x10\x00\x12\x12\n\x0eRISK_KIND_LINK\x10\x01\x12\x12\n\x0eRISK_KIND_NODE\x10\x02\x12\x12\n\x0eRISK_KIND_SRLG\x10\x03*\xa7\x01\n\x05\x43\x61use\x12\x15\n\x11\x43\x41USE_UNSPECIFIED\x10\x00\x12\x16\n\x12\x43\x41USE_DISCONNECTED\x10\x01\x12\x15\n\x11\x43\x41USE_CONSTRAINTS\x10\x02\x12\x13\n\x0f\x43\x41USE_OVERSIZED\x10\x03\x12\x14\n\x10\x43\x41USE_CONGESTION\x10\x04\x12\x17\n\x13\x43\x41USE_UNPROTECTABLE\x10\x05\x12\x14\n\x10\x43\x41USE_TIME_LIMIT\x10\x06\x62\x06proto3'
-)
+
+
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19pathloom/v1/network.proto\x12\x0bpathloom.v1\"[\n\x07Network\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x05nodes\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Node\x12 \n\x05links\x18\x03 \x03(\x0b\x32\x11.pathloom.v1.Link\"T\n\x04Node\x12\n\n\x02id\x18\x01 \x01(\t\x12-\n\x0b\x63oordinates\x18\x02 \x01(\x0b\x32\x18.pathloom.v1.Coordinates\x12\x11\n\trouter_id\x18\x03 \x01(\t\"#\n\x0b\x43oordinates\x12\t\n\x01x\x18\x01 \x01(\x01\x12\t\n\x01y\x18\x02 \x01(\x01\"\xbb\x03\n\x04Link\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x15\n\x08\x63\x61pacity\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12#\n\x04mode\x18\x05 \x01(\x0e\x32\x15.pathloom.v1.LinkMode\x12\x1d\n\x10reverse_capacity\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x13\n\x06metric\x18\x07 \x01(\x01H\x02\x88\x01\x01\x12\x1b\n\x0ereverse_metric\x18\x08 \x01(\x01H\x03\x88\x01\x01\x12\x12\n\x05\x64\x65lay\x18\t \x01(\x01H\x04\x88\x01\x01\x12\r\n\x05srlgs\x18\n \x03(\t\x12\x12\n\naffinities\x18\x0b \x03(\t\x12\x16\n\x0esource_address\x18\x0c \x01(\t\x12\x16\n\x0etarget_address\x18\r \x01(\t\x12%\n\x05state\x18\x0e \x01(\x0e\x32\x16.pathloom.v1.LinkState\x12\x0c\n\x04load\x18\x0f \x01(\x01\x12\x14\n\x0creverse_load\x18\x10 \x01(\x01\x42\x0b\n\t_capacityB\x13\n\x11_reverse_capacityB\t\n\x07_metricB\x11\n\x0f_reverse_metricB\x08\n\x06_delay\"\x9d\x02\n\x06\x44\x65mand\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x11\n\tbandwidth\x18\x04 \x01(\x01\x12\x1c\n\x0f\x64iversification\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08priority\x18\x06 \x01(\r\x12\x12\n\x05value\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12+\n\nprotection\x18\x08 \x01(\x0e\x32\x17.pathloom.v1.Protection\x12\x12\n\nsplittable\x18\t \x01(\x08\x12\x31\n\x0b\x63onstraints\x18\n \x01(\x0b\x32\x1c.pathloom.v1.PathConstraintsB\x12\n\x10_diversificationB\x08\n\x06_value\"\xdf\x01\n\x0fPathConstraints\x12\x15\n\x08max_hops\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x16\n\tmax_delay\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x13\n\x0binclude_any\x18\x03 \x03(\t\x12\x13\n\x0binclude_all\x18\x04 \x03(\t\x12\x13\n\x0b\x65xclude_any\x18\x05 \x03(\t\x12\x15\n\rexclude_nodes\x18\x06 \x03(\t\x12\x15\n\rexclude_links\x18\x07 \x03(\t\x12\x15\n\rexclude_srlgs\x18\x08 \x03(\tB\x0b\n\t_max_hopsB\x0c\n\n_max_delay\"$\n\x04Path\x12\r\n\x05nodes\x18\x01 \x03(\t\x12\r\n\x05links\x18\x02 \x03(\t\">\n\x08PathFlow\x12\x1f\n\x04path\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Path\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\"8\n\x05Route\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x1f\n\x04path\x18\x02 \x01(\x0b\x32\x11.pathloom.v1.Path\";\n\x07PathSet\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12 \n\x05paths\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Path\"$\n\x04Pool\x12\x0c\n\x04link\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\"\x99\x01\n\x08PoolLoad\x12\x1f\n\x04pool\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Pool\x12\x10\n\x08\x63\x61pacity\x18\x02 \x01(\x01\x12\x0f\n\x07working\x18\x03 \x01(\x01\x12\r\n\x05spare\x18\x04 \x01(\x01\x12\x10\n\x08residual\x18\x05 \x01(\x01\x12(\n\rworst_failure\x18\x06 \x01(\x0b\x32\x11.pathloom.v1.Risk\";\n\tPoolPrice\x12\x1f\n\x04pool\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Pool\x12\r\n\x05price\x18\x02 \x01(\x01\"7\n\x04Risk\x12#\n\x04kind\x18\x01 \x01(\x0e\x32\x15.pathloom.v1.RiskKind\x12\n\n\x02id\x18\x02 \x01(\t\"d\n\x07LeftOut\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\x12!\n\x05\x63\x61use\x18\x03 \x01(\x0e\x32\x12.pathloom.v1.Cause\x12\x13\n\x0b\x65xplanation\x18\x04 \x01(\t*h\n\x08LinkMode\x12\x19\n\x15LINK_MODE_UNSPECIFIED\x10\x00\x12\x14\n\x10LINK_MODE_DUPLEX\x10\x01\x12\x15\n\x11LINK_MODE_ONE_WAY\x10\x02\x12\x14\n\x10LINK_MODE_SHARED\x10\x03*O\n\tLinkState\x12\x1a\n\x16LINK_STATE_UNSPECIFIED\x10\x00\x12\x11\n\rLINK_STATE_UP\x10\x01\x12\x13\n\x0fLINK_STATE_DOWN\x10\x02*Y\n\nProtection\x12\x1a\n\x16PROTECTION_UNSPECIFIED\x10\x00\x12\x15\n\x11PROTECTION_SHARED\x10\x01\x12\x18\n\x14PROTECTION_DEDICATED\x10\x02*a\n\x08RiskKind\x12\x19\n\x15RISK_KIND_UNSPECIFIED\x10\x00\x12\x12\n\x0eRISK_KIND_LINK\x10\x01\x12\x12\n\x0eRISK_KIND_NODE\x10\x02\x12\x12\n\x0eRISK_KIND_SRLG\x10\x03*\xa7\x01\n\x05\x43\x61use\x12\x15\n\x11\x43\x41USE_UNSPECIFIED\x10\x00\x12\x16\n\x12\x43\x41USE_DISCONNECTED\x10\x01\x12\x15\n\x11\x43\x41USE_CONSTRAINTS\x10\x02\x12\x13\n\x0f\x43\x41USE_OVERSIZED\x10\x03\x12\x14\n\x10\x43\x41USE_CONGESTION\x10\x04\x12\x17\n\x13\x43\x41USE_UNPROTECTABLE\x10\x05\x12\x14\n\x10\x43\x41USE_TIME_LIMIT\x10\x06\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
-_builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, "pathloom.v1.network_pb2", _globals)
+_builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pathloom.v1.network_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-    DESCRIPTOR._loaded_options = None
-    _globals["_LINKMODE"]._serialized_start = 1853
-    _globals["_LINKMODE"]._serialized_end = 1957
-    _globals["_LINKSTATE"]._serialized_start = 1959
-    _globals["_LINKSTATE"]._serialized_end = 2038
-    _globals["_PROTECTION"]._serialized_start = 2040
-    _globals["_PROTECTION"]._serialized_end = 2129
-    _globals["_RISKKIND"]._serialized_start = 2131
-    _globals["_RISKKIND"]._serialized_end = 2228
-    _globals["_CAUSE"]._serialized_start = 2231
-    _globals["_CAUSE"]._serialized_end = 2398
-    _globals["_NETWORK"]._serialized_start = 42
-    _globals["_NETWORK"]._serialized_end = 133
-    _globals["_NODE"]._serialized_start = 135
-    _globals["_NODE"]._serialized_end = 219
-    _globals["_COORDINATES"]._serialized_start = 221
-    _globals["_COORDINATES"]._serialized_end = 256
-    _globals["_LINK"]._serialized_start = 259
-    _globals["_LINK"]._serialized_end = 702
-    _globals["_DEMAND"]._serialized_start = 705
-    _globals["_DEMAND"]._serialized_end = 990
-    _globals["_PATHCONSTRAINTS"]._serialized_start = 993
-    _globals["_PATHCONSTRAINTS"]._serialized_end = 1216
-    _globals["_PATH"]._serialized_start = 1218
-    _globals["_PATH"]._serialized_end = 1254
-    _globals["_PATHFLOW"]._serialized_start = 1256
-    _globals["_PATHFLOW"]._serialized_end = 1318
-    _globals["_ROUTE"]._serialized_start = 1320
-    _globals["_ROUTE"]._serialized_end = 1376
-    _globals["_PATHSET"]._serialized_start = 1378
-    _globals["_PATHSET"]._serialized_end = 1437
-    _globals["_POOL"]._serialized_start = 1439
-    _globals["_POOL"]._serialized_end = 1475
-    _globals["_POOLLOAD"]._serialized_start = 1478
-    _globals["_POOLLOAD"]._serialized_end = 1631
-    _globals["_POOLPRICE"]._serialized_start = 1633
-    _globals["_POOLPRICE"]._serialized_end = 1692
-    _globals["_RISK"]._serialized_start = 1694
-    _globals["_RISK"]._serialized_end = 1749
-    _globals["_LEFTOUT"]._serialized_start = 1751
-    _globals["_LEFTOUT"]._serialized_end = 1851
+  DESCRIPTOR._loaded_options = None
+  _globals['_LINKMODE']._serialized_start=1853
+  _globals['_LINKMODE']._serialized_end=1957
+  _globals['_LINKSTATE']._serialized_start=1959
+  _globals['_LINKSTATE']._serialized_end=2038
+  _globals['_PROTECTION']._serialized_start=2040
+  _globals['_PROTECTION']._serialized_end=2129
+  _globals['_RISKKIND']._serialized_start=2131
+  _globals['_RISKKIND']._serialized_end=2228
+  _globals['_CAUSE']._serialized_start=2231
+  _globals['_CAUSE']._serialized_end=2398
+  _globals['_NETWORK']._serialized_start=42
+  _globals['_NETWORK']._serialized_end=133
+  _globals['_NODE']._serialized_start=135
+  _globals['_NODE']._serialized_end=219
+  _globals['_COORDINATES']._serialized_start=221
+  _globals['_COORDINATES']._serialized_end=256
+  _globals['_LINK']._serialized_start=259
+  _globals['_LINK']._serialized_end=702
+  _globals['_DEMAND']._serialized_start=705
+  _globals['_DEMAND']._serialized_end=990
+  _globals['_PATHCONSTRAINTS']._serialized_start=993
+  _globals['_PATHCONSTRAINTS']._serialized_end=1216
+  _globals['_PATH']._serialized_start=1218
+  _globals['_PATH']._serialized_end=1254
+  _globals['_PATHFLOW']._serialized_start=1256
+  _globals['_PATHFLOW']._serialized_end=1318
+  _globals['_ROUTE']._serialized_start=1320
+  _globals['_ROUTE']._serialized_end=1376
+  _globals['_PATHSET']._serialized_start=1378
+  _globals['_PATHSET']._serialized_end=1437
+  _globals['_POOL']._serialized_start=1439
+  _globals['_POOL']._serialized_end=1475
+  _globals['_POOLLOAD']._serialized_start=1478
+  _globals['_POOLLOAD']._serialized_end=1631
+  _globals['_POOLPRICE']._serialized_start=1633
+  _globals['_POOLPRICE']._serialized_end=1692
+  _globals['_RISK']._serialized_start=1694
+  _globals['_RISK']._serialized_end=1749
+  _globals['_LEFTOUT']._serialized_start=1751
+  _globals['_LEFTOUT']._serialized_end=1851
 # @@protoc_insertion_point(module_scope)

@@ -48,7 +48,7 @@ def test_a_plan_that_leaves_demands_out_still_prints_json(as_file):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ('{"network": {"nodes": [}', "line 1"),
+        ('{"network": {"nodes": [}', "bad.json:1: "),
         ('{"demands": [{"id": "d", "source": "A", "target": "A"}]}', "demands[0].source: unknown node 'A'"),
         (
             '{"network": {"nodes": [{"id": "A"}], "links": [{"id": "l", "source": "A", "target": "A"}]}}',

@@ -71,7 +71,7 @@ def random_request(rng):
             fibre.srlgs.append("duct")
         if rng.random() < 0.02:
             fibre.state = network_pb2.LINK_STATE_DOWN
-    request.survive_srlgs = rng.random() < 0.3
+    request.failures.extend([network_pb2.RISK_KIND_SRLG] if rng.random() < 0.3 else [])
     if rng.random() < 0.2:
         request.installed.sites.add(node="A", design="shelf", cards={"dense": 1})
     if rng.random() < 0.2 and not any(fibre.state for fibre in request.network.links):

@@ -92,6 +92,8 @@ def paths_with_risks(request, demand):
             demand.source,
             demand.target,
         }
-        risks[link.id] |= {name for x in under for name in x.srlgs if request.survive_srlgs}
+        risks[link.id] |= {
+            name for x in under for name in x.srlgs if network_pb2.RISK_KIND_SRLG in request.failures
+        }
     paths = simple_paths(logical, demand.source, demand.target, demand.constraints)
     return [(list(path.links), set().union(*(risks[link] for link in path.links))) for path in paths]

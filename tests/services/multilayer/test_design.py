@@ -46,7 +46,7 @@ def test_a_path_that_doubles_back_over_a_fibre_is_lost_only_once():
 def test_a_routing_that_no_disjoint_paths_make_up_is_found():
     # Each two of the three links share a duct, so each may carry one unit of three.
     request = sketch("A-X X-B A-Y Y-B A-Z Z-B", "AXB AYB AZB", "A-B:3", diversification=0.7)
-    request.survive_srlgs = True
+    request.failures.append(network_pb2.RISK_KIND_SRLG)
     for fibre, ducts in zip(request.network.links[::2], ("pq", "qr", "rp"), strict=True):
         fibre.srlgs.extend(ducts)
     response = solve(request)

@@ -19,7 +19,7 @@ def shift_flow(_, response):
 
 
 def share_a_duct(request, _):
-    request.survive_srlgs = True
+    request.failures.append(network_pb2.RISK_KIND_SRLG)
     for fibre in request.network.links[::2]:
         fibre.srlgs.append("duct")
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pathloom.cli.flags import JsonFlag, with_flags
+from pathloom.cli.flags import JsonFlag, SaveRequest, enum_value, with_flags
 from pathloom.cli.solving import naming_files, solver_command
 from pathloom.cli.target import Target, target_flags
 
@@ -28,21 +28,22 @@ def multilayer(
             min=0, max=_MOST_PER_FIBRE, help="Logical links per fibre, in place of the file's limits."
         ),
     ] = None,
-    survive_srlgs: Annotated[
-        bool, typer.Option("--survive-srlgs", help="Each SRLG of the physical network is a failure too.")
-    ] = False,
+    failures: Annotated[
+        list[str] | None, typer.Option(metavar="KIND", help="What fails besides links and nodes: srlg.")
+    ] = None,
     save_network: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the logical network, for the other commands.")
     ] = None,
 ) -> Callable[[Any], None]:
     """Design hardware, logical links and routing that survive fibre cuts."""
     from pathloom.cli.output import json_text, write_file
+    from pathloom.v1.network_pb2 import RiskKind
 
     if link_limit is not None:
         request.ClearField("link_limits")
         request.default_link_limit = link_limit
-    if survive_srlgs:
-        request.survive_srlgs = True
+    if failures:
+        request.failures[:] = [enum_value(RiskKind, kind, "--failures") for kind in failures]
 
     def afterwards(response: Any) -> None:
         if save_network and response.HasField("logical_network"):
@@ -59,7 +60,11 @@ def sweep(
     limits: Annotated[
         list[int] | None,
         typer.Option(
-            "--limit", min=0, max=_MOST_PER_FIBRE, help="Repeat for each step. Default: 1, 2, 3, 5, 10."
+            "--limit",
+            metavar="N",
+            min=0,
+            max=_MOST_PER_FIBRE,
+            help="Repeat for each step. Default: 1, 2, 3, 5, 10.",
         ),
     ] = None,
     as_json: JsonFlag = False,
@@ -72,6 +77,7 @@ def sweep(
     progress: Annotated[
         bool, typer.Option("--progress", help="Log progress lines on standard error.")
     ] = False,
+    save_request: SaveRequest = None,
 ) -> None:
     """Show the cost of a multilayer design against the limit on logical links per fibre."""
     with target.prepared("multilayer.SweepLinkLimit") as call:
@@ -84,6 +90,8 @@ def sweep(
         design = load_request(pb.DesignMultilayerRequest, file).request
         request = pb.SweepLinkLimitRequest(design=design, limits=limits, options=design.options)
         request.options.MergeFrom(type(request.options)(time_limit=time_limit, gap=gap))
+        if save_request:
+            output.write_file(save_request, output.json_text(request, indent=1))
         with naming_files(file), progress_line(progress) as on_progress:
             response = call(request, on_progress)
     if as_json:

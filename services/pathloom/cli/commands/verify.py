@@ -28,6 +28,7 @@ CHECKS = {
     "tables": ("labels.BuildTables", "forwarding:verify_tables"),
     "hose": ("hose.DesignHose", "hose:verify_hose"),
     "multilayer": ("multilayer.DesignMultilayer", "multilayer:verify_multilayer"),
+    "sweep": ("multilayer.SweepLinkLimit", "multilayer:verify_sweep"),
 }
 
 
@@ -49,7 +50,11 @@ def verify(
     if kind not in CHECKS:
         raise InputError("kind", f"{kind!r} is not one of {', '.join(CHECKS)}")
     rpc, check = CHECKS[kind]
-    asked = load_request(message_class(find_method(rpc).input_type), request, None, options).request
+    asked_type = message_class(find_method(rpc).input_type)
+    if "network" in asked_type.DESCRIPTOR.fields_by_name:
+        asked = load_request(asked_type, request, None, options).request
+    else:
+        asked = load_message(asked_type, request)
     answer = load_message(message_class(find_method(rpc).output_type), response)
     try:
         if not answer.outcome.status:

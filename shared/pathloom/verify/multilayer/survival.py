@@ -20,7 +20,8 @@ def check_routes(
         demand.id for demand in request.demands
     }
     require(one_each, "there is not exactly one route per demand")
-    risks = {name: _risks(link, request.survive_srlgs) for name, link in links.items()}
+    with_srlgs = network_pb2.RISK_KIND_SRLG in request.failures
+    risks = {name: _risks(link, with_srlgs) for name, link in links.items()}
     load: Counter[str] = Counter()
     for demand in request.demands:
         name, need = f"demand {demand.id}", math.ceil(demand.bandwidth)

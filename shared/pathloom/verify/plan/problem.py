@@ -8,7 +8,7 @@ import numpy as np
 
 from pathloom.network.arrays import Ints
 from pathloom.network.demands import ALL_CONSTRAINTS, Demands, read_demands
-from pathloom.network.failures import Failures
+from pathloom.network.failures import Failures, check_risk_kinds
 from pathloom.network.graph import Graph
 from pathloom.network.read_network import read_network
 from pathloom.network.validation import Faults
@@ -66,9 +66,8 @@ def read_plan_problem(request: pb.PlanRequest, logical: network_pb2.Network | No
 
 
 def _check_options(request: pb.PlanRequest) -> None:
+    check_risk_kinds(request.failures)
     faults = Faults()
-    for i, kind in enumerate(request.failures):
-        faults.known_enum(f"failures[{i}]", kind, network_pb2.RiskKind.values())
     faults.known_enum("design_method", request.design_method, restoration_pb2.DesignMethod.values())
     faults.known_enum("placement_method", request.placement_method, placement_pb2.PlacementMethod.values())
     faults.known_enum(
