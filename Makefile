@@ -5,9 +5,15 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: setup demo test lint check-install stubs bench clean
 
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(INSTALL) -e .
+	touch $@
+
+$(VENV)/dev-installed: $(VENV)/installed
+	$(INSTALL) -e '.[dev]'
 	touch $@
 
 setup: $(VENV)/installed
@@ -16,10 +22,10 @@ setup: $(VENV)/installed
 demo: setup
 	$(BIN)/pathloom plan topohub:sndlib/germany50 --capacity 400 --protect shared --time-limit 10 --report plan.html
 
-test: setup
+test: setup $(VENV)/dev-installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-lint: $(VENV)/installed
+lint: $(VENV)/dev-installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -31,12 +37,12 @@ lint: $(VENV)/installed
 check-install:
 	PYTHON=$(PYTHON) tools/check_install.sh
 
-stubs: $(VENV)/installed
+stubs: $(VENV)/dev-installed
 	$(BIN)/python tools/generate_stubs.py
 
 # One at a time, since each needs the machine to itself.
 BENCHMARKS ?= pathset placement restoration labels hose admission multilayer coordinator load formats report
-bench: setup
+bench: setup $(VENV)/dev-installed
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 clean:

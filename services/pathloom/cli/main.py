@@ -79,7 +79,9 @@ def main() -> None:
     try:
         build_app()(prog_name="pathloom")
     except PathloomError as error:
-        print(f"pathloom: {error}", file=sys.stderr)
+        from pathloom.cli.output import printable
+
+        print("pathloom:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(exit_code_for(error))
     except Exception as error:
         if debugging:

@@ -1,5 +1,6 @@
 """What a server and its worker say to each other, pickled over a private socket pair."""
 
+import itertools
 import math
 import pickle
 import struct
@@ -35,6 +36,7 @@ class Job:
     streamed: bool = False  # the request is wrapped for the streaming variant
     wants_progress: bool = False
     expires: float = math.inf  # the caller's deadline, on the monotonic clock that processes share
+    number: int = field(default_factory=itertools.count().__next__)
 
 
 class Cancel:
@@ -53,6 +55,7 @@ class Started:
 @dataclass(frozen=True)
 class Progressed:
     progress: bytes
+    job: int
 
 
 @dataclass(frozen=True)

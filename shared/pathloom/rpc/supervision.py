@@ -57,7 +57,11 @@ class Supervision:
         match frame:
             case frames.Started(time_limit):
                 self._kill_at = time.monotonic() + time_limit * (1 + _GRACE_SHARE) + _GRACE_SECONDS
-            case frames.Progressed() | frames.PeerCalled():
+            case frames.Progressed(job=job):
+                # A thread of the previous job may have had a last word.
+                if job == self._job.number:
+                    self._observe(frame)
+            case frames.PeerCalled():
                 self._observe(frame)
             case frames.Answer(final=False):
                 self._kept = frame

@@ -67,6 +67,9 @@ class Worker:
         self._process.wait()
         with contextlib.suppress(RuntimeError):  # the event loop may already be closed
             (self._writer or self._socket).close()
+            if self._listener:
+                self._listener.cancel()
+                self._inbox.put_nowait(None)
 
     async def _listen(self, reader: asyncio.StreamReader) -> None:
         with contextlib.suppress(asyncio.IncompleteReadError, ConnectionError):

@@ -59,12 +59,12 @@ class _JobListener(Listener):
     keeps_answers = True
 
     def __init__(self, server: _Server, job: frames.Job, cancelled: threading.Event) -> None:
-        self._server, self._cancelled = server, cancelled
+        self._server, self._number, self._cancelled = server, job.number, cancelled
         self.wants_progress = job.wants_progress
 
     def progress(self, progress: outcome_pb2.Progress) -> None:
         if self.wants_progress:
-            self._server.send(frames.Progressed(progress.SerializeToString()))
+            self._server.send(frames.Progressed(progress.SerializeToString(), self._number))
 
     def answer(self, response: Message) -> None:
         self._server.send(_answer(response, final=False))

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 
 from pathloom.errors import InputError, Violation
@@ -20,6 +21,8 @@ def solve(request, run):
         case "patient":
             while not run.deadline.expired:
                 time.sleep(0.01)
+        case "lingering":
+            threading.Timer(0.2, run.report, ["late"]).start()
         case "deaf":
             time.sleep(300)
         case "deaf with an answer":

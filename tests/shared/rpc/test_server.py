@@ -74,6 +74,13 @@ def test_a_call_is_streamed_counted_and_logged(server, client):
     assert server.metric("pathloom_solves_total", service="pathset", status="feasible") >= 1
 
 
+def test_late_progress_of_one_call_never_reaches_the_next(client):
+    news = []
+    client.find_path_sets(asking("lingering"), on_progress=news.append)
+    client.find_path_sets(asking("patient", time_limit=1), on_progress=news.append)
+    assert [progress.stage for progress in news] == ["working", "working"]
+
+
 def test_a_cancelled_solver_that_listens_keeps_its_worker(client, channel):
     before = worker_pid(client)
     occupy(channel, "patient").cancel()

@@ -117,4 +117,5 @@ def warm(services: Services = None) -> None:
     """Compile the kernels now, so that no later command waits for it."""
     from pathloom.launch.warming import warm_services
 
+    typer.echo("Compiling the kernels that are not cached yet; all of them take about a minute.", err=True)
     warm_services(services or [])
