@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from google.protobuf import json_format
 from google.protobuf.message import Message
 
 from pathloom.cli.exits import ExitCode
 from pathloom.errors import InputError
+from pathloom.formats.writers.proto_json import json_content
 from pathloom.v1 import network_pb2, outcome_pb2
 
 MOST_ROWS = 8
@@ -37,7 +37,7 @@ def warn(line: str) -> None:
 
 
 def json_text(message: Message, indent: int | None = None) -> str:
-    content = json_format.MessageToDict(message)
+    content = json_content(message)
     return json.dumps(content, indent=indent, separators=None if indent else (",", ":"))
 
 

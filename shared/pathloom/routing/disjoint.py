@@ -142,4 +142,4 @@ def _decompose(
         start[i + 1] = end
         for slot in range(start[i], end):
             totals[i] += cost[found[slot]]
-    return found, start, totals
+    return found[: start[count]].copy(), start, totals

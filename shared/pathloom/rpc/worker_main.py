@@ -87,7 +87,10 @@ def _solve(server: _Server, job: frames.Job, cancelled: threading.Event) -> fram
     most_seconds = max(left - min(_REPLY_SHARE * left, _MOST_REPLY_SECONDS), 1e-3)
     run = Run(getattr(request, "options", None), _JobListener(server, job, cancelled), most_seconds)
     server.send(frames.Started(run.deadline.remaining))
-    return _answer(solver(request, run), final=True)
+    response = solver(request, run)
+    if hasattr(response, "outcome"):
+        response.outcome.seconds = run.elapsed  # a solver sets it before checking its answer
+    return _answer(response, final=True)
 
 
 def _failure(error: Exception, setup: frames.Setup) -> frames.Failed:

@@ -3,9 +3,9 @@
 import json
 from collections.abc import Iterable
 
-from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import Message
 
+from pathloom.formats.writers.proto_json import json_content
 from pathloom.v1 import network_pb2 as pb
 
 
@@ -22,5 +22,5 @@ def request_json(network: pb.Network, demands: Iterable[pb.Demand]) -> str:
 
 
 def _listing(messages: Iterable[Message], indent: str) -> str:
-    lines = [f"{indent}  {json.dumps(MessageToDict(message), ensure_ascii=False)}" for message in messages]
+    lines = [f"{indent}  {json.dumps(json_content(message), ensure_ascii=False)}" for message in messages]
     return "[\n" + ",\n".join(lines) + f"\n{indent}]" if lines else "[]"

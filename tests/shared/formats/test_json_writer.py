@@ -1,0 +1,33 @@
+import math
+import random
+
+import pytest
+from google.protobuf import json_format
+
+from pathloom.formats.writers.proto_json import json_content
+from pathloom.v1 import coordinator_pb2, hose_pb2, network_pb2
+from tests.support import random_constraints, random_network
+
+
+def plan_request(seed):
+    rng = random.Random(seed)
+    request = coordinator_pb2.PlanRequest(
+        network=random_network(rng), failures=[1, 3, 99], best_diversity=True
+    )
+    request.demands.add(id="d", priority=3, constraints=random_constraints(rng, request.network))
+    request.multilayer.link_limits["l0"] = 2
+    request.hose.SetInParent()
+    return request
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        *map(plan_request, range(5)),
+        network_pb2.Link(capacity=0, delay=math.nan, load=math.inf, metric=-math.inf),
+        hose_pb2.AdmitVpnResponse(vpn={"admit_time": {"seconds": 5}}),
+        hose_pb2.Domain(generation=2**60),
+    ],
+)
+def test_the_content_is_the_librarys(message):
+    assert json_content(message) == json_format.MessageToDict(message)
