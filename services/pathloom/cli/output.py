@@ -11,6 +11,7 @@ from google.protobuf.message import Message
 
 from pathloom.cli.exits import ExitCode
 from pathloom.errors import InputError
+from pathloom.formats.wording import counted as counted
 from pathloom.formats.writers.proto_json import json_content
 from pathloom.v1 import network_pb2, outcome_pb2
 
@@ -56,10 +57,6 @@ def write_file(file: Path, text: str) -> None:
 def amount(value: float) -> str:
     """A bandwidth or cost, without needless digits."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def route_text(path: network_pb2.Path) -> str:

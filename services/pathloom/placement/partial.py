@@ -11,7 +11,7 @@ from pathloom.placement.response import Placed, respond
 from pathloom.placement.search import Search
 from pathloom.solver.run import Run
 from pathloom.v1 import placement_pb2 as pb
-from pathloom.verify.placement.terms import Terms, spread
+from pathloom.verify.placement.terms import Terms
 
 
 def place_some(posed: Posed, search: Search, run: Run, greedy: Choice | None) -> pb.PlaceDemandsResponse:
@@ -25,7 +25,7 @@ def place_some(posed: Posed, search: Search, run: Run, greedy: Choice | None) ->
         placed, untried = admitted.copy(), np.zeros(len(admitted), np.bool_)
         placed[free], untried[free] = swept.paths.hops > 0, swept.untried
         owners = np.flatnonzero(placed)
-        paths = spread(posed.all_paths(swept.paths).take(owners), owners, len(placed))
+        paths = posed.all_paths(swept.paths).take(owners).spread(owners, len(placed))
         return respond(posed, search, run, Placed(placed, paths, untried))
 
     run.report("placing by priority")

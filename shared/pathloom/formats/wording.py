@@ -3,11 +3,7 @@
 import difflib
 from collections.abc import Iterable, Sequence
 
-
-def quoted(value: object) -> str:
-    """A user's value, short and on one line."""
-    text = value if isinstance(value, str) else str(value)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+from pathloom.network.validation import quoted as quoted
 
 
 def counted(count: int, noun: str) -> str:

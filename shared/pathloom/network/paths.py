@@ -45,6 +45,12 @@ class Paths(NamedTuple):
             start, self.arcs[np.repeat(self.start[chosen] - start[:-1], hops) + np.arange(start[-1])]
         )
 
+    def spread(self, owners: Ints, count: int) -> "Paths":
+        """`count` paths: path i of these at `owners[i]`, and empty ones elsewhere."""
+        chosen = np.full(count, self.size)
+        chosen[owners] = np.arange(self.size)
+        return Paths(np.append(self.start, self.start[-1]), self.arcs).take(chosen)
+
     def joined(self, others: "Paths") -> "Paths":
         start = np.concatenate([self.start, others.start[1:] + len(self.arcs)])
         return Paths(start, np.concatenate([self.arcs, others.arcs]))

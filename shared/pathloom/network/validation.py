@@ -8,8 +8,9 @@ from pathloom.network.limits import MAX_NUMBER
 MAX_LISTED = 20
 
 
-def quoted(text: str) -> str:
-    """A user's text, short and on one line, for a message."""
+def quoted(value: object) -> str:
+    """A user's value, short and on one line, for a message."""
+    text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 

@@ -75,7 +75,7 @@ def replay_routes(
     present = checked_paths(
         graph, demands, owners[backed], [r.backup for r in routes if r.HasField("backup")]
     )
-    backup = Paths(present.start[np.concatenate(([0], np.cumsum(backed)))], present.arcs)
+    backup = present.spread(np.flatnonzero(backed), len(routes))
     wanted = np.where(demands.protection[owners] > 0, demands.protection[owners], default_protection)
     dedicated = wanted == pb.PROTECTION_DEDICATED
     replay = replay_failures(failures, working, backup, demands.bandwidth[owners], dedicated)

@@ -18,7 +18,7 @@ from pathloom.verify.checks import (
     require,
 )
 from pathloom.verify.placement.certificate import check_bound, check_refutation
-from pathloom.verify.placement.terms import SLACK, Terms, read_terms, spread
+from pathloom.verify.placement.terms import SLACK, Terms, read_terms
 from pathloom.verify.placement.wide_paths import wide_distances, widths
 
 _ANSWERED = (outcome_pb2.SOLVE_STATUS_OPTIMAL, outcome_pb2.SOLVE_STATUS_FEASIBLE)
@@ -45,8 +45,8 @@ def check_placement(terms: Terms, response: pb.PlaceDemandsResponse) -> list[str
 def _check_routes(terms: Terms, response: pb.PlaceDemandsResponse) -> list[str]:
     graph, demands = terms.graph, terms.demands
     owners = demand_positions(demands, (route.demand for route in response.routes), "a route")
-    paths = spread(
-        checked_paths(graph, demands, owners, [r.path for r in response.routes]), owners, len(demands)
+    paths = checked_paths(graph, demands, owners, [r.path for r in response.routes]).spread(
+        owners, len(demands)
     )
     placed = np.zeros(len(demands), np.bool_)
     placed[owners] = True

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pathloom.errors import InputError
-from pathloom.network.arrays import Bools, Floats, Ints
+from pathloom.network.arrays import Bools, Floats
 from pathloom.network.demands import Demands, read_demands
 from pathloom.network.graph import Graph
 from pathloom.network.paths import PathCodec, Paths
@@ -123,13 +123,6 @@ def read_terms(request: pb.PlaceDemandsRequest) -> Terms:
     )
 
 
-def spread(paths: Paths, owners: Ints, count: int) -> Paths:
-    """One path for each of `count` demands: these for their owners, and empty ones for the rest."""
-    chosen = np.full(count, paths.size)
-    chosen[owners] = np.arange(paths.size)
-    return Paths(np.append(paths.start, paths.start[-1]), paths.arcs).take(chosen)
-
-
 def _read_routes(
     routes: Sequence[network_pb2.Route], place: str, graph: Graph, demands: Demands
 ) -> tuple[Bools, Paths, dict[int, InputError]]:
@@ -153,4 +146,4 @@ def _read_routes(
         paths.append(path)
     has_route = np.zeros(len(demands), np.bool_)
     has_route[owners] = True
-    return has_route, spread(Paths.pack(paths), np.array(owners, np.int64), len(demands)), errors
+    return has_route, Paths.pack(paths).spread(np.array(owners, np.int64), len(demands)), errors

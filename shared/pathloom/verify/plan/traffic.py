@@ -43,8 +43,17 @@ class Traffic:
         routed = np.flatnonzero(self.demand >= 0)
         return routed[self.demands.protection[self.demand[routed]] > 0]
 
+    @cached_property
+    def _replays(self) -> dict[Failures, Replay]:
+        return {}
+
     def replay(self, failures: Failures) -> Replay:
-        """Of the `protected` flows, in their order."""
+        """Of the `protected` flows, in their order. It is computed once."""
+        if failures not in self._replays:
+            self._replays[failures] = self._replay(failures)
+        return self._replays[failures]
+
+    def _replay(self, failures: Failures) -> Replay:
         flows = self.protected
         dedicated = self.demands.protection[self.demand[flows]] == network_pb2.PROTECTION_DEDICATED
         working, backups = self.paths.take(flows), self.backups.take(flows)
@@ -78,13 +87,11 @@ def read_traffic(
     demand = np.repeat(owners, counts)
     tree_paths, tree_amounts, tree_keys = _tree_flows(graph, trees)
     backups = checked_paths(graph, demands, demand[backed], backup_messages)
-    backup_hops = np.zeros(len(demand) + len(tree_amounts) + 1, np.int64)
-    backup_hops[1:][backed] = backups.hops
     return Traffic(
         graph,
         demands,
         paths=checked_paths(graph, demands, demand, messages).joined(tree_paths),
-        backups=Paths(np.cumsum(backup_hops), backups.arcs),
+        backups=backups.spread(np.array(backed, np.int64), len(demand) + len(tree_amounts)),
         bandwidth=np.array(amounts + tree_amounts, np.float64),
         source=np.concatenate([demands.source[demand], tree_keys[0]]),
         target=np.concatenate([demands.target[demand], tree_keys[1]]),
