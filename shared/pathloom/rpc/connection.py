@@ -47,6 +47,7 @@ class CallOptions:
     request_id: str = ""
     on_progress: Callable[[Progress], None] | None = None  # uses the streaming variant, if there is one
     on_attempt: Callable[[MethodDescriptor, Any], None] | None = None  # sees each gRPC call as it starts
+    urgent: bool = False  # a repair: it goes ahead of other work, if the caller may change state
 
 
 class Connection:

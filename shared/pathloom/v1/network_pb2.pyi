@@ -612,6 +612,7 @@ class Demand(_message.Message):
     SPLITTABLE_FIELD_NUMBER: _builtins.int
     CONSTRAINTS_FIELD_NUMBER: _builtins.int
     COLOR_FIELD_NUMBER: _builtins.int
+    SAMPLES_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required, and unique among the demands."""
     source: _builtins.str
@@ -638,6 +639,12 @@ class Demand(_message.Message):
     def constraints(self) -> Global___PathConstraints:
         """Rules that each of its paths obeys. Default: none."""
 
+    @_builtins.property
+    def samples(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Mb/s at each time of a series; as many for every demand. Only steering and the traffic service
+        read them. Default: none, so that `bandwidth` is the one sample.
+        """
+
     def __init__(
         self,
         *,
@@ -652,10 +659,11 @@ class Demand(_message.Message):
         splittable: _builtins.bool = ...,
         constraints: Global___PathConstraints | None = ...,
         color: _builtins.int | None = ...,
+        samples: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_color", b"_color", "_diversification", b"_diversification", "_value", b"_value", "color", b"color", "constraints", b"constraints", "diversification", b"diversification", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_color", b"_color", "_diversification", b"_diversification", "_value", b"_value", "bandwidth", b"bandwidth", "color", b"color", "constraints", b"constraints", "diversification", b"diversification", "id", b"id", "priority", b"priority", "protection", b"protection", "source", b"source", "splittable", b"splittable", "target", b"target", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_color", b"_color", "_diversification", b"_diversification", "_value", b"_value", "bandwidth", b"bandwidth", "color", b"color", "constraints", b"constraints", "diversification", b"diversification", "id", b"id", "priority", b"priority", "protection", b"protection", "samples", b"samples", "source", b"source", "splittable", b"splittable", "target", b"target", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__color: _TypeAlias = _typing.Literal["color"]  # noqa: Y015
     _WhichOneofArgType__color: _TypeAlias = _typing.Literal["_color", b"_color"]  # noqa: Y015
