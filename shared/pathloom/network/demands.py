@@ -72,8 +72,8 @@ def read_demands(
 ) -> Demands:
     """Validate the demands, refusing every promise that is not in `honours`.
 
-    Promises are the fields of PathConstraints, "protection", "diversification", and "draining" for
-    the network's draining links and nodes.
+    Promises are the fields of PathConstraints, "protection", "diversification", "draining" for the
+    network's draining links and nodes, and "samples" for a series that stands in place of a bandwidth.
     """
     if "draining" not in honours:
         graph.refuse_draining()
@@ -120,6 +120,9 @@ def read_demands(
             f"{place}[{position}]",
             faults,
         )
+    for position in np.flatnonzero(demands.bandwidth == 0).tolist() if "samples" not in honours else ():
+        if any(listed[position].samples):
+            faults.add(f"{place}[{position}].bandwidth", "is missing, and this service does not read samples")
     rule_index = {b"": 0}
     for position in having("constraints"):
         constraints = listed[position].constraints
@@ -135,6 +138,28 @@ def read_demands(
             faults.add(f"{place}[{position}].constraints.include_nodes", "its source is its target")
     faults.raise_any()
     return demands
+
+
+def read_samples(messages: Sequence[pb.Demand], place: str = "demands") -> Floats:
+    """Mb/s by demand and sample. Where no demand has samples, the bandwidths are the one sample."""
+    counts = np.array([len(demand.samples) for demand in messages], np.int64)
+    if not counts.any():
+        return np.array([demand.bandwidth for demand in messages], np.float64)[:, None]
+    faults = Faults()
+    longest = int(counts.argmax())
+    for position in np.flatnonzero(counts < counts[longest]).tolist():
+        problem = f"has {counts[position]:,} samples, and {place}[{longest}] has {counts[longest]:,}"
+        faults.add(f"{place}[{position}].samples", problem)
+    faults.raise_any()
+    samples = np.empty((len(messages), counts[longest]))
+    for row, demand in zip(samples, messages, strict=True):
+        row[:] = demand.samples[:]
+    sound = (samples >= 0) & (samples <= limits.MAX_NUMBER)
+    for position in np.flatnonzero(~sound.all(axis=1)).tolist():
+        time = sound[position].argmin()
+        faults.amount(f"{place}[{position}].samples[{time}]", samples[position, time])
+    faults.raise_any()
+    return samples
 
 
 def _plainly_sound(demands: Demands, honours: Collection[str]) -> Bools:
