@@ -62,9 +62,10 @@ class Routers:
                 self.metric[link.id, link.source, link.target] = link.igp_metric
                 if link.mode != pb.LINK_MODE_ONE_WAY:
                     self.metric[link.id, link.target, link.source] = link.reverse_igp_metric
+        self._for_spf = {hop: metric for hop, metric in self.metric.items() if metric != 2**24 - 1}
         self.distance = {(a, b): 0 if a == b else math.inf for a in self.nodes for b in self.nodes}
         for _ in self.nodes:
-            for ((_, tail, head), metric), far in itertools.product(self.metric.items(), self.nodes):
+            for ((_, tail, head), metric), far in itertools.product(self._for_spf.items(), self.nodes):
                 self.distance[tail, far] = min(self.distance[tail, far], metric + self.distance[head, far])
         self.towards = cache(self._towards)
 
@@ -82,7 +83,7 @@ class Routers:
         }
 
     def _tight(self, here, target):
-        leaving = [(hop, metric) for hop, metric in self.metric.items() if hop[1] == here]
+        leaving = [(hop, metric) for hop, metric in self._for_spf.items() if hop[1] == here]
         return [
             hop
             for hop, metric in leaving
@@ -110,7 +111,8 @@ class Routers:
         for node in self.nodes.keys() - {here, "lan"}:
             branches = self.towards(here, node)
             passed = {end for branch in branches for hop in branch for end in hop[1:]} - {"lan"}
-            if branches and all(self.label(router, node) for router in passed):
+            doubted = any(self.nodes[router].no_node_segments for router in passed)
+            if branches and not doubted and all(self.label(router, node) for router in passed):
                 yield ("node", node), node, branches
 
     def lists(self, source, target, depth):

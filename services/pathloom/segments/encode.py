@@ -22,7 +22,7 @@ def encode_plan(request: pb.EncodePlanRequest, run: Run) -> pb.EncodePlanRespons
     if request.HasField("network"):
         network, place = request.network, "network"
     graph = read_network(network, need_capacity=False, place=place)
-    sids = read_sids(network, graph, invent=request.invent_sids, place=place)
+    sids = read_sids(network, graph, invent=request.invent_sids)
     if sids.absent and graph.arc_count:
         raise InputError(place, "has no SIDs; for a study, they can be made up with invent_sids")
     run.warn(sids.warnings())

@@ -2,6 +2,9 @@
 
 A *link* is what the request lists and what fails. An *arc* is one usable direction of a link.
 A *pool* is the capacity that an arc draws on; the two arcs of a shared link have the same one.
+A *LAN* is a node that stands for a broadcast segment: the pseudonode of IS-IS, or the transit network
+of OSPF. It is known by its IGP metrics, which are zero on every way out and positive on every way in,
+and by having no router id, SID or SRGB.
 """
 
 from dataclasses import dataclass
@@ -43,6 +46,7 @@ class Graph:
     node_index: dict[str, int]
     node_down: Bools
     node_draining: Bools
+    lan: Bools
     # Per link, in the request's order. A link that is down, or at a node that is, has neither arcs nor pools.
     link_ids: list[str]
     link_index: dict[str, int]
@@ -86,6 +90,11 @@ class Graph:
         """Per pool, what an answer may use."""
         room = self.capacity - self.load
         return np.where(room > _ROUNDING * self.load, room, 0.0)
+
+    @cached_property
+    def hops(self) -> Floats:
+        """Per arc, what it counts towards a hop limit: 1, or 0 out of a LAN, so that a LAN is one hop."""
+        return np.where(self.lan[self.arcs.tail], 0.0, 1.0)
 
     @cached_property
     def arc_index(self) -> dict[tuple[str, str], int]:

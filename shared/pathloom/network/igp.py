@@ -1,8 +1,6 @@
 """The network as its IGP sees it.
 
-A *LAN* is a node that stands for a broadcast segment: the pseudonode of IS-IS, or the transit network
-of OSPF. It is known by its metrics, which are zero on every way out and positive on every way in, and
-by having no router id, SID or SRGB. It reads no labels, and each router behind it is a next hop.
+A *LAN* (`Graph.lan`) reads no labels, and each router behind it is a next hop.
 """
 
 from typing import NamedTuple
@@ -13,30 +11,42 @@ from pathloom.kernels.arrays import Bools, Floats
 from pathloom.network.graph import Graph
 from pathloom.v1 import network_pb2 as pb
 
+# A link with this metric is advertised for traffic engineering alone (RFC 5305, section 3).
+NOT_FOR_SPF = 2**24 - 1
 # The greatest weight has this many digits, so that a sum over thousands of hops is still exact.
 _DIGITS = 11
 
 
 class Igp(NamedTuple):
-    """Weights are positive, and their sums are exact, so ties can be tested with `==`."""
+    """Weights are positive, and their sums are exact, so finite ties can be tested with `==`.
+
+    An arc of infinite weight carries no node segment. If it is up, an adjacency segment still crosses it.
+    """
 
     weight: Floats  # per arc
     lan: Bools  # per node
 
 
 def read_igp(network: pb.Network, graph: Graph) -> Igp:
+    return igp_of(graph)
+
+
+def igp_of(graph: Graph) -> Igp:
     """Between routers, a metric of zero counts as the least positive one, since it would let packets loop."""
-    metric, tail, head = graph.igp_metric, graph.arcs.tail, graph.arcs.head
-    lan = np.zeros(graph.node_count, np.bool_)
-    lan[tail[metric == 0]] = True
-    lan[tail[metric > 0]] = False
-    lan[head[metric == 0]] = False
-    for position in np.flatnonzero(lan).tolist():
-        node = network.nodes[position]
-        lan[position] = not (node.router_id or node.srgb or node.HasField("sid_index"))
-    scale = 10.0 ** np.floor(_DIGITS - 1 - np.log10(metric.max(initial=0) or 1))
-    weight = np.maximum(np.round(metric * scale), 1.0)
+    metric = graph.igp_metric
+    routed = metric != NOT_FOR_SPF
+    scale = 10.0 ** np.floor(_DIGITS - 1 - np.log10(metric[routed].max(initial=0) or 1))
+    weight = np.where(routed, np.maximum(np.round(metric * scale), 1.0), np.inf)
     # Half a unit moves from the way in to the way out: no path between routers changes its length.
-    weight[lan[head]] -= 0.5
-    weight[lan[tail]] = 0.5
-    return Igp(weight, lan)
+    weight[graph.lan[graph.arcs.head]] -= 0.5
+    weight[graph.lan[graph.arcs.tail]] = 0.5
+    return Igp(weight, graph.lan)
+
+
+def costed_out(igp: Igp, graph: Graph) -> Igp:
+    """The IGP once its drains are in force: it takes a draining link, or passes through a draining
+    router, only where there is no other way. As in RFC 6987, that router raises the metrics that leave it.
+    """
+    draining = graph.link_draining[graph.arcs.link] | graph.node_draining[graph.arcs.tail]
+    longest_path = np.ceil(np.sort(igp.weight[igp.weight < np.inf])[-graph.node_count :].sum())
+    return igp._replace(weight=igp.weight + longest_path * draining)

@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.errors import InputError
-from pathloom.kernels.arrays import Ints
+from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network import limits
 from pathloom.network.graph import Arcs, Graph
-from pathloom.network.label_space import FIRST_LABEL, LAST_LABEL
 from pathloom.network.validation import Faults, quoted
 from pathloom.v1 import network_pb2 as pb
 
@@ -123,8 +122,6 @@ def _check_link(link: pb.Link, at: str, faults: Faults) -> None:
             _check_address(value, ipaddress.ip_interface, f"{at}.{name}", faults)
         elif name in ("mode", "state"):
             faults.known_enum(f"{at}.{name}", value, _MODES if name == "mode" else _STATES)
-        elif name.endswith("adjacency_sid") and not FIRST_LABEL <= value <= LAST_LABEL:
-            faults.add(f"{at}.{name}", f"must be a label from {FIRST_LABEL} to {LAST_LABEL}, not {value}")
 
 
 def _members(names_per_link: Iterable[Iterable[str]]) -> dict[str, Ints]:
@@ -158,6 +155,18 @@ def _directions(link: pb.Link) -> tuple[_Direction, _Direction]:
     )
 
 
+def _lans(network: pb.Network, arcs: Arcs, igp_metric: Floats) -> Bools:
+    free = igp_metric == 0
+    lan = np.zeros(len(network.nodes), np.bool_)
+    lan[arcs.tail[free]] = True
+    lan[arcs.tail[~free]] = False
+    lan[arcs.head[free]] = False
+    for position in np.flatnonzero(lan).tolist():
+        node = network.nodes[position]
+        lan[position] = not (node.router_id or node.srgb or node.HasField("sid_index"))
+    return lan
+
+
 def _build(network: pb.Network, node_index: dict[str, int], link_index: dict[str, int]) -> Graph:
     arcs: list[tuple[float, ...]] = []
     pools: list[tuple[float, ...]] = []
@@ -180,11 +189,13 @@ def _build(network: pb.Network, node_index: dict[str, int], link_index: dict[str
     *incidence, metric, igp_metric, delay = np.array(arcs, np.float64).reshape(-1, 7).T.copy()
     pool_link, pool_tail, capacity, line_rate, load = np.array(pools, np.float64).reshape(-1, 5).T.copy()
     node_state = np.array([node.state for node in network.nodes], np.int64)
+    built = Arcs.build(len(node_index), *(column.astype(np.int64) for column in incidence))
     return Graph(
         node_ids=list(node_index),
         node_index=node_index,
         node_down=node_state == pb.NODE_STATE_DOWN,
         node_draining=node_state == pb.NODE_STATE_DRAINING,
+        lan=_lans(network, built, igp_metric),
         link_ids=list(link_index),
         link_index=link_index,
         link_source=np.array(sources, np.int64),
@@ -193,7 +204,7 @@ def _build(network: pb.Network, node_index: dict[str, int], link_index: dict[str
         srlg_links=_members(link.srlgs for link in network.links),
         affinity_links=_members(link.affinities for link in network.links),
         states_delays=any(link.HasField("delay") or link.HasField("reverse_delay") for link in network.links),
-        arcs=Arcs.build(len(node_index), *(column.astype(np.int64) for column in incidence)),
+        arcs=built,
         metric=metric,
         igp_metric=igp_metric,
         delay=np.nan_to_num(delay),

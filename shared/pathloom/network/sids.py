@@ -4,21 +4,25 @@ A node SID is an *index* that the whole network shares. Each router turns it int
 by counting that far into its SRGB; a router whose SRGB is too small cannot forward to that SID. An
 adjacency SID is a label that one router alone knows. A link at a LAN has none here, since a real one
 would name the neighbour as well: only node segments cross a LAN.
+
+A SID that is out of range, or that two claim, is done without: routers differ in what they make of it.
+So is the whole of an SRGB that has a bad range (RFC 8660, section 2.3).
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count, pairwise
+from typing import Literal
 
 import numpy as np
 
 from pathloom.errors import InputError, Violation
 from pathloom.kernels.arrays import Bools, Ints
 from pathloom.network.graph import Graph
-from pathloom.network.igp import Igp, read_igp
+from pathloom.network.igp import Igp, igp_of
 from pathloom.network.label_space import FIRST_LABEL, LAST_LABEL
-from pathloom.network.validation import MAX_LISTED, Faults, quoted
+from pathloom.network.validation import MAX_LISTED, quoted
 from pathloom.network.warnings import shortened
 from pathloom.v1 import network_pb2 as pb
 
@@ -27,6 +31,7 @@ NO_DEPTH_LIMIT = 2**32
 # What FRR and most vendors use by default.
 _USUAL_SRGB = range(16_000, 24_000)
 _USUAL_ADJACENCY_SID = 15_000
+_LABELS = f"{FIRST_LABEL} to {LAST_LABEL}"
 
 Srgb = tuple[range, ...]
 
@@ -39,16 +44,20 @@ class Sids:
     srgb: list[Srgb]  # per node
     max_depth: Ints  # per node, or NO_DEPTH_LIMIT
     adjacency: Ints  # per arc: a label, or NO_SID
-    # Which of those were made up.
+    no_node_segments: Bools  # per node
+    unsound: list[Violation]  # what the network states and is done without, with places below `network`
+    # Which SIDs were made up.
     invented_index: Bools
     invented_adjacency: Bools
     invented_srgb: bool = False  # at any router, which puts every node segment in doubt
 
     @cached_property
     def srgb_size(self) -> Ints:
-        """Per node: it forwards to the SIDs whose index is below this. A LAN forwards to all."""
+        """Per node: it is relied on to forward to the SIDs whose index is below this; a LAN, to all."""
         sizes = np.array([sum(map(len, blocks)) for blocks in self.srgb], np.int64)
-        return np.where(self.igp.lan, LAST_LABEL, sizes)
+        sizes[self.igp.lan] = LAST_LABEL
+        sizes[self.no_node_segments] = 0
+        return sizes
 
     @property
     def absent(self) -> bool:
@@ -66,22 +75,24 @@ class Sids:
 
     def lacking(self) -> list[Violation]:
         """What routers and links that are up do not have, with places below `network`."""
-        graph, found = self.graph, []
+        graph = self.graph
+        found = []
         routers = ~self.igp.lan & ~graph.node_down
         for field, what, missing in (
             ("sid_index", "node SID", self.index == NO_SID),
-            ("srgb", "SRGB", self.srgb_size == 0),
+            ("srgb", "SRGB", _without_srgb(self.srgb)),
         ):
             for node in np.flatnonzero(routers & missing).tolist():
                 problem = f"router {quoted(graph.node_ids[node])} has no {what}"
                 found.append(Violation(f"network.nodes[{node}].{field}", problem))
-        for arc in np.flatnonzero(_between_routers(graph, self.igp) & (self.adjacency == NO_SID)).tolist():
+        for arc in np.flatnonzero(_between_routers(graph) & (self.adjacency == NO_SID)).tolist():
             link, tail = graph.arcs.link[arc], graph.arcs.tail[arc]
             problem = (
                 f"link {quoted(graph.link_ids[link])} has no adjacency SID at {quoted(graph.node_ids[tail])}"
             )
             found.append(Violation(f"network.links[{link}].{_adjacency_field(graph, arc)}", problem))
-        return found
+        explained = {violation.place for violation in self.unsound}
+        return self.unsound + [violation for violation in found if violation.place not in explained]
 
     def refuse_lacking(self) -> None:
         if lacking := self.lacking():
@@ -98,86 +109,117 @@ class Sids:
             for node in np.flatnonzero((self.srgb_size > 0) & (self.srgb_size <= highest)).tolist()
         ]
         lacking = [f"{violation.problem}: no segment list relies on it" for violation in self.lacking()]
-        return shortened(lacking, "SIDs and SRGBs are missing") + shortened(small, "SRGBs are too small")
+        doubted = [
+            f"the routes of {self.graph.node_ids[node]} are in doubt: no node segment touches it"
+            for node in np.flatnonzero(self.no_node_segments).tolist()
+        ]
+        return [
+            *shortened(lacking, "SIDs and SRGBs are missing or unsound"),
+            *shortened(small, "SRGBs are too small"),
+            *shortened(doubted, "routers take no node segments"),
+        ]
 
 
-def read_sids(network: pb.Network, graph: Graph, *, invent: bool = False, place: str = "network") -> Sids:
-    """Raise InputError if the SIDs contradict each other. With `invent`, make up those that are missing."""
-    faults, igp = Faults(), read_igp(network, graph)
-    srgb = [_read_srgb(node, f"{place}.nodes[{i}].srgb", faults) for i, node in enumerate(network.nodes)]
+def read_sids(network: pb.Network, graph: Graph, *, invent: bool = False) -> Sids:
+    """The SIDs that can be relied on. With `invent`, those that are missing are made up."""
+    igp = igp_of(graph)
+    unsound: list[Violation] = []
+    srgb = [_read_srgb(node, position, unsound) for position, node in enumerate(network.nodes)]
     depths = [n.max_sid_depth if n.HasField("max_sid_depth") else NO_DEPTH_LIMIT for n in network.nodes]
     sids = Sids(
         graph,
         igp,
-        index=_read_indices(network, srgb, place, faults),
+        index=_read_indices(network, srgb, unsound),
         srgb=srgb,
         max_depth=np.array(depths, np.int64),
-        adjacency=_read_adjacencies(network, graph, igp, srgb, place, faults),
+        adjacency=_read_adjacencies(network, graph, srgb, unsound),
+        no_node_segments=np.array([node.no_node_segments for node in network.nodes], np.bool_),
+        unsound=unsound,
         invented_index=np.zeros(graph.node_count, np.bool_),
         invented_adjacency=np.zeros(graph.arc_count, np.bool_),
     )
-    faults.raise_any()
     return _completed(sids) if invent else sids
 
 
-def _between_routers(graph: Graph, igp: Igp) -> Bools:
-    return ~igp.lan[graph.arcs.tail] & ~igp.lan[graph.arcs.head]
+def _without_srgb(srgb: list[Srgb]) -> Bools:
+    return np.array([not blocks for blocks in srgb], np.bool_)
 
 
-def _adjacency_field(graph: Graph, arc: int) -> str:
+def _between_routers(graph: Graph) -> Bools:
+    return ~graph.lan[graph.arcs.tail] & ~graph.lan[graph.arcs.head]
+
+
+def _adjacency_field(graph: Graph, arc: int) -> Literal["adjacency_sid", "reverse_adjacency_sid"]:
     forward = graph.arcs.tail[arc] == graph.link_source[graph.arcs.link[arc]]
     return "adjacency_sid" if forward else "reverse_adjacency_sid"
 
 
-def _read_srgb(node: pb.Node, place: str, faults: Faults) -> Srgb:
+def _read_srgb(node: pb.Node, position: int, unsound: list[Violation]) -> Srgb:
     blocks = tuple(range(block.first, block.first + block.size) for block in node.srgb)
-    for position, block in enumerate(blocks):
-        if not FIRST_LABEL <= block.start < block.stop <= LAST_LABEL + 1:
-            given = f"{len(block):,} from {block.start}"
-            faults.add(
-                f"{place}[{position}]", f"must be labels within {FIRST_LABEL} to {LAST_LABEL}, not {given}"
-            )
+    problems = [
+        f"has {len(block):,} labels from {block.start}, which is no range within {_LABELS}"
+        for block in blocks
+        if not FIRST_LABEL <= block.start < block.stop <= LAST_LABEL + 1
+    ]
     for lower, upper in pairwise(sorted(blocks, key=lambda block: block.start)):
         if upper.start < lower.stop:
-            faults.add(place, f"two of its ranges hold the label {upper.start}")
-    return blocks
+            problems.append(f"has the label {upper.start} in two ranges")
+    if not problems:
+        return blocks
+    problem = f"the SRGB of router {quoted(node.id)} {problems[0]}"
+    unsound.append(Violation(f"network.nodes[{position}].srgb", problem))
+    return ()
 
 
-def _read_indices(network: pb.Network, srgb: list[Srgb], place: str, faults: Faults) -> Ints:
+def _read_indices(network: pb.Network, srgb: list[Srgb], unsound: list[Violation]) -> Ints:
     index = np.full(len(network.nodes), NO_SID)
-    owner: dict[int, str] = {}
+    claimants = defaultdict(list)
     for position, node in enumerate(network.nodes):
-        if not node.HasField("sid_index"):
-            continue
-        at, size = f"{place}.nodes[{position}].sid_index", sum(map(len, srgb[position]))
-        index[position] = node.sid_index
-        if owner.setdefault(node.sid_index, node.id) != node.id:
-            faults.add(at, f"{node.sid_index} is also the index of {quoted(owner[node.sid_index])}")
-        elif node.sid_index >= (size or LAST_LABEL + 1 - FIRST_LABEL):
-            faults.add(
-                at, f"{node.sid_index} is beyond the end of its SRGB; it is an index from 0, not a label"
-            )
+        if node.HasField("sid_index"):
+            claimants[node.sid_index].append(position)
+    for claimed, positions in claimants.items():
+        for position in positions:
+            if len(positions) > 1:
+                rival = network.nodes[_another(positions, position)].id
+                problem = f"is also that of {quoted(rival)}"
+            elif claimed >= (sum(map(len, srgb[position])) or LAST_LABEL + 1 - FIRST_LABEL):
+                problem = "is beyond the end of its SRGB (it is an index from 0, not a label)"
+            else:
+                index[position] = claimed
+                continue
+            what = f"the SID index {claimed} of router {quoted(network.nodes[position].id)}"
+            unsound.append(Violation(f"network.nodes[{position}].sid_index", f"{what} {problem}"))
     return index
 
 
-def _read_adjacencies(
-    network: pb.Network, graph: Graph, igp: Igp, srgb: list[Srgb], place: str, faults: Faults
-) -> Ints:
+def _read_adjacencies(network: pb.Network, graph: Graph, srgb: list[Srgb], unsound: list[Violation]) -> Ints:
     """Links that are down are left aside: their routers may have given the labels to others."""
     adjacency = np.full(graph.arc_count, NO_SID)
-    owner: dict[tuple[int, int], str] = {}
-    for arc in np.flatnonzero(_between_routers(graph, igp)).tolist():
-        position, tail = int(graph.arcs.link[arc]), int(graph.arcs.tail[arc])
-        link, field = network.links[position], _adjacency_field(graph, arc)
-        if not (label := getattr(link, field)):
-            continue
-        adjacency[arc] = label
-        at, router = f"{place}.links[{position}].{field}", quoted(graph.node_ids[tail])
-        if owner.setdefault((tail, label), link.id) != link.id:
-            faults.add(at, f"router {router} also sends {label} over link {quoted(owner[tail, label])}")
-        elif any(label in block for block in srgb[tail]):
-            faults.add(at, f"{label} lies in the SRGB of router {router}")
+    links = graph.arcs.link.tolist()
+    claimants = defaultdict(list)
+    for arc in np.flatnonzero(_between_routers(graph)).tolist():
+        link = network.links[links[arc]]
+        if link.HasField(field := _adjacency_field(graph, arc)):
+            claimants[int(graph.arcs.tail[arc]), getattr(link, field)].append(arc)
+    for (router, label), arcs in claimants.items():
+        for arc in arcs:
+            if not FIRST_LABEL <= label <= LAST_LABEL:
+                problem = f"is not a label from {_LABELS}"
+            elif len(arcs) > 1:
+                problem = f"is also that of link {quoted(graph.link_ids[links[_another(arcs, arc)]])}"
+            elif any(label in block for block in srgb[router]):
+                problem = "lies in that router's SRGB"
+            else:
+                adjacency[arc] = label
+                continue
+            where = f"link {quoted(graph.link_ids[links[arc]])} at {quoted(graph.node_ids[router])}"
+            place = f"network.links[{links[arc]}].{_adjacency_field(graph, arc)}"
+            unsound.append(Violation(place, f"the adjacency SID {label} of {where} {problem}"))
     return adjacency
+
+
+def _another(claimants: list[int], one: int) -> int:
+    return claimants[1] if claimants[0] == one else claimants[0]
 
 
 def _completed(sids: Sids) -> Sids:
@@ -196,7 +238,7 @@ def _completed(sids: Sids) -> Sids:
         blocks or (commonest if router else ()) for blocks, router in zip(sids.srgb, routers, strict=True)
     ]
 
-    new_adjacency = _between_routers(graph, sids.igp) & (sids.adjacency == NO_SID)
+    new_adjacency = _between_routers(graph) & (sids.adjacency == NO_SID)
     adjacency = sids.adjacency.copy()
     for node in np.unique(graph.arcs.tail[new_adjacency]).tolist():
         leaving = range(graph.arcs.out_start[node], graph.arcs.out_start[node + 1])
@@ -214,5 +256,5 @@ def _completed(sids: Sids) -> Sids:
         adjacency=adjacency,
         invented_index=new_index,
         invented_adjacency=new_adjacency,
-        invented_srgb=bool((routers & ~graph.node_down & (sids.srgb_size == 0)).any()),
+        invented_srgb=bool((routers & ~graph.node_down & _without_srgb(sids.srgb)).any()),
     )

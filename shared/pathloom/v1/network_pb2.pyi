@@ -257,6 +257,7 @@ class Node(_message.Message):
     SID_INDEX_FIELD_NUMBER: _builtins.int
     SRGB_FIELD_NUMBER: _builtins.int
     MAX_SID_DEPTH_FIELD_NUMBER: _builtins.int
+    NO_NODE_SEGMENTS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required, and unique among the nodes."""
     router_id: _builtins.str
@@ -264,9 +265,15 @@ class Node(_message.Message):
     state: Global___NodeState.ValueType
     """Default: up."""
     sid_index: _builtins.int
-    """Segment routing: the index of its node SID, unique among the nodes. Default: none."""
+    """Segment routing: the index of its node SID. Like any SID that is out of range or that two claim,
+    one that repeats is done without, and gets a warning. Default: none.
+    """
     max_sid_depth: _builtins.int
     """Segment routing: the most labels that it can push. Default: no limit."""
+    no_node_segments: _builtins.bool
+    """Segment routing: its routes may differ from those that this network's IGP metrics give, so no node
+    segment starts at it, passes it or ends at it. Adjacency segments still do. Default: false.
+    """
     @_builtins.property
     def coordinates(self) -> Global___Coordinates:
         """Where maps draw it. Default: laid out automatically."""
@@ -285,10 +292,11 @@ class Node(_message.Message):
         sid_index: _builtins.int | None = ...,
         srgb: _abc.Iterable[Global___LabelBlock] | None = ...,
         max_sid_depth: _builtins.int | None = ...,
+        no_node_segments: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth", "_sid_index", b"_sid_index", "coordinates", b"coordinates", "max_sid_depth", b"max_sid_depth", "sid_index", b"sid_index"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth", "_sid_index", b"_sid_index", "coordinates", b"coordinates", "id", b"id", "max_sid_depth", b"max_sid_depth", "router_id", b"router_id", "sid_index", b"sid_index", "srgb", b"srgb", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth", "_sid_index", b"_sid_index", "coordinates", b"coordinates", "id", b"id", "max_sid_depth", b"max_sid_depth", "no_node_segments", b"no_node_segments", "router_id", b"router_id", "sid_index", b"sid_index", "srgb", b"srgb", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_sid_depth: _TypeAlias = _typing.Literal["max_sid_depth"]  # noqa: Y015
     _WhichOneofArgType__max_sid_depth: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth"]  # noqa: Y015
@@ -480,7 +488,9 @@ class Link(_message.Message):
     reverse_load: _builtins.float
     """Mb/s already taken from target to source; duplex links only. Default: 0."""
     igp_metric: _builtins.float
-    """The metric of plain IGP routing and of node segments. Default: `metric`."""
+    """The metric of plain IGP routing and of node segments. Neither uses a direction at 2^24 - 1.
+    Default: `metric`.
+    """
     reverse_igp_metric: _builtins.float
     """The same from target to source; not for one-way links. Default: `igp_metric` if that is given,
     else the TE metric of that direction.
@@ -632,7 +642,7 @@ class Demand(_message.Message):
     splittable: _builtins.bool
     """Whether the traffic may be spread over several paths. Default: false."""
     color: _builtins.int
-    """Segment routing: the colour of its SR policy, from 1 to 65535, by which routes are steered into
+    """Segment routing: the colour of its SR policy, from 1 to 2^32 - 1, by which routes are steered into
     it. Demands between the same two routers need different ones. Default: one derived from the id.
     """
     @_builtins.property
@@ -696,7 +706,7 @@ class PathConstraints(_message.Message):
     EXCLUDE_SRLGS_FIELD_NUMBER: _builtins.int
     INCLUDE_NODES_FIELD_NUMBER: _builtins.int
     max_hops: _builtins.int
-    """Most links on the path. Default: no limit."""
+    """Most links on the path; the two that cross a LAN count as one. Default: no limit."""
     max_delay: _builtins.float
     """Most total delay, in milliseconds. Default: no limit."""
     @_builtins.property

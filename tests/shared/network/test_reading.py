@@ -49,7 +49,6 @@ def test_modes_directions_and_states_set_the_pools():
         ("load", -1),
         ("reservable", -0.5),
         ("igp_metric", math.nan),
-        ("adjacency_sid", 3),
         ("mode", 9),
         ("source_address", "10.0.0.1\nreload"),
         ("source_address", "fe80::1%a b"),

@@ -1,5 +1,6 @@
 """The encoder, ECMP and the check of lists, against a slow model of the routers."""
 
+import itertools
 import random
 from collections import Counter
 
@@ -9,10 +10,11 @@ import pytest
 from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.kernels.ragged import Ragged
 from pathloom.network.demands import read_demands
+from pathloom.network.igp import NOT_FOR_SPF, costed_out
 from pathloom.network.paths import PathCodec, Paths
 from pathloom.network.read_network import read_network
 from pathloom.network.samples import sketch_network
-from pathloom.network.sids import read_sids
+from pathloom.network.sids import NO_SID, read_sids
 from pathloom.routing.segments.ecmp import expand
 from pathloom.routing.segments.encoder import NO_LIST, Encoding
 from pathloom.routing.segments.messages import ListCodec
@@ -63,6 +65,9 @@ def follow(routers, source, segments):
 @pytest.mark.parametrize("seed", range(24))
 def test_lists_are_shortest_exact_and_labelled_by_their_readers(seed):
     network = sr_network(random.Random(seed), 6, 9, lan=seed % 2, gaps=seed % 3 == 0)
+    if seed % 4 > 1:
+        network.links[seed % 9].igp_metric = network.links[seed % 5].igp_metric = NOT_FOR_SPF
+    network.nodes[seed % 6].no_node_segments = seed % 5 == 0
     sids, routers, messages = sids_of(network), Routers(network), simple_paths(network, "n0", "n5")[:25]
     paths, encoding, lists = encoded(sids, messages)
     for i, (path, found) in enumerate(zip(messages, lists, strict=True)):
@@ -155,23 +160,50 @@ def test_only_what_is_missing_is_made_up_and_lists_say_so():
 
 
 @pytest.mark.parametrize(
-    ("spoil", "error"),
+    ("spoil", "warning", "lost"),
     [
-        (lambda n: setattr(n.nodes[1], "sid_index", 0), r"nodes\[1\].sid_index: 0 is also the index of 'n0'"),
-        (lambda n: setattr(n.nodes[1], "sid_index", 16001), "an index from 0, not a label"),
-        (lambda n: n.nodes[0].srgb.add(first=3, size=4), r"srgb\[2\]: must be labels within 16"),
-        (lambda n: n.nodes[0].srgb.add(first=5000), r"srgb\[2\]: must be labels"),
-        (lambda n: n.nodes[0].srgb.add(first=2**20 - 1, size=2), r"srgb\[2\]: must be labels"),
-        (lambda n: n.nodes[0].srgb.append(n.nodes[0].srgb[0]), "two of its ranges hold"),
-        (lambda n: n.nodes[1].srgb.add(first=100, size=1), "100 lies in the SRGB of router 'n1'"),
-        (lambda n: n.links.add(id="x", source="n1", target="n0", adjacency_sid=100), "also sends 100"),
+        (lambda n: setattr(n.nodes[1], "sid_index", 0), "0 of router 'n1' is also that of 'n0'", (2, 0, 0)),
+        (lambda n: setattr(n.nodes[1], "sid_index", 16001), "an index from 0, not a label", (1, 0, 0)),
+        (lambda n: n.nodes[0].srgb.add(first=3, size=4), "4 labels from 3, which is no range", (0, 1, 0)),
+        (lambda n: n.nodes[0].srgb.add(first=5000), "0 labels from 5000", (0, 1, 0)),
+        (lambda n: n.nodes[0].srgb.add(first=2**20 - 1, size=2), "no range within 16", (0, 1, 0)),
+        (lambda n: n.nodes[0].srgb.append(n.nodes[0].srgb[0]), "in two ranges", (0, 1, 0)),
+        (lambda n: setattr(n.nodes[0], "no_node_segments", True), "routes of n0 are in doubt", (0, 1, 0)),
+        (lambda n: n.nodes[1].srgb.add(first=100, size=1), "lies in that router's SRGB", (0, 0, 1)),
+        (lambda n: setattr(n.links[0], "adjacency_sid", 2**20), "is not a label from 16", (0, 0, 1)),
+        (lambda n: setattr(n.links[0], "adjacency_sid", 0), "is not a label from 16", (0, 0, 1)),
+        (
+            lambda n: n.links.add(id="x", source="n1", target="n0", adjacency_sid=100),
+            "of link 'x'",
+            (0, 0, 3),
+        ),
     ],
 )
-def test_contradictions_are_refused_by_place(spoil, error):
+def test_an_unsound_sid_is_named_and_done_without(spoil, warning, lost):
     network = sr_network(random.Random(0), 3, 2)
     spoil(network)
-    with pytest.raises(InputError, match=error):
-        sids_of(network)
+    sids = sids_of(network)
+    assert any(warning in text for text in sids.warnings())
+    assert (sum(sids.index == NO_SID), sum(sids.srgb_size == 0), sum(sids.adjacency == NO_SID)) == lost
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_drain_routes_as_a_failure_does_unless_there_is_no_other_way(seed):
+    rng = random.Random(seed)
+    network = sr_network(rng, 6, 8, lan=seed % 2)
+    drained = rng.choice(network.nodes[:6] if seed % 3 else network.links)
+    drained.state = pb.NODE_STATE_DRAINING if seed % 3 else pb.LINK_STATE_DRAINING
+    sids = sids_of(network)
+    graph, igp = sids.graph, costed_out(sids.igp, sids.graph)
+    for source, target in itertools.permutations(range(6), 2):
+        avoided = {drained.id} - {f"n{source}", f"n{target}"}
+        failed = {link.id for link in network.links if avoided & {link.id, link.source, link.target}}
+        routers = Routers(network, failed)
+        wanted = routers.shares(routers.towards(f"n{source}", f"n{target}"))
+        found = expand(graph.arcs, igp, source, [target])
+        assert found is not None
+        for (link, tail, _), share in wanted.items():
+            assert found[graph.arc_index[link, tail]] == pytest.approx(share)
 
 
 @pytest.mark.parametrize("seed", range(12))

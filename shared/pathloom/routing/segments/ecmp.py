@@ -66,16 +66,13 @@ def forward(arcs: Arcs, igp: Igp, distance: Floats, starts: Ints, waiting: Float
 
 
 def expand(arcs: Arcs, igp: Igp, source: int, segments: Sequence[int]) -> Floats | None:
-    """Per arc, the share of a list's traffic that crosses it; None if a segment cannot be followed.
-
-    For the topology after a failure, give the failed arcs an infinite weight.
-    """
+    """Per arc, the share of a list's traffic that crosses it; None if a segment cannot be followed."""
     share = np.zeros(len(arcs.head))
     waiting = np.zeros(len(igp.lan))
     at = source
     for segment in segments:
         if segment < 0:
-            if arcs.tail[~segment] != at or igp.weight[~segment] == np.inf:
+            if arcs.tail[~segment] != at:
                 return None
             share[~segment] += 1
             at = int(arcs.head[~segment])

@@ -38,7 +38,8 @@ def check_lists(sids: Sids, listed: Iterable[ListedPath], *, within_depth: bool 
             some, distances_to(sids.graph, sids.igp.weight, np.array(some)), strict=True
         ):
             arcs = sids.graph.arcs
-            tight = sids.igp.weight + distance[arcs.head] == distance[arcs.tail]
+            ahead = sids.igp.weight + distance[arcs.head]
+            tight = (ahead == distance[arcs.tail]) & (ahead < np.inf)
             sole = tight & (np.bincount(arcs.tail[tight], minlength=len(distance))[arcs.tail] == 1)
             known = np.minimum(sids.srgb_size[arcs.tail], sids.srgb_size[arcs.head]) > sids.index[target]
             stretches = reader.stretches[target]
