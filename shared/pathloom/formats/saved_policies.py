@@ -9,7 +9,7 @@ from pathloom.formats.syntax.json_text import as_object, parse_json
 from pathloom.formats.syntax.proto_json import message_from_json
 from pathloom.formats.syntax.source import read_source
 from pathloom.formats.wording import quoted
-from pathloom.network.colors import SLOTS, policy_color
+from pathloom.network.colors import MAX_COLOR, SLOTS, policy_color
 from pathloom.v1 import coordinator_pb2, network_pb2
 from pathloom.v1 import segments_pb2 as pb
 
@@ -53,7 +53,7 @@ def load_policies(path: str) -> SavedPolicies:
             parts[policy.demand, policy.ingress] += 1
             slot = part if (part := parts[policy.demand, policy.ingress]) > 1 else 0
         if slot >= SLOTS or chosen.get(policy.demand) == 0:
-            limits = f"a colour other than 0, and at most {SLOTS - 1} parts"
+            limits = f"a colour from 1 to {MAX_COLOR}, and at most {SLOTS - 1} parts"
             raise InputError(source.name, f"demand {quoted(policy.demand)} must have {limits}")
         policies.append(policy._replace(color=policy_color(policy.demand, chosen.get(policy.demand), slot)))
     return SavedPolicies(network, policies)
