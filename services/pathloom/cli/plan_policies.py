@@ -7,7 +7,7 @@ from typing import Any
 from pathloom.cli.flags import enum_value
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
-from pathloom.formats.readers.policy_columns import PolicyColumns
+from pathloom.formats.readers.tables.policy_columns import PolicyColumns
 from pathloom.formats.wording import quoted, suggestion
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import network_pb2

@@ -15,7 +15,7 @@ from pathloom.errors import (
     InternalError,
     UnavailableError,
 )
-from pathloom.formats.readers.frr_ted import network_from_ted
+from pathloom.formats.readers.routers.frr_ted import network_from_ted
 from pathloom.v1.network_pb2 import Network
 
 _COMMAND_SECONDS = 30

@@ -7,16 +7,16 @@ from typing import Any
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.readers.frr_ted import read_frr_ted
-from pathloom.formats.readers.gml import read_gml
-from pathloom.formats.readers.graphml import read_graphml
-from pathloom.formats.readers.link_table import read_link_table
-from pathloom.formats.readers.node_link import read_node_link
-from pathloom.formats.readers.pyntm import read_pyntm
-from pathloom.formats.readers.repetita import read_repetita
+from pathloom.formats.readers.graphs.gml import read_gml
+from pathloom.formats.readers.graphs.graphml import read_graphml
+from pathloom.formats.readers.graphs.node_link import read_node_link
 from pathloom.formats.readers.request_json import is_bare_network, read_request
-from pathloom.formats.readers.rfc8345 import read_rfc8345
-from pathloom.formats.readers.sndlib import read_sndlib_native, read_sndlib_xml
+from pathloom.formats.readers.research.repetita import read_repetita
+from pathloom.formats.readers.research.sndlib import read_sndlib_native, read_sndlib_xml
+from pathloom.formats.readers.routers.frr_ted import read_frr_ted
+from pathloom.formats.readers.tables.link_table import read_link_table
+from pathloom.formats.readers.tables.pyntm import read_pyntm
+from pathloom.formats.readers.yang.rfc8345 import read_rfc8345
 from pathloom.formats.syntax.json_text import parse_json
 from pathloom.formats.syntax.source import MAX_TEXT_BYTES, Source
 from pathloom.formats.syntax.xml_text import parse_xml

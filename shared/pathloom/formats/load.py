@@ -15,10 +15,10 @@ from pathloom.errors import InputError
 from pathloom.formats.detect import Format, detect, read_as
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.readers.demand_table import read_demand_table
-from pathloom.formats.readers.repetita import read_repetita_demands
+from pathloom.formats.readers.graphs.topohub_library import PREFIX, read_topohub
 from pathloom.formats.readers.request_json import refuse_foreign_json
-from pathloom.formats.readers.topohub_library import PREFIX, read_topohub
+from pathloom.formats.readers.research.repetita import read_repetita_demands
+from pathloom.formats.readers.tables.demand_table import read_demand_table
 from pathloom.formats.syntax.json_text import parse_json
 from pathloom.formats.syntax.proto_json import message_from_json
 from pathloom.formats.syntax.source import read_source

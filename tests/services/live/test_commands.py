@@ -11,7 +11,7 @@ import pytest
 from pathloom.cli.main import main
 from pathloom.cli.topology_feed import Feed, Source
 from pathloom.errors import InputError
-from pathloom.formats.readers.frr_ted import network_from_ted
+from pathloom.formats.readers.routers.frr_ted import network_from_ted
 from pathloom.v1.coordinator_pb2 import PlanRequest
 from pathloom.v1.live_pb2 import Update
 from tests.services.live.support import DOWN, three_ways

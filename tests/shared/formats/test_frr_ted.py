@@ -7,7 +7,7 @@ import pytest
 
 from pathloom.errors import InputError
 from pathloom.formats.load import load_contents
-from pathloom.formats.readers.frr_ted import network_from_ted
+from pathloom.formats.readers.routers.frr_ted import network_from_ted
 from pathloom.network.read_network import read_network
 from pathloom.network.sids import read_sids
 from pathloom.v1 import network_pb2 as pb

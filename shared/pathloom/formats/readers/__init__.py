@@ -1,1 +1,1 @@
-"""Internal: one file format a module. Use them through `pathloom.formats.load`."""
+"""Internal: a folder for each kind of file, a module for each format. Use `pathloom.formats.load`."""

@@ -7,8 +7,8 @@ from itertools import count
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.readers.columns import vocabulary
-from pathloom.formats.readers.table import fields_of, records
+from pathloom.formats.readers.records.columns import vocabulary
+from pathloom.formats.readers.tables.table import fields_of, records
 from pathloom.formats.syntax.sheet import find_sheet
 from pathloom.formats.syntax.source import read_source
 from pathloom.formats.wording import quoted

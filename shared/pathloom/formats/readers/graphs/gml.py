@@ -6,7 +6,7 @@ from typing import Any
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.readers.attributed_graph import Edge, Vertex, add_graph
+from pathloom.formats.readers.graphs.attributed_graph import Edge, Vertex, add_graph
 from pathloom.formats.size_limits import refuse_more, refuse_more_links
 from pathloom.formats.syntax.gml_text import Block, parse_gml
 from pathloom.formats.syntax.source import Source

@@ -11,10 +11,10 @@ from pathloom.formats.draft import Draft, Names
 from pathloom.formats.numbers import delay_unit, number, rate_unit
 from pathloom.formats.options import LoadOptions
 from pathloom.formats.pairing import Record, add_records
-from pathloom.formats.readers.columns import LINK_COLUMNS, MATTERS, fold, unit_of
-from pathloom.formats.readers.fields import address, state_named
-from pathloom.formats.readers.layout import Layout
-from pathloom.formats.readers.link_fields import NODE_STATE_LIKE, is_not_built, link_from, worse_state
+from pathloom.formats.readers.records.columns import LINK_COLUMNS, MATTERS, fold, unit_of
+from pathloom.formats.readers.records.fields import address, state_named
+from pathloom.formats.readers.records.layout import Layout
+from pathloom.formats.readers.records.link_fields import NODE_STATE_LIKE, is_not_built, link_from, worse_state
 from pathloom.formats.wording import quoted
 from pathloom.v1 import network_pb2 as pb
 

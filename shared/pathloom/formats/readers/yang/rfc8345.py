@@ -10,9 +10,9 @@ from pathloom.formats.draft import Draft, Names
 from pathloom.formats.numbers import amount, number
 from pathloom.formats.options import LoadOptions
 from pathloom.formats.pairing import Record, add_records
-from pathloom.formats.readers.columns import MATTERS, fold
-from pathloom.formats.readers.link_fields import NODE_STATE_LIKE, worse_state
-from pathloom.formats.readers.te_attributes import read_link_attributes, service_state
+from pathloom.formats.readers.records.columns import MATTERS, fold
+from pathloom.formats.readers.records.link_fields import NODE_STATE_LIKE, worse_state
+from pathloom.formats.readers.yang.te_attributes import read_link_attributes, service_state
 from pathloom.formats.size_limits import refuse_more_links
 from pathloom.formats.syntax.json_text import as_name
 from pathloom.formats.syntax.yang_json import Container

@@ -8,7 +8,7 @@ from pathloom.formats.draft import Draft, Names
 from pathloom.formats.numbers import amount, number, rate_unit
 from pathloom.formats.options import LoadOptions
 from pathloom.formats.pairing import Record, add_records, opposite_records
-from pathloom.formats.readers.fields import demand_fields
+from pathloom.formats.readers.records.fields import demand_fields
 from pathloom.formats.size_limits import refuse_more, refuse_more_links
 from pathloom.formats.syntax.source import Source
 from pathloom.formats.syntax.xml_text import Element

@@ -5,7 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.numbers import delay_unit, is_bare, rate_unit
-from pathloom.formats.readers.columns import NUMBERS, RATES, REPEATABLE, TIMES, Column, recognise, unit_of
+from pathloom.formats.readers.records.columns import (
+    NUMBERS,
+    RATES,
+    REPEATABLE,
+    TIMES,
+    Column,
+    recognise,
+    unit_of,
+)
 from pathloom.formats.wording import quoted
 
 Vocabulary = Mapping[str, tuple[str, int]]

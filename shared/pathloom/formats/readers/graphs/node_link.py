@@ -7,7 +7,7 @@ from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.numbers import bandwidth
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.readers.attributed_graph import Edge, Vertex, add_graph
+from pathloom.formats.readers.graphs.attributed_graph import Edge, Vertex, add_graph
 from pathloom.formats.size_limits import refuse_more_links
 from pathloom.formats.syntax.json_text import as_list, as_name, as_object
 from pathloom.formats.wording import quoted

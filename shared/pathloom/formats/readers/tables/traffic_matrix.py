@@ -7,10 +7,10 @@ from collections.abc import Callable
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.readers.columns import Column
-from pathloom.formats.readers.fields import typed
-from pathloom.formats.readers.layout import NOTHING
-from pathloom.formats.readers.table import data_rows, title_unit
+from pathloom.formats.readers.records.columns import Column
+from pathloom.formats.readers.records.fields import typed
+from pathloom.formats.readers.records.layout import NOTHING
+from pathloom.formats.readers.tables.table import data_rows, title_unit
 from pathloom.formats.size_limits import refuse_more
 from pathloom.formats.syntax.decimals import decimal_mark, with_point
 from pathloom.formats.syntax.sheet import Row, Sheet

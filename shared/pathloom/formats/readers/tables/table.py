@@ -10,8 +10,8 @@ from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.numbers import delay_unit, rate_unit
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.readers.columns import LINK_COLUMNS, NUMBERS, RATES, fold, recognise
-from pathloom.formats.readers.layout import Layout, Vocabulary
+from pathloom.formats.readers.records.columns import LINK_COLUMNS, NUMBERS, RATES, fold, recognise
+from pathloom.formats.readers.records.layout import Layout, Vocabulary
 from pathloom.formats.syntax.decimals import decimal_mark, with_point
 from pathloom.formats.syntax.sheet import Row, Sheet, find_header, raw_rows
 from pathloom.formats.syntax.source import Source

@@ -3,7 +3,7 @@
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.readers.attributed_graph import Edge, Vertex, add_graph
+from pathloom.formats.readers.graphs.attributed_graph import Edge, Vertex, add_graph
 from pathloom.formats.syntax.xml_text import Element
 from pathloom.formats.wording import quoted
 

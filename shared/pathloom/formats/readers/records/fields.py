@@ -7,8 +7,8 @@ from typing import Any
 
 from pathloom.errors import InputError
 from pathloom.formats.numbers import amount, bandwidth, delay, share
-from pathloom.formats.readers.columns import RATES, REPEATABLE, SHARES, TIMES, WHOLE_NUMBERS, fold
-from pathloom.formats.readers.layout import NOTHING
+from pathloom.formats.readers.records.columns import RATES, REPEATABLE, SHARES, TIMES, WHOLE_NUMBERS, fold
+from pathloom.formats.readers.records.layout import NOTHING
 from pathloom.formats.wording import quoted
 from pathloom.v1 import network_pb2 as pb
 

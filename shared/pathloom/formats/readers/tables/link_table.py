@@ -4,9 +4,9 @@ from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
 from pathloom.formats.pairing import Record, add_records, opposite_records
-from pathloom.formats.readers.columns import DEMAND_COLUMNS, LINK_COLUMNS, fold
-from pathloom.formats.readers.link_fields import link_from
-from pathloom.formats.readers.table import fields_of, names_both_ends, quick_ends, records
+from pathloom.formats.readers.records.columns import DEMAND_COLUMNS, LINK_COLUMNS, fold
+from pathloom.formats.readers.records.link_fields import link_from
+from pathloom.formats.readers.tables.table import fields_of, names_both_ends, quick_ends, records
 from pathloom.formats.size_limits import refuse_more_links
 from pathloom.formats.syntax.sheet import find_sheet
 from pathloom.formats.syntax.source import Source

@@ -7,7 +7,7 @@ from pathlib import Path
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.readers.node_link import read_node_link
+from pathloom.formats.readers.graphs.node_link import read_node_link
 from pathloom.formats.wording import suggestion
 
 PREFIX = "topohub:"

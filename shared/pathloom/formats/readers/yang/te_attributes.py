@@ -7,7 +7,7 @@ from typing import Any
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.numbers import amount
-from pathloom.formats.readers.link_fields import set_metrics, set_reservable, worse_state
+from pathloom.formats.readers.records.link_fields import set_metrics, set_reservable, worse_state
 from pathloom.formats.speeds import ODU_RATES
 from pathloom.formats.syntax.json_text import as_name
 from pathloom.formats.syntax.yang_json import Container

@@ -7,9 +7,9 @@ from pathloom.formats.draft import Draft, Names
 from pathloom.formats.numbers import number
 from pathloom.formats.options import LoadOptions
 from pathloom.formats.pairing import Record, add_records
-from pathloom.formats.readers.columns import vocabulary
-from pathloom.formats.readers.fields import typed
-from pathloom.formats.readers.table import records
+from pathloom.formats.readers.records.columns import vocabulary
+from pathloom.formats.readers.records.fields import typed
+from pathloom.formats.readers.tables.table import records
 from pathloom.formats.syntax.sheet import Row, Sheet, find_sheet
 from pathloom.formats.syntax.source import Source
 from pathloom.v1 import network_pb2 as pb

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.numbers import amount
-from pathloom.formats.readers.frr_edges import Address, Edge, Subnet, add_links
-from pathloom.formats.readers.link_fields import set_metrics, set_reservable
+from pathloom.formats.readers.records.link_fields import set_metrics, set_reservable
+from pathloom.formats.readers.routers.frr_edges import Address, Edge, Subnet, add_links
 from pathloom.formats.syntax.json_text import as_object, parse_json
 from pathloom.formats.syntax.source import Source
 from pathloom.formats.syntax.yang_json import Container

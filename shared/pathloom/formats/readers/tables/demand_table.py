@@ -7,11 +7,11 @@ from operator import ne
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.readers.columns import DEMAND_COLUMNS
-from pathloom.formats.readers.fields import demand_fields
-from pathloom.formats.readers.policy_columns import POLICY_FIELDS, PolicyColumns
-from pathloom.formats.readers.table import fields_of, names_both_ends, quick_ends, records
-from pathloom.formats.readers.traffic_matrix import read_matrix
+from pathloom.formats.readers.records.columns import DEMAND_COLUMNS
+from pathloom.formats.readers.records.fields import demand_fields
+from pathloom.formats.readers.tables.policy_columns import POLICY_FIELDS, PolicyColumns
+from pathloom.formats.readers.tables.table import fields_of, names_both_ends, quick_ends, records
+from pathloom.formats.readers.tables.traffic_matrix import read_matrix
 from pathloom.formats.size_limits import MOST, refuse_more
 from pathloom.formats.syntax.sheet import find_sheet
 from pathloom.formats.syntax.source import Source

@@ -6,7 +6,7 @@ from typing import Any
 
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
-from pathloom.formats.readers.fields import state_named, typed
+from pathloom.formats.readers.records.fields import state_named, typed
 from pathloom.formats.speeds import speed_in
 from pathloom.v1 import network_pb2 as pb
 
