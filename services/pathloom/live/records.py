@@ -55,6 +55,8 @@ class Head(NamedTuple):
     release_at: float | None
     claimant: str
     claimed_until: float
+    oldest: int
+    failing: str
 
 
 class Answer(NamedTuple):
@@ -95,13 +97,17 @@ class NetworkRecords:
             "release_at": next_release(revision),
             "claimant": "",
             "claimed_until": 0.0,
+            "oldest": 1,
+            "failing": "",
         }
         if summary.number == 1:
             self._insert(insert(networks), [{"name": self.name, **head}])
         else:
             self._run(_WRITE_HEAD, **head)
         row = {"number": summary.number, "uid": summary.uid, "summary": summary.SerializeToString()}
-        self._insert(_ADD_REVISION, [{"network": self.name, "content": content, **row}])
+        self._insert(
+            _ADD_REVISION, [{"network": self.name, "content": content, "made_at": time.time(), **row}]
+        )
         self._run(_TRIM_HISTORY, of_number=summary.number - with_defaults(revision.policy).history)
 
     def claim(self, replica: str, until: float) -> None:

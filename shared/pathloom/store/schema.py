@@ -18,7 +18,7 @@ from sqlalchemy import (
     Text,
 )
 
-VERSION = "0002"
+VERSION = "0003"
 VERSION_TABLE = "pathloom_schema"
 
 # Code point order on both databases.
@@ -83,6 +83,8 @@ live_networks = Table(
     Column("release_at", Double),  # Unix seconds at which the first hold-down ends
     Column("claimant", _NAME, nullable=False),  # the replica that is to make the next revision
     Column("claimed_until", Double, nullable=False),  # Unix seconds
+    Column("oldest", BigInteger, nullable=False),  # the first revision that is still in the history
+    Column("failing", Text, nullable=False),  # JSON: failures that no revision has yet; empty for none
 )
 live_revisions = Table(
     "live_revisions",
@@ -91,7 +93,11 @@ live_revisions = Table(
     Column("number", BigInteger, primary_key=True),
     Column("uid", _NAME, nullable=False),
     Column("summary", LargeBinary, nullable=False),  # the RevisionSummary
-    Column("content", LargeBinary, nullable=False),  # the whole Revision, compressed with zlib
+    Column("content", LargeBinary, nullable=False),  # the Revision, as live/packing.py describes
+    Column("depth", BigInteger),  # revisions back to one that is stored whole; NULL: whole, with zlib
+    Column("made_at", Double, nullable=False),  # Unix seconds
+    Column("changes", LargeBinary),  # its PlanChanges, with Zstandard; NULL where `depth` is
+    Index("live_revisions_by_time", "network", "made_at"),
 )
 # These outlast their network, so that a late repeat cannot create or delete it again.
 live_answers = Table(
@@ -103,4 +109,13 @@ live_answers = Table(
     Column("answer", LargeBinary, nullable=False),
     Column("answered_at", BigInteger, nullable=False),  # Unix seconds
     Index("live_answers_by_age", "answered_at"),
+)
+# Each revision summary that answers name, once: it has the causes of all the calls that share it.
+live_answer_summaries = Table(
+    "live_answer_summaries",
+    metadata,
+    Column("uid", _NAME, primary_key=True),
+    Column("summary", LargeBinary, nullable=False),
+    Column("answered_at", BigInteger, nullable=False),  # Unix seconds, of the last answer that names it
+    Index("live_answer_summaries_by_age", "answered_at"),
 )

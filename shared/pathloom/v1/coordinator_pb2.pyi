@@ -370,6 +370,7 @@ class PlanResponse(_message.Message):
     HOSE_ON_DRAINING_FIELD_NUMBER: _builtins.int
     DESIGN_METHOD_FIELD_NUMBER: _builtins.int
     PLACEMENT_OBJECTIVE_FIELD_NUMBER: _builtins.int
+    SWITCHED_FIELD_NUMBER: _builtins.int
     hose_on_draining: _builtins.bool
     """Whether the hose design was offered the draining links too, since there is none without them.
     Default: false.
@@ -378,6 +379,10 @@ class PlanResponse(_message.Message):
     """What the protected demands were designed for: the request's method, or the one that it implies."""
     placement_objective: _placement_pb2.PlacementObjective.ValueType
     """The request's, so that a saved plan says what its objective measures. Default: mean utilisation."""
+    switched: _builtins.bool
+    """Whether no solver made it: it is the plan before, with what a failure hit switched to its backup or
+    left out. Its spare capacity is not checked against a further failure. Default: false.
+    """
     @_builtins.property
     def outcome(self) -> _outcome_pb2.Outcome:
         """OPTIMAL or FEASIBLE: everything is carried. INFEASIBLE: it is proved that not everything can be.
@@ -493,10 +498,11 @@ class PlanResponse(_message.Message):
         hose_on_draining: _builtins.bool = ...,
         design_method: _restoration_pb2.DesignMethod.ValueType = ...,
         placement_objective: _placement_pb2.PlacementObjective.ValueType = ...,
+        switched: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "fingerprints", b"fingerprints", "hose", b"hose", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "demands", b"demands", "design_method", b"design_method", "fingerprints", b"fingerprints", "hose", b"hose", "hose_on_draining", b"hose_on_draining", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "left_out", b"left_out", "loads", b"loads", "maintenance", b"maintenance", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "placement_objective", b"placement_objective", "protected_against", b"protected_against", "removed", b"removed", "routes", b"routes", "stages", b"stages", "tables", b"tables", "totals", b"totals", "trees", b"trees"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "demands", b"demands", "design_method", b"design_method", "fingerprints", b"fingerprints", "hose", b"hose", "hose_on_draining", b"hose_on_draining", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "left_out", b"left_out", "loads", b"loads", "maintenance", b"maintenance", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "placement_objective", b"placement_objective", "protected_against", b"protected_against", "removed", b"removed", "routes", b"routes", "stages", b"stages", "switched", b"switched", "tables", b"tables", "totals", b"totals", "trees", b"trees"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -6,6 +6,10 @@ Keeps networks, and re-plans them as events arrive.
 Network names and request ids are 1 to 200 printable characters. An unknown network, or a revision
 that has left the history, is NOT_FOUND. A store or coordinator that cannot be reached is UNAVAILABLE.
 
+A failure needs no coordinator. The service itself *switches* the plan: protected traffic that was hit
+goes to its backup, and the rest of what was hit is left out. If no repaired plan comes in time, the
+switch is stored, and the repair follows in a revision of its own.
+
 A change is durable before it is acknowledged. Its `request_id` is remembered for 24 hours: a repeat
 gets the first answer and changes nothing, and another request with that id is ALREADY_EXISTS. Only a
 call with an id may be retried, since a late repeat could undo a newer change. The Python client and
@@ -42,18 +46,29 @@ class LivePolicy(_message.Message):
     HOLD_DOWN_FIELD_NUMBER: _builtins.int
     HISTORY_FIELD_NUMBER: _builtins.int
     REPLAN_TIME_LIMIT_FIELD_NUMBER: _builtins.int
+    HISTORY_DAYS_FIELD_NUMBER: _builtins.int
+    REOPTIMISE_INTERVAL_FIELD_NUMBER: _builtins.int
+    REOPTIMISE_MOVES_FIELD_NUMBER: _builtins.int
     flap_limit: _builtins.int
-    """A link that fails this often within `flap_window` is held down; 0 for never. Default: 3."""
+    """A link that fails this often within `flap_window` is held down; 0 for never. Plans treat a held link
+    that is up as draining. Default: 3.
+    """
     flap_window: _builtins.float
     """Seconds. Default: 60."""
     hold_down: _builtins.float
     """Seconds for which a held link must stay up before it is used again. Default: 30."""
     history: _builtins.int
-    """Revisions to keep, from 2 to 10,000. Default: 100."""
+    """The most revisions to keep, from 2 to 1,000,000. Default: 100,000."""
     replan_time_limit: _builtins.float
     """Seconds for planning each revision after the first. Default: 5, or 1 for every 2,000 demands if
     that is more, but never above the definition's own time limit.
     """
+    history_days: _builtins.float
+    """Days for which a revision is kept after the next has replaced it. Default: 30."""
+    reoptimise_interval: _builtins.float
+    """Seconds from one re-optimisation to the next; 0 for none but those that are asked for. Default: 0."""
+    reoptimise_moves: _builtins.int
+    """The most demands that each of those moves. Default: 20."""
     def __init__(
         self,
         *,
@@ -62,10 +77,13 @@ class LivePolicy(_message.Message):
         hold_down: _builtins.float | None = ...,
         history: _builtins.int | None = ...,
         replan_time_limit: _builtins.float | None = ...,
+        history_days: _builtins.float | None = ...,
+        reoptimise_interval: _builtins.float | None = ...,
+        reoptimise_moves: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_flap_limit", b"_flap_limit", "_flap_window", b"_flap_window", "_history", b"_history", "_hold_down", b"_hold_down", "_replan_time_limit", b"_replan_time_limit", "flap_limit", b"flap_limit", "flap_window", b"flap_window", "history", b"history", "hold_down", b"hold_down", "replan_time_limit", b"replan_time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_flap_limit", b"_flap_limit", "_flap_window", b"_flap_window", "_history", b"_history", "_history_days", b"_history_days", "_hold_down", b"_hold_down", "_reoptimise_interval", b"_reoptimise_interval", "_reoptimise_moves", b"_reoptimise_moves", "_replan_time_limit", b"_replan_time_limit", "flap_limit", b"flap_limit", "flap_window", b"flap_window", "history", b"history", "history_days", b"history_days", "hold_down", b"hold_down", "reoptimise_interval", b"reoptimise_interval", "reoptimise_moves", b"reoptimise_moves", "replan_time_limit", b"replan_time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_flap_limit", b"_flap_limit", "_flap_window", b"_flap_window", "_history", b"_history", "_hold_down", b"_hold_down", "_replan_time_limit", b"_replan_time_limit", "flap_limit", b"flap_limit", "flap_window", b"flap_window", "history", b"history", "hold_down", b"hold_down", "replan_time_limit", b"replan_time_limit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_flap_limit", b"_flap_limit", "_flap_window", b"_flap_window", "_history", b"_history", "_history_days", b"_history_days", "_hold_down", b"_hold_down", "_reoptimise_interval", b"_reoptimise_interval", "_reoptimise_moves", b"_reoptimise_moves", "_replan_time_limit", b"_replan_time_limit", "flap_limit", b"flap_limit", "flap_window", b"flap_window", "history", b"history", "history_days", b"history_days", "hold_down", b"hold_down", "reoptimise_interval", b"reoptimise_interval", "reoptimise_moves", b"reoptimise_moves", "replan_time_limit", b"replan_time_limit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__flap_limit: _TypeAlias = _typing.Literal["flap_limit"]  # noqa: Y015
     _WhichOneofArgType__flap_limit: _TypeAlias = _typing.Literal["_flap_limit", b"_flap_limit"]  # noqa: Y015
@@ -73,8 +91,14 @@ class LivePolicy(_message.Message):
     _WhichOneofArgType__flap_window: _TypeAlias = _typing.Literal["_flap_window", b"_flap_window"]  # noqa: Y015
     _WhichOneofReturnType__history: _TypeAlias = _typing.Literal["history"]  # noqa: Y015
     _WhichOneofArgType__history: _TypeAlias = _typing.Literal["_history", b"_history"]  # noqa: Y015
+    _WhichOneofReturnType__history_days: _TypeAlias = _typing.Literal["history_days"]  # noqa: Y015
+    _WhichOneofArgType__history_days: _TypeAlias = _typing.Literal["_history_days", b"_history_days"]  # noqa: Y015
     _WhichOneofReturnType__hold_down: _TypeAlias = _typing.Literal["hold_down"]  # noqa: Y015
     _WhichOneofArgType__hold_down: _TypeAlias = _typing.Literal["_hold_down", b"_hold_down"]  # noqa: Y015
+    _WhichOneofReturnType__reoptimise_interval: _TypeAlias = _typing.Literal["reoptimise_interval"]  # noqa: Y015
+    _WhichOneofArgType__reoptimise_interval: _TypeAlias = _typing.Literal["_reoptimise_interval", b"_reoptimise_interval"]  # noqa: Y015
+    _WhichOneofReturnType__reoptimise_moves: _TypeAlias = _typing.Literal["reoptimise_moves"]  # noqa: Y015
+    _WhichOneofArgType__reoptimise_moves: _TypeAlias = _typing.Literal["_reoptimise_moves", b"_reoptimise_moves"]  # noqa: Y015
     _WhichOneofReturnType__replan_time_limit: _TypeAlias = _typing.Literal["replan_time_limit"]  # noqa: Y015
     _WhichOneofArgType__replan_time_limit: _TypeAlias = _typing.Literal["_replan_time_limit", b"_replan_time_limit"]  # noqa: Y015
     @_typing.overload
@@ -84,7 +108,13 @@ class LivePolicy(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__history) -> _WhichOneofReturnType__history | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__history_days) -> _WhichOneofReturnType__history_days | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__hold_down) -> _WhichOneofReturnType__hold_down | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reoptimise_interval) -> _WhichOneofReturnType__reoptimise_interval | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reoptimise_moves) -> _WhichOneofReturnType__reoptimise_moves | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__replan_time_limit) -> _WhichOneofReturnType__replan_time_limit | None: ...
 
@@ -106,6 +136,9 @@ class Update(_message.Message):
     DEFINITION_FIELD_NUMBER: _builtins.int
     POLICY_FIELD_NUMBER: _builtins.int
     RESTORE_ROUTES_FIELD_NUMBER: _builtins.int
+    REOPTIMISE_FIELD_NUMBER: _builtins.int
+    LINK_FIGURES_FIELD_NUMBER: _builtins.int
+    KEEP_STATES_FIELD_NUMBER: _builtins.int
     withdraw_demand: _builtins.str
     """Id of a demand to remove, with its pin and its place in groups and pairs. One that is not there
     is passed over.
@@ -113,6 +146,10 @@ class Update(_message.Message):
     restore_routes: _builtins.int
     """Number of a revision. Demands go back to the paths that they had in it, where those are still up,
     permitted and have room. Topology and demands stay as they are now, and so do split demands.
+    """
+    keep_states: _builtins.bool
+    """For `topology` and `definition`: links and routers that are down or draining stay so, as suits an
+    inventory, which knows no outage. Default: false.
     """
     @_builtins.property
     def link(self) -> Global___LinkUpdate:
@@ -143,11 +180,21 @@ class Update(_message.Message):
 
     @_builtins.property
     def definition(self) -> _coordinator_pb2.PlanRequest:
-        """Replaces the whole definition: topology, demands and options. `previous` must be unset."""
+        """Replaces the whole definition: topology, demands and options. `previous` must be unset. Without a
+        `forwarding_plane`, the network keeps its own.
+        """
 
     @_builtins.property
     def policy(self) -> Global___LivePolicy:
         """Changes the fields of the policy that are set here."""
+
+    @_builtins.property
+    def reoptimise(self) -> Global___Reoptimise:
+        """Moves paths towards those of a fresh plan, without a hit."""
+
+    @_builtins.property
+    def link_figures(self) -> Global___LinkFigures:
+        """Changes figures of a link."""
 
     def __init__(
         self,
@@ -162,16 +209,96 @@ class Update(_message.Message):
         definition: _coordinator_pb2.PlanRequest | None = ...,
         policy: Global___LivePolicy | None = ...,
         restore_routes: _builtins.int = ...,
+        reoptimise: Global___Reoptimise | None = ...,
+        link_figures: Global___LinkFigures | None = ...,
+        keep_states: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "kind", b"kind", "link", b"link", "node", b"node", "observed", b"observed", "policy", b"policy", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "kind", b"kind", "link", b"link", "link_figures", b"link_figures", "node", b"node", "observed", b"observed", "policy", b"policy", "reoptimise", b"reoptimise", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "kind", b"kind", "link", b"link", "node", b"node", "observed", b"observed", "policy", b"policy", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "keep_states", b"keep_states", "kind", b"kind", "link", b"link", "link_figures", b"link_figures", "node", b"node", "observed", b"observed", "policy", b"policy", "reoptimise", b"reoptimise", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["link", "node", "set_demand", "resize_demand", "withdraw_demand", "topology", "observed", "definition", "policy", "restore_routes"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["link", "node", "set_demand", "resize_demand", "withdraw_demand", "topology", "observed", "definition", "policy", "restore_routes", "reoptimise", "link_figures"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
 Global___Update: _TypeAlias = Update  # noqa: Y015
+
+@_typing.final
+class Reoptimise(_message.Message):
+    """Asks for a re-optimisation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MAX_MOVES_FIELD_NUMBER: _builtins.int
+    max_moves: _builtins.int
+    """The most demands to move, those that gain the most first; 0 only measures the drift. Default: any number."""
+    def __init__(
+        self,
+        *,
+        max_moves: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "max_moves", b"max_moves"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "max_moves", b"max_moves"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_moves: _TypeAlias = _typing.Literal["max_moves"]  # noqa: Y015
+    _WhichOneofArgType__max_moves: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_moves) -> _WhichOneofReturnType__max_moves | None: ...
+
+Global___Reoptimise: _TypeAlias = Reoptimise  # noqa: Y015
+
+@_typing.final
+class LinkFigures(_message.Message):
+    """New figures of a link. Each is for both directions, and what is unset stays."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    CAPACITY_FIELD_NUMBER: _builtins.int
+    METRIC_FIELD_NUMBER: _builtins.int
+    IGP_METRIC_FIELD_NUMBER: _builtins.int
+    DELAY_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Link id. Required."""
+    capacity: _builtins.float
+    """Mb/s."""
+    metric: _builtins.float
+    """TE metric."""
+    igp_metric: _builtins.float
+    """IGP metric."""
+    delay: _builtins.float
+    """Milliseconds."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        capacity: _builtins.float | None = ...,
+        metric: _builtins.float | None = ...,
+        igp_metric: _builtins.float | None = ...,
+        delay: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_delay", b"_delay", "_igp_metric", b"_igp_metric", "_metric", b"_metric", "capacity", b"capacity", "delay", b"delay", "igp_metric", b"igp_metric", "metric", b"metric"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_delay", b"_delay", "_igp_metric", b"_igp_metric", "_metric", b"_metric", "capacity", b"capacity", "delay", b"delay", "id", b"id", "igp_metric", b"igp_metric", "metric", b"metric"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__capacity: _TypeAlias = _typing.Literal["capacity"]  # noqa: Y015
+    _WhichOneofArgType__capacity: _TypeAlias = _typing.Literal["_capacity", b"_capacity"]  # noqa: Y015
+    _WhichOneofReturnType__delay: _TypeAlias = _typing.Literal["delay"]  # noqa: Y015
+    _WhichOneofArgType__delay: _TypeAlias = _typing.Literal["_delay", b"_delay"]  # noqa: Y015
+    _WhichOneofReturnType__igp_metric: _TypeAlias = _typing.Literal["igp_metric"]  # noqa: Y015
+    _WhichOneofArgType__igp_metric: _TypeAlias = _typing.Literal["_igp_metric", b"_igp_metric"]  # noqa: Y015
+    _WhichOneofReturnType__metric: _TypeAlias = _typing.Literal["metric"]  # noqa: Y015
+    _WhichOneofArgType__metric: _TypeAlias = _typing.Literal["_metric", b"_metric"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__capacity) -> _WhichOneofReturnType__capacity | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__delay) -> _WhichOneofReturnType__delay | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__igp_metric) -> _WhichOneofReturnType__igp_metric | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__metric) -> _WhichOneofReturnType__metric | None: ...
+
+Global___LinkFigures: _TypeAlias = LinkFigures  # noqa: Y015
 
 @_typing.final
 class LinkUpdate(_message.Message):
@@ -268,7 +395,7 @@ class LinkFlaps(_message.Message):
     link: _builtins.str
     """Link id."""
     held: _builtins.bool
-    """Whether plans take it to be down, whatever is reported. Default: false."""
+    """Whether plans take it to be draining while it is reported up. Default: false."""
     @_builtins.property
     def failure_times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
         """Its latest failures within the policy's window, the oldest first."""
@@ -343,6 +470,13 @@ class RevisionSummary(_message.Message):
     HITS_FIELD_NUMBER: _builtins.int
     HELD_LINKS_FIELD_NUMBER: _builtins.int
     PLANNING_SECONDS_FIELD_NUMBER: _builtins.int
+    REPAIR_OWED_FIELD_NUMBER: _builtins.int
+    REPAIR_OBSTACLE_FIELD_NUMBER: _builtins.int
+    OWED_SINCE_FIELD_NUMBER: _builtins.int
+    PROVISIONAL_FIELD_NUMBER: _builtins.int
+    FULLEST_FIELD_NUMBER: _builtins.int
+    DRIFT_FIELD_NUMBER: _builtins.int
+    REOPTIMISE_TIME_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """From 1, without gaps. 0 in a preview."""
     uid: _builtins.str
@@ -359,6 +493,14 @@ class RevisionSummary(_message.Message):
     """Moves that interrupt their traffic."""
     planning_seconds: _builtins.float
     """Seconds spent waiting for the coordinator; 0 if the plan could stay."""
+    repair_owed: _builtins.bool
+    """Whether the plan is a switch, or otherwise unfinished, so that a repair is to follow. Default: false."""
+    repair_obstacle: _builtins.str
+    """Why it has not been made. Empty unless it is owed."""
+    provisional: _builtins.bool
+    """Only for a watcher that asks for `switches`: this is no stored revision, but revision `number`
+    switched for failures that are still being planned. Default: false.
+    """
     @_builtins.property
     def event_time(self) -> _timestamp_pb2.Timestamp:
         """When the first of its causes reached the service."""
@@ -383,6 +525,22 @@ class RevisionSummary(_message.Message):
     def held_links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Ids of the links that are held down. Default: none."""
 
+    @_builtins.property
+    def owed_since(self) -> _timestamp_pb2.Timestamp:
+        """Since when a repair has been owed. Absent unless it is."""
+
+    @_builtins.property
+    def fullest(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.PoolLoad]:
+        """Up to five pools, those of the greatest working load over capacity first."""
+
+    @_builtins.property
+    def drift(self) -> Global___Drift:
+        """As the last re-optimisation left it. Absent before the first."""
+
+    @_builtins.property
+    def reoptimise_time(self) -> _timestamp_pb2.Timestamp:
+        """When the policy's next re-optimisation is due. Absent without a schedule."""
+
     def __init__(
         self,
         *,
@@ -400,14 +558,59 @@ class RevisionSummary(_message.Message):
         hits: _builtins.int = ...,
         held_links: _abc.Iterable[_builtins.str] | None = ...,
         planning_seconds: _builtins.float = ...,
+        repair_owed: _builtins.bool = ...,
+        repair_obstacle: _builtins.str = ...,
+        owed_since: _timestamp_pb2.Timestamp | None = ...,
+        provisional: _builtins.bool = ...,
+        fullest: _abc.Iterable[_network_pb2.PoolLoad] | None = ...,
+        drift: Global___Drift | None = ...,
+        reoptimise_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["event_time", b"event_time", "outcome", b"outcome", "plan_time", b"plan_time", "totals", b"totals"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["drift", b"drift", "event_time", b"event_time", "outcome", b"outcome", "owed_since", b"owed_since", "plan_time", b"plan_time", "reoptimise_time", b"reoptimise_time", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["causes", b"causes", "demands", b"demands", "event_time", b"event_time", "held_links", b"held_links", "hits", b"hits", "left_out", b"left_out", "moves", b"moves", "number", b"number", "outcome", b"outcome", "plan_time", b"plan_time", "planning_seconds", b"planning_seconds", "steps", b"steps", "totals", b"totals", "uid", b"uid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["causes", b"causes", "demands", b"demands", "drift", b"drift", "event_time", b"event_time", "fullest", b"fullest", "held_links", b"held_links", "hits", b"hits", "left_out", b"left_out", "moves", b"moves", "number", b"number", "outcome", b"outcome", "owed_since", b"owed_since", "plan_time", b"plan_time", "planning_seconds", b"planning_seconds", "provisional", b"provisional", "reoptimise_time", b"reoptimise_time", "repair_obstacle", b"repair_obstacle", "repair_owed", b"repair_owed", "steps", b"steps", "totals", b"totals", "uid", b"uid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___RevisionSummary: _TypeAlias = RevisionSummary  # noqa: Y015
+
+@_typing.final
+class Drift(_message.Message):
+    """How far a plan is from one made afresh for the same network and demands. Above 1, the fresh one is better."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_FIELD_NUMBER: _builtins.int
+    LENGTH_FIELD_NUMBER: _builtins.int
+    RESERVED_FIELD_NUMBER: _builtins.int
+    MORE_CARRIED_FIELD_NUMBER: _builtins.int
+    length: _builtins.float
+    """The sum of bandwidth times working path length, over the fresh plan's, for the demands that both carry
+    on one path. Length is delay if every link has one, and else the TE metric.
+    """
+    reserved: _builtins.float
+    """Working and spare Mb/s over all pools, over the fresh plan's."""
+    more_carried: _builtins.float
+    """Mb/s that the fresh plan carries beyond this one; negative if it carries less."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """When it was measured."""
+
+    def __init__(
+        self,
+        *,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        length: _builtins.float = ...,
+        reserved: _builtins.float = ...,
+        more_carried: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["length", b"length", "more_carried", b"more_carried", "reserved", b"reserved", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Drift: _TypeAlias = Drift  # noqa: Y015
 
 @_typing.final
 class Revision(_message.Message):
@@ -431,7 +634,7 @@ class Revision(_message.Message):
 
     @_builtins.property
     def plan(self) -> _coordinator_pb2.PlanResponse:
-        """Its `changes` lead here from the revision before, and its held links are down. It has no failure analysis."""
+        """Its `changes` lead here from the revision before, and its held links are draining. It has no failure analysis."""
 
     @_builtins.property
     def policy(self) -> Global___LivePolicy:
@@ -468,7 +671,7 @@ class PlanDelta(_message.Message):
     """The difference between two plans.
 
     Lists are compared item by item: `network.nodes`, `network.links` and `demands` by id, `routes` and
-    `left_out` by demand, `trees` by label, `loads` by pool, and `tables` by node and then entry by entry.
+    `left_out` by demand, `trees` by label (or whole, for those without one), `loads` by pool, and `tables` by node and then entry by entry.
     To apply it, delete what `removed` has, put in what `changed` has, and copy the `replaced` fields.
     """
 
@@ -796,21 +999,27 @@ class NetworkSummary(_message.Message):
 
     NETWORK_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
+    FAILING_FIELD_NUMBER: _builtins.int
     network: _builtins.str
     """Its name."""
     @_builtins.property
     def revision(self) -> Global___RevisionSummary:
         """The newest."""
 
+    @_builtins.property
+    def failing(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Risk]:
+        """Failures that it does not have, since they are still being planned. Default: none."""
+
     def __init__(
         self,
         *,
         network: _builtins.str = ...,
         revision: Global___RevisionSummary | None = ...,
+        failing: _abc.Iterable[_network_pb2.Risk] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["network", b"network", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failing", b"failing", "network", b"network", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -852,19 +1061,25 @@ class GetRevisionRequest(_message.Message):
 
     NETWORK_FIELD_NUMBER: _builtins.int
     NUMBER_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
     network: _builtins.str
     """The network's name. Required."""
     number: _builtins.int
     """Default: 0, for the newest."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """In place of `number`: the revision that was the newest at this time. Default: now."""
+
     def __init__(
         self,
         *,
         network: _builtins.str = ...,
         number: _builtins.int = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["network", b"network", "number", b"number"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["network", b"network", "number", b"number", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -877,18 +1092,24 @@ class GetRevisionResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     REVISION_FIELD_NUMBER: _builtins.int
+    FAILING_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def revision(self) -> Global___Revision:
         """Always set."""
+
+    @_builtins.property
+    def failing(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Risk]:
+        """If it is the newest, the failures that it does not have, since they are still being planned."""
 
     def __init__(
         self,
         *,
         revision: Global___Revision | None = ...,
+        failing: _abc.Iterable[_network_pb2.Risk] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failing", b"failing", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -903,22 +1124,38 @@ class ListRevisionsRequest(_message.Message):
     NETWORK_FIELD_NUMBER: _builtins.int
     PAGE_SIZE_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    SINCE_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    DEMAND_FIELD_NUMBER: _builtins.int
     network: _builtins.str
     """The network's name. Required."""
     page_size: _builtins.int
     """At most 1,000. Default: 100."""
     page_token: _builtins.str
     """From the page before. Default: the first page."""
+    demand: _builtins.str
+    """Only revisions with a step for the demand that has this id. Default: any."""
+    @_builtins.property
+    def since(self) -> _timestamp_pb2.Timestamp:
+        """Only revisions made at or after this time. Default: any."""
+
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """Only revisions made at or before this time. Default: any."""
+
     def __init__(
         self,
         *,
         network: _builtins.str = ...,
         page_size: _builtins.int = ...,
         page_token: _builtins.str = ...,
+        since: _timestamp_pb2.Timestamp | None = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+        demand: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["since", b"since", "until", b"until"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["network", b"network", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demand", b"demand", "network", b"network", "page_size", b"page_size", "page_token", b"page_token", "since", b"since", "until", b"until"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -962,6 +1199,7 @@ class WatchNetworkRequest(_message.Message):
     AFTER_REVISION_FIELD_NUMBER: _builtins.int
     AFTER_UID_FIELD_NUMBER: _builtins.int
     TABLES_FIELD_NUMBER: _builtins.int
+    SWITCHES_FIELD_NUMBER: _builtins.int
     network: _builtins.str
     """The network's name. Required."""
     after_revision: _builtins.int
@@ -972,6 +1210,10 @@ class WatchNetworkRequest(_message.Message):
     """That revision's `uid`; if it differs, the newest plan is sent whole. Default: not checked."""
     tables: _builtins.bool
     """Send the label tables too. Default: false."""
+    switches: _builtins.bool
+    """Send each failure's switch too, before the re-plan starts, marked `provisional`. Every delta is then
+    from the message before. Default: false.
+    """
     def __init__(
         self,
         *,
@@ -979,10 +1221,11 @@ class WatchNetworkRequest(_message.Message):
         after_revision: _builtins.int = ...,
         after_uid: _builtins.str = ...,
         tables: _builtins.bool = ...,
+        switches: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_revision", b"after_revision", "after_uid", b"after_uid", "network", b"network", "tables", b"tables"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_revision", b"after_revision", "after_uid", b"after_uid", "network", b"network", "switches", b"switches", "tables", b"tables"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -89,7 +89,9 @@ class LiveServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def UpdateNetwork(self, request, context):
-        """Applies updates, all or none, and re-plans. Calls that arrive together share one revision.
+        """Applies updates, all or none, and re-plans. Calls that arrive together share one revision. The
+        failures of a call that fails count all the same if the coordinator was away or slow, or if they
+        were `observed`.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

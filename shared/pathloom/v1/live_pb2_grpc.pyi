@@ -6,6 +6,10 @@ Keeps networks, and re-plans them as events arrive.
 Network names and request ids are 1 to 200 printable characters. An unknown network, or a revision
 that has left the history, is NOT_FOUND. A store or coordinator that cannot be reached is UNAVAILABLE.
 
+A failure needs no coordinator. The service itself *switches* the plan: protected traffic that was hit
+goes to its backup, and the rest of what was hit is left out. If no repaired plan comes in time, the
+switch is stored, and the repair follows in a revision of its own.
+
 A change is durable before it is acknowledged. Its `request_id` is remembered for 24 hours: a repeat
 gets the first answer and changes nothing, and another request with that id is ALREADY_EXISTS. Only a
 call with an id may be retried, since a late repeat could undo a newer change. The Python client and
@@ -45,7 +49,10 @@ class LiveServiceStub:
     CreateNetwork: _grpc.UnaryUnaryMultiCallable[_live_pb2.CreateNetworkRequest, _live_pb2.CreateNetworkResponse]
     """Plans a network and stores it as revision 1. ALREADY_EXISTS if the name is taken."""
     UpdateNetwork: _grpc.UnaryUnaryMultiCallable[_live_pb2.UpdateNetworkRequest, _live_pb2.UpdateNetworkResponse]
-    """Applies updates, all or none, and re-plans. Calls that arrive together share one revision."""
+    """Applies updates, all or none, and re-plans. Calls that arrive together share one revision. The
+    failures of a call that fails count all the same if the coordinator was away or slow, or if they
+    were `observed`.
+    """
     PreviewUpdate: _grpc.UnaryUnaryMultiCallable[_live_pb2.PreviewUpdateRequest, _live_pb2.PreviewUpdateResponse]
     """Says what UpdateNetwork would do, and stores nothing."""
     DeleteNetwork: _grpc.UnaryUnaryMultiCallable[_live_pb2.DeleteNetworkRequest, _live_pb2.DeleteNetworkResponse]
@@ -69,7 +76,10 @@ class LiveServiceAsyncStub(LiveServiceStub):
     CreateNetwork: _aio.UnaryUnaryMultiCallable[_live_pb2.CreateNetworkRequest, _live_pb2.CreateNetworkResponse]  # type: ignore[assignment]
     """Plans a network and stores it as revision 1. ALREADY_EXISTS if the name is taken."""
     UpdateNetwork: _aio.UnaryUnaryMultiCallable[_live_pb2.UpdateNetworkRequest, _live_pb2.UpdateNetworkResponse]  # type: ignore[assignment]
-    """Applies updates, all or none, and re-plans. Calls that arrive together share one revision."""
+    """Applies updates, all or none, and re-plans. Calls that arrive together share one revision. The
+    failures of a call that fails count all the same if the coordinator was away or slow, or if they
+    were `observed`.
+    """
     PreviewUpdate: _aio.UnaryUnaryMultiCallable[_live_pb2.PreviewUpdateRequest, _live_pb2.PreviewUpdateResponse]  # type: ignore[assignment]
     """Says what UpdateNetwork would do, and stores nothing."""
     DeleteNetwork: _aio.UnaryUnaryMultiCallable[_live_pb2.DeleteNetworkRequest, _live_pb2.DeleteNetworkResponse]  # type: ignore[assignment]
@@ -102,7 +112,10 @@ class LiveServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _live_pb2.UpdateNetworkRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_live_pb2.UpdateNetworkResponse, _abc.Awaitable[_live_pb2.UpdateNetworkResponse]]:
-        """Applies updates, all or none, and re-plans. Calls that arrive together share one revision."""
+        """Applies updates, all or none, and re-plans. Calls that arrive together share one revision. The
+        failures of a call that fails count all the same if the coordinator was away or slow, or if they
+        were `observed`.
+        """
 
     @_abc_1.abstractmethod
     def PreviewUpdate(

@@ -186,6 +186,8 @@ class _CauseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Cause.ValueType
     """It has no path apart from the rest of its disjoint group, or along with its co-routed partner."""
     CAUSE_SID_DEPTH: _Cause.ValueType  # 8
     """Every path that it could take needs more labels than its ingress can push."""
+    CAUSE_FAILURE: _Cause.ValueType  # 9
+    """A failure broke its path, and the plan has not been repaired yet."""
 
 class Cause(_Cause, metaclass=_CauseEnumTypeWrapper):
     """Why a demand is not carried."""
@@ -208,6 +210,8 @@ CAUSE_GROUP: Cause.ValueType  # 7
 """It has no path apart from the rest of its disjoint group, or along with its co-routed partner."""
 CAUSE_SID_DEPTH: Cause.ValueType  # 8
 """Every path that it could take needs more labels than its ingress can push."""
+CAUSE_FAILURE: Cause.ValueType  # 9
+"""A failure broke its path, and the plan has not been repaired yet."""
 Global___Cause: _TypeAlias = Cause  # noqa: Y015
 
 @_typing.final

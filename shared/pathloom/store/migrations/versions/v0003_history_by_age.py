@@ -1,0 +1,45 @@
+"""History by age and as differences, failures ahead of their revision, and shared summaries of answers."""
+
+from alembic import op
+from sqlalchemy import BigInteger, Column, Double, LargeBinary, String, Text, text
+
+from pathloom.v1.live_pb2 import RevisionSummary
+
+revision = "0003"
+down_revision = "0002"
+
+_NAME = String(200).with_variant(String(200, collation="C"), "postgresql")
+
+
+def upgrade() -> None:
+    op.add_column("live_networks", Column("oldest", BigInteger, nullable=False, server_default="1"))
+    op.add_column("live_networks", Column("failing", Text, nullable=False, server_default=""))
+    op.execute(
+        "UPDATE live_networks SET oldest = "
+        "(SELECT min(number) FROM live_revisions WHERE network = live_networks.name)"
+    )
+    op.add_column("live_revisions", Column("depth", BigInteger))
+    op.add_column("live_revisions", Column("made_at", Double, nullable=False, server_default="0"))
+    op.add_column("live_revisions", Column("changes", LargeBinary))
+    _date_revisions()
+    op.create_index("live_revisions_by_time", "live_revisions", ["network", "made_at"])
+    op.create_table(
+        "live_answer_summaries",
+        Column("uid", _NAME, primary_key=True),
+        Column("summary", LargeBinary, nullable=False),
+        Column("answered_at", BigInteger, nullable=False),
+    )
+    op.create_index("live_answer_summaries_by_age", "live_answer_summaries", ["answered_at"])
+
+
+def _date_revisions() -> None:
+    connection = op.get_bind()
+    rows = connection.execute(text("SELECT network, number, summary FROM live_revisions")).all()
+    for network, number, summary in rows:
+        made_at = RevisionSummary.FromString(bytes(summary)).plan_time.ToNanoseconds() / 1e9
+        connection.execute(
+            text(
+                "UPDATE live_revisions SET made_at = :made_at WHERE network = :network AND number = :number"
+            ),
+            {"made_at": made_at, "network": network, "number": number},
+        )
