@@ -1,4 +1,4 @@
-"""Printing for people and for programs. Names from the input are never read as markup or escapes."""
+"""Printing for people and for programs."""
 
 import json
 import re
@@ -11,12 +11,13 @@ from google.protobuf.message import Message
 
 from pathloom.cli.exits import ExitCode
 from pathloom.cli.files import write_output
+from pathloom.cli.terminal import printable as printable
+from pathloom.cli.terminal import warn as warn
 from pathloom.formats.wording import counted as counted
 from pathloom.formats.writers.proto_json import json_content, json_pieces
 from pathloom.v1 import network_pb2, outcome_pb2
 
 MOST_ROWS = 8
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMBER = re.compile(r"[-+]?[\d,.]+(e[-+]\d+)?( ?[%\w/]{1,4})?|-|")
 _LIMITS = {
     outcome_pb2.LIMIT_TIME: "stopped by the time limit",
@@ -25,17 +26,9 @@ _LIMITS = {
 }
 
 
-def printable(text: str) -> str:
-    return _CONTROLS.sub(lambda found: found.group().encode("unicode_escape").decode(), text)
-
-
 def say(line: str = "") -> None:
     encoding = sys.stdout.encoding or "utf-8"
     print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
-
-
-def warn(line: str) -> None:
-    print(f"pathloom: {printable(line)}", file=sys.stderr)
 
 
 def json_text(message: Message, indent: int | None = None) -> str:

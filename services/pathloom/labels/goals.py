@@ -19,8 +19,7 @@ import numpy as np
 
 from pathloom.kernels.arrays import Floats
 from pathloom.labels.commodities import Costs, Flows
-from pathloom.labels.default.fit import ALLOWANCE
-from pathloom.labels.problem import Problem
+from pathloom.labels.problem import ALLOWANCE, Problem
 from pathloom.problems.labels.requests import CANCELLATION
 
 # In the blend of all objectives, a typical path's metric weighs this much against the least gain.

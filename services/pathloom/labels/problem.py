@@ -19,6 +19,9 @@ from pathloom.network.graph import Graph
 # The metric's unit is at least this share of the highest, so that no arc's cost is huge beside it.
 _LEAST_METRIC_UNIT = 1e-6
 
+# The share of its limit by which rounding may overload a pool.
+ALLOWANCE = 5e-10
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:

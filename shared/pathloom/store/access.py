@@ -13,7 +13,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeVar
 
-from pathloom.errors import ExhaustedError, UnavailableError
+from pathloom.errors import ExhaustedError
+from pathloom.store.busy import LOCK_WAIT_SECONDS
+from pathloom.store.busy import BusyError as BusyError
 from pathloom.store.location import is_absent, read_location
 
 if TYPE_CHECKING:
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
-LOCK_WAIT_SECONDS = 20
 ANSWERS_KEPT_SECONDS = 24 * 3600  # how long a request id is remembered
 # A quarter of the calls that a server lets wait, so that one queue cannot shut the others out.
 MOST_WAITING = 256
@@ -29,13 +30,6 @@ _THREADS = 16
 # Seconds between tries. They grow, so that many locked rows still leave the connections mostly free.
 _FIRST_PAUSE = 0.005
 _LONGEST_PAUSE = 1.0
-
-
-class BusyError(UnavailableError):
-    """A lock or a connection was not free. The transaction has changed nothing."""
-
-    def __init__(self, text: str = "the store is busy") -> None:
-        super().__init__(text)
 
 
 @dataclass

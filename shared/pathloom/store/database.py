@@ -12,7 +12,7 @@ from sqlalchemy import Connection, QueuePool, create_engine, exc
 from pathloom.errors import PathloomError, UnavailableError
 from pathloom.rpc.logs import log
 from pathloom.store import faults, schema, versions
-from pathloom.store.access import LOCK_WAIT_SECONDS, BusyError
+from pathloom.store.busy import LOCK_WAIT_SECONDS, BusyError
 from pathloom.store.drivers import driver_for
 from pathloom.store.location import Location
 

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pathloom.store.access import LOCK_WAIT_SECONDS
+from pathloom.store.busy import LOCK_WAIT_SECONDS
 from pathloom.store.location import Location, SqliteFile
 
 _MIGRATION_LOCK = (

@@ -6,7 +6,7 @@ import sqlite3
 from sqlalchemy import exc
 
 from pathloom.errors import InternalError, PathloomError, PreconditionError, UnavailableError
-from pathloom.store.access import BusyError
+from pathloom.store.busy import BusyError
 from pathloom.store.location import Location, SqliteFile
 
 SILENT = "the store does not answer"

@@ -9,11 +9,9 @@ from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import in_place_kernel, kernel
 from pathloom.labels.bush import ROUNDING, main_tree, make_bush, moved
 from pathloom.labels.commodities import Commodities, Flows
-from pathloom.labels.problem import Problem
+from pathloom.labels.problem import ALLOWANCE, Problem
 from pathloom.network.graph import Arcs
 
-# The share of its limit by which rounding may overload a pool.
-ALLOWANCE = 5e-10
 # Cutting a flow down by many orders of magnitude leaves rounding that needs another cut.
 _TRIMS = 5
 
