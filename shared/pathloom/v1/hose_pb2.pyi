@@ -95,6 +95,8 @@ class Domain(_message.Message):
     GENERATION_FIELD_NUMBER: _builtins.int
     VPN_COUNT_FIELD_NUMBER: _builtins.int
     HEADROOM_FIELD_NUMBER: _builtins.int
+    NETWORK_FIELD_NUMBER: _builtins.int
+    STANDING_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique in the store."""
     rule: Global___AdmissionRule.ValueType
@@ -107,6 +109,12 @@ class Domain(_message.Message):
     """How many VPNs are admitted."""
     headroom: _builtins.float
     """The free fraction, from 0 to 1, of the fullest account."""
+    network: _builtins.str
+    """The live network whose hose design it follows. Default: none."""
+    @_builtins.property
+    def standing(self) -> Global___DomainStanding:
+        """How it fares in that network. Absent without one."""
+
     def __init__(
         self,
         *,
@@ -116,14 +124,84 @@ class Domain(_message.Message):
         generation: _builtins.int = ...,
         vpn_count: _builtins.int = ...,
         headroom: _builtins.float = ...,
+        network: _builtins.str = ...,
+        standing: Global___DomainStanding | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["standing", b"standing"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "headroom", b"headroom", "name", b"name", "rule", b"rule", "theta", b"theta", "vpn_count", b"vpn_count"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "headroom", b"headroom", "name", b"name", "network", b"network", "rule", b"rule", "standing", b"standing", "theta", b"theta", "vpn_count", b"vpn_count"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Domain: _TypeAlias = Domain  # noqa: Y015
+
+@_typing.final
+class DomainStanding(_message.Message):
+    """How a domain fares in the newest revision of its live network."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REVISION_FIELD_NUMBER: _builtins.int
+    CLOSED_FIELD_NUMBER: _builtins.int
+    HIT_VPNS_FIELD_NUMBER: _builtins.int
+    DEGRADED_LINKS_FIELD_NUMBER: _builtins.int
+    VPNS_VERSION_FIELD_NUMBER: _builtins.int
+    revision: _builtins.int
+    """The revision's number."""
+    closed: _builtins.str
+    """Why no VPN may be admitted or grow for now. Empty if they may."""
+    vpns_version: _builtins.str
+    """Changes whenever a VPN is admitted or resized. Empty until the first is."""
+    @_builtins.property
+    def hit_vpns(self) -> _containers.RepeatedCompositeFieldContainer[Global___HitVpn]:
+        """The admitted VPNs that the revision does not carry in full. Default: none."""
+
+    @_builtins.property
+    def degraded_links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Ids of the links that have lost their detours. Nothing more is sold on them. Default: none."""
+
+    def __init__(
+        self,
+        *,
+        revision: _builtins.int = ...,
+        closed: _builtins.str = ...,
+        hit_vpns: _abc.Iterable[Global___HitVpn] | None = ...,
+        degraded_links: _abc.Iterable[_builtins.str] | None = ...,
+        vpns_version: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closed", b"closed", "degraded_links", b"degraded_links", "hit_vpns", b"hit_vpns", "revision", b"revision", "vpns_version", b"vpns_version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DomainStanding: _TypeAlias = DomainStanding  # noqa: Y015
+
+@_typing.final
+class HitVpn(_message.Message):
+    """An admitted VPN that is not carried in full. It stays admitted, and comes back when it can."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VPN_FIELD_NUMBER: _builtins.int
+    EXPLANATION_FIELD_NUMBER: _builtins.int
+    vpn: _builtins.str
+    """The VPN's id."""
+    explanation: _builtins.str
+    """What it lacks, in an operator's words."""
+    def __init__(
+        self,
+        *,
+        vpn: _builtins.str = ...,
+        explanation: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["explanation", b"explanation", "vpn", b"vpn"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HitVpn: _TypeAlias = HitVpn  # noqa: Y015
 
 @_typing.final
 class VpnEndpoint(_message.Message):
@@ -196,6 +274,9 @@ class AdmittedVpn(_message.Message):
     VPN_FIELD_NUMBER: _builtins.int
     ADMIT_TIME_FIELD_NUMBER: _builtins.int
     RESIZE_TIME_FIELD_NUMBER: _builtins.int
+    HIT_FIELD_NUMBER: _builtins.int
+    hit: _builtins.str
+    """From GetVpn and ListVpns: why its domain's live network does not carry it in full. Default: it does."""
     @_builtins.property
     def vpn(self) -> Global___Vpn:
         """As admitted, or as last resized."""
@@ -214,10 +295,11 @@ class AdmittedVpn(_message.Message):
         vpn: Global___Vpn | None = ...,
         admit_time: _timestamp_pb2.Timestamp | None = ...,
         resize_time: _timestamp_pb2.Timestamp | None = ...,
+        hit: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["admit_time", b"admit_time", "resize_time", b"resize_time", "vpn", b"vpn"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["admit_time", b"admit_time", "resize_time", b"resize_time", "vpn", b"vpn"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["admit_time", b"admit_time", "hit", b"hit", "resize_time", b"resize_time", "vpn", b"vpn"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -466,6 +548,70 @@ class ReplaceDomainResponse(_message.Message):
 Global___ReplaceDomainResponse: _TypeAlias = ReplaceDomainResponse  # noqa: Y015
 
 @_typing.final
+class AttachDomainRequest(_message.Message):
+    """Asks LiveService for a domain that follows a live network's hose design."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DOMAIN_FIELD_NUMBER: _builtins.int
+    NETWORK_FIELD_NUMBER: _builtins.int
+    RULE_FIELD_NUMBER: _builtins.int
+    domain: _builtins.str
+    """The domain's name. It is made if it does not exist. Required."""
+    network: _builtins.str
+    """The network's name. Required."""
+    rule: Global___AdmissionRule.ValueType
+    """Default: the present one, or link accounting."""
+    def __init__(
+        self,
+        *,
+        domain: _builtins.str = ...,
+        network: _builtins.str = ...,
+        rule: Global___AdmissionRule.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["domain", b"domain", "network", b"network", "rule", b"rule"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AttachDomainRequest: _TypeAlias = AttachDomainRequest  # noqa: Y015
+
+@_typing.final
+class AttachDomainResponse(_message.Message):
+    """The verdict on an attachment."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ATTACHED_FIELD_NUMBER: _builtins.int
+    DOMAIN_FIELD_NUMBER: _builtins.int
+    REFUSAL_FIELD_NUMBER: _builtins.int
+    attached: _builtins.bool
+    """Whether the domain now belongs to the network."""
+    @_builtins.property
+    def domain(self) -> Global___Domain:
+        """The domain after the call."""
+
+    @_builtins.property
+    def refusal(self) -> Global___Refusal:
+        """Present unless attached: the domain has VPNs that do not fit the network's design."""
+
+    def __init__(
+        self,
+        *,
+        attached: _builtins.bool = ...,
+        domain: Global___Domain | None = ...,
+        refusal: Global___Refusal | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["domain", b"domain", "refusal", b"refusal"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "domain", b"domain", "refusal", b"refusal"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AttachDomainResponse: _TypeAlias = AttachDomainResponse  # noqa: Y015
+
+@_typing.final
 class GetDomainRequest(_message.Message):
     """Asks for one domain."""
 
@@ -502,7 +648,7 @@ class GetDomainResponse(_message.Message):
 
     @_builtins.property
     def design_request(self) -> _hose_design_pb2.DesignHoseRequest:
-        """What the design was made for."""
+        """What the design was made for. Of a live network, its `hose` and topology, without the demands' load."""
 
     @_builtins.property
     def design(self) -> _hose_design_pb2.DesignHoseResponse:

@@ -135,6 +135,7 @@ class HoseServiceServicer:
 
     def ReplaceDomain(self, request, context):
         """Changes a domain's design or rule in one step, only if every admitted VPN fits afterwards.
+        FAILED_PRECONDITION if the domain belongs to a live network.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

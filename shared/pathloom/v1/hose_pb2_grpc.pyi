@@ -46,7 +46,9 @@ class HoseServiceStub:
     InstallDomain: _grpc.UnaryUnaryMultiCallable[_hose_pb2.InstallDomainRequest, _hose_pb2.InstallDomainResponse]
     """Verifies a design and stores it under a name. ALREADY_EXISTS if the name has another design or rule."""
     ReplaceDomain: _grpc.UnaryUnaryMultiCallable[_hose_pb2.ReplaceDomainRequest, _hose_pb2.ReplaceDomainResponse]
-    """Changes a domain's design or rule in one step, only if every admitted VPN fits afterwards."""
+    """Changes a domain's design or rule in one step, only if every admitted VPN fits afterwards.
+    FAILED_PRECONDITION if the domain belongs to a live network.
+    """
     GetDomain: _grpc.UnaryUnaryMultiCallable[_hose_pb2.GetDomainRequest, _hose_pb2.GetDomainResponse]
     """Reads one domain with its design."""
     ListDomains: _grpc.UnaryUnaryMultiCallable[_hose_pb2.ListDomainsRequest, _hose_pb2.ListDomainsResponse]
@@ -82,7 +84,9 @@ class HoseServiceAsyncStub(HoseServiceStub):
     InstallDomain: _aio.UnaryUnaryMultiCallable[_hose_pb2.InstallDomainRequest, _hose_pb2.InstallDomainResponse]  # type: ignore[assignment]
     """Verifies a design and stores it under a name. ALREADY_EXISTS if the name has another design or rule."""
     ReplaceDomain: _aio.UnaryUnaryMultiCallable[_hose_pb2.ReplaceDomainRequest, _hose_pb2.ReplaceDomainResponse]  # type: ignore[assignment]
-    """Changes a domain's design or rule in one step, only if every admitted VPN fits afterwards."""
+    """Changes a domain's design or rule in one step, only if every admitted VPN fits afterwards.
+    FAILED_PRECONDITION if the domain belongs to a live network.
+    """
     GetDomain: _aio.UnaryUnaryMultiCallable[_hose_pb2.GetDomainRequest, _hose_pb2.GetDomainResponse]  # type: ignore[assignment]
     """Reads one domain with its design."""
     ListDomains: _aio.UnaryUnaryMultiCallable[_hose_pb2.ListDomainsRequest, _hose_pb2.ListDomainsResponse]  # type: ignore[assignment]
@@ -139,7 +143,9 @@ class HoseServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _hose_pb2.ReplaceDomainRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_hose_pb2.ReplaceDomainResponse, _abc.Awaitable[_hose_pb2.ReplaceDomainResponse]]:
-        """Changes a domain's design or rule in one step, only if every admitted VPN fits afterwards."""
+        """Changes a domain's design or rule in one step, only if every admitted VPN fits afterwards.
+        FAILED_PRECONDITION if the domain belongs to a live network.
+        """
 
     @_abc_1.abstractmethod
     def GetDomain(
