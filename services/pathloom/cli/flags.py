@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -57,6 +58,25 @@ def enum_value(enum: Any, word: str, flag: str) -> Any:
     if (value := words.get(word.lower().replace("_", "-"))) is None:
         raise InputError(flag, f"{word!r} is not one of {', '.join(words)}")
     return value
+
+
+def read_rate(text: str, place: str = "RATE") -> float:
+    """Mb/s in `2500`, `10G` or `2.5 Gbps`."""
+    from pathloom.formats.numbers import bandwidth
+
+    return bandwidth(text, place, "the rate")
+
+
+def read_rates_in_and_out(text: str, place: str) -> tuple[float, float]:
+    """Mb/s in `10G/2G`. One rate stands for both."""
+    # A slash before a digit parts two rates; any other belongs to a unit such as Mb/s.
+    rates = [read_rate(part, place) for part in re.split(r"/(?=[-+.\d])", text, maxsplit=1)]
+    return rates[0], rates[-1]
+
+
+def rate_flag(name: str, text: str, **more: Any) -> Any:
+    """A flag that takes Mb/s or such as 10G: `Annotated[float | None, rate_flag("--floor", "...")]`."""
+    return typer.Option(name, help=text, metavar="RATE", parser=lambda value: read_rate(value, name), **more)
 
 
 def serve_flag(name: str, text: str, **more: Any) -> Any:
