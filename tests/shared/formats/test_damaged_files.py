@@ -114,4 +114,4 @@ def test_what_is_not_a_file(tmp_path, saved):
     assert "cannot be read" in refusal(tmp_path)
     assert "cannot be read" in refusal(tmp_path / "absent")
     assert "is empty" in refusal(saved(" \n"))
-    assert "encoding 'rot13'" in refusal(saved("a,b\nx,y"), encoding="rot13")
+    assert "encoding 'rot13'" in refusal(saved(b"a,b\n\xe4,y"), encoding="rot13")

@@ -99,8 +99,6 @@ def test_units_and_number_spellings(saved, text, options, capacity):
         ("a,b\nx,y\ny,x\ny,z", "input.txt:3: 'y' to 'x' may be the way back of"),
         ("from,to,traffic\nx,y,1", "this is a table of demands"),
         ("x,y,1", "is in no known format"),
-        ("a,b\nМосква,Тверь".encode("cp1251"), "input.txt:2: is not utf-8 text; give --encoding"),
-        ("a,b\nKöln,x\n".encode() + "Köln,y".encode("cp1252"), "input.txt:3: is not utf-8 text"),
         (b"PK\x03\x04", "save the sheet as CSV"),
     ],
 )
@@ -108,7 +106,25 @@ def test_an_ambiguous_or_faulty_table_names_cause_and_line(saved, text, message)
     assert message in refusal(saved(text))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["€5", "ÅÄÖ", "Düsseldorf–Süd", "“Évry”", "Ærø"])
+def test_short_files_with_odd_names_are_not_taken_for_another_encoding(saved, name, encoding):
+    for padding in ("", " "):
+        network = load(saved(f"a,b\n{name},x{padding}".encode(encoding))).request.network
+        assert network.links[0].source == name
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(saved):
+    text = '<?xml version="1.0" encoding="ISO-8859-2"?><graphml><graph><node id="Łódź"/></graph></graphml>'
+    assert load(saved(text.encode("iso-8859-2"))).request.network.nodes[0].id == "Łódź"
+
+
 def test_a_named_encoding(saved):
+    assert noted(load(saved("a,b\nМосква,Тверь".encode("cp1251"))), "'Ìîñêâà' looks wrong, give --encoding")
+    assert (
+        load(saved("a,b\nKöln,x".encode("utf-8-sig")), encoding="cp1251").request.network.nodes[0].id
+        == "Köln"
+    )
     network = load(saved("a,b\nМосква,Тверь".encode("cp1251")), encoding="cp1251").request.network
     assert network.links[0].id == "Москва-Тверь"
 

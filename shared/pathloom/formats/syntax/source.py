@@ -1,27 +1,23 @@
 """The one place where bytes become text."""
 
-import codecs
+import math
 import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+from charset_normalizer.utils import any_specified_encoding
+
 from pathloom.errors import InputError
+from pathloom.formats.wording import quoted
 
 MAX_FILE_BYTES = 512 * 2**20
 MAX_TEXT_BYTES = 64 * 2**20  # for every format but JSON
 MAX_NESTING = 64
 
-# The UTF-32 marks come first, as one of them starts with a UTF-16 mark.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
-_DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]{1,40})[\"']")
+_WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+_ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 
 
 @dataclass(frozen=True)
@@ -37,25 +33,37 @@ class Source:
 
 
 def read_source(path: str, encoding: str | None = None) -> Source:
-    """Read a file, or standard input for `-`."""
-    name = "standard input" if path == "-" else path
-    data = _read_bytes(path, name)
-    notes: tuple[str, ...] = ()
-    chosen = _marked_encoding(data) or encoding or _declared_encoding(data)
-    if chosen is None and _is_western(data):
-        chosen = "cp1252"
-        notes = (f"{name}: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding",)
-    text = _decode(data, chosen or "utf-8", name).lstrip("\ufeff").rstrip("\x1a")
+    """Read a text file, or standard input for `-`."""
+    return decoded(*read_bytes(path), encoding)
+
+
+def decoded(name: str, data: bytes, encoding: str | None = None) -> Source:
+    """Unicode as such; anything else in `encoding`, or in the one that it declares, or in Windows-1252."""
+    narrow = ["utf_8", encoding or any_specified_encoding(data[:200]) or "cp1252"]
+    # Tables of names are not prose, so no reading is dropped for looking odd. Valid UTF-8 always wins,
+    # and of two byte orders the one that has lines.
+    readings = from_bytes(data, cp_isolation=_WIDE if b"\0" in data else narrow, threshold=math.inf)
+    reading = min(
+        readings, key=lambda match: (match.encoding != "utf_8", "\n" not in str(match)), default=None
+    )
+    if reading is None:
+        wanted = f"in the encoding {encoding!r}" if encoding else "as text"
+        raise InputError(name, f"cannot be read {wanted}; save it as UTF-8, or give its --encoding")
+    text = str(reading).lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{name}:{line}", "has a zero byte, so it is not a text file")
+        raise InputError(name, "has a zero byte, so it is not a text file")
     if not text or text.isspace():
         raise InputError(name, "is empty")
-    return Source(name, text, notes)
+    if reading.encoding == "cp1252" and not encoding and (word := _ACCENTED_WORD.search(text)):
+        note = f"not UTF-8, so read as Windows-1252; if {quoted(word[0])} looks wrong, give --encoding"
+        return Source(name, text, (f"{name}: {note}",))
+    return Source(name, text)
 
 
-def _read_bytes(path: str, name: str) -> bytes:
+def read_bytes(path: str) -> tuple[str, bytes]:
+    """What messages call the input, and its content."""
+    name = "standard input" if path == "-" else path
     too_large = InputError(name, f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
     try:
         if path == "-":
@@ -73,43 +81,4 @@ def _read_bytes(path: str, name: str) -> bytes:
         raise InputError(name, "is a workbook or an archive; save the sheet as CSV, or unpack it")
     if data.startswith(b"\x1f\x8b"):
         raise InputError(name, "is compressed; unpack it first")
-    return data
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte beside every ASCII character.
-    even, odd = data[0:400:2], data[1:400:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
-    return None
-
-
-def _declared_encoding(data: bytes) -> str | None:
-    declared = _DECLARED.match(data[:200])
-    # A declaration that can be read as ASCII is wrong if it says UTF-16: the file was saved again.
-    if declared is None or declared[1].lower().startswith((b"utf-16", b"utf-32")):
-        return None
-    return declared[1].decode()
-
-
-def _is_western(data: bytes) -> bool:
-    """Whether it is not UTF-8, not even in part, and its accents stand among plain letters."""
-    return not data.isascii() and data.decode(errors="ignore").isascii() and not _OTHER_SCRIPT.search(data)
-
-
-def _decode(data: bytes, encoding: str, name: str) -> str:
-    try:
-        text = data.decode(encoding)
-        text.encode()  # Some codecs let half of a surrogate pair through, which no message can hold.
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        problem = f"is not {encoding} text; give --encoding, such as cp1251, or save it as UTF-8"
-        raise InputError(f"{name}:{line}", problem) from None
-    except (LookupError, UnicodeError):
-        raise InputError(name, f"cannot be read in the encoding {encoding!r}") from None
-    return text
+    return name, data
