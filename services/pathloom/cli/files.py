@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pathloom.cli.terminal import warn
 from pathloom.errors import InputError
 from pathloom.formats.options import LoadOptions
 
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
 
 
 def load_noting(file: str, demands: str | None, options: LoadOptions) -> "Contents":
-    from pathloom.cli.output import warn
     from pathloom.formats.load import load_contents
 
     contents = load_contents(file, demands, options)
