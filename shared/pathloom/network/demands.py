@@ -35,6 +35,7 @@ class Demands:
     splittable: Bools
     rule: Ints  # index into `rules`, shared by demands with equal constraints; 0 is "none"
     rules: list[PathRules]
+    max_length: Floats  # of a path, by a stretch limit; infinite without one
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -60,6 +61,7 @@ class Demands:
             self.splittable[chosen],
             self.rule[chosen],
             self.rules,
+            self.max_length[chosen],
         )
 
 
@@ -110,6 +112,7 @@ def read_demands(
         splittable=column("splittable", np.bool_),
         rule=np.zeros(len(listed), np.int64),
         rules=[no_rules(graph)],
+        max_length=np.full(len(listed), np.inf),
     )
     for position in np.flatnonzero(~_plainly_sound(demands, honours)).tolist():
         _check(
