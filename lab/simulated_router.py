@@ -12,7 +12,7 @@ from typing import NamedTuple
 OPEN, KEEPALIVE, REQUEST, REPLY, NOTIFICATION, ERROR, CLOSE = range(1, 8)
 REPORT, UPDATE, INITIATE = range(10, 13)
 _RP, _END_POINTS, _ERO, _ERROR, _LSP, _SRP, _VENDOR = 2, 4, 7, 13, 32, 33, 34
-ACTIVE, GOING_UP = 2, 4
+DOWN, UP, ACTIVE, GOING_UP = 0, 1, 2, 4
 
 
 def message(kind: int, *objects: bytes) -> bytes:

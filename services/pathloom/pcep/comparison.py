@@ -29,6 +29,7 @@ class Verdict(NamedTuple):
     state: PolicyState.ValueType
     reason: str = ""
     action: Action | None = None  # what would put it right, if anything may be sent
+    is_down: bool = False  # the router has the list, and says that it forwards nothing by it
 
     @property
     def is_right(self) -> bool:
@@ -49,6 +50,8 @@ def compare(key: Key, policy: Policy | None, router: Router | None, revision: Re
         verdict = _carried(key, policy, report, router, revision)
     else:
         verdict = _not_carried(key, policy, report)
+    if policy and policy.broken and verdict.is_right:
+        return Verdict(POLICY_STATE_FAILED, policy.absence)
     if verdict.action and report and not report.delegated:
         return Verdict(POLICY_STATE_FAILED, "the router has not delegated it to this PCE")
     if verdict.action and (lack := _lacking_capability(verdict.action, router)):
@@ -76,6 +79,8 @@ def _unseen(key: Key, policy: Policy | None, router: Router | None, revision: Re
     why = "no --pcep-router names its router" if router is None else "its router has no synchronised session"
     if policy and policy.labels:
         return Verdict(POLICY_STATE_WANTED, why)
+    if policy and policy.broken:
+        return Verdict(POLICY_STATE_FAILED, policy.absence)
     if router is None or key.router in revision.down:
         return Verdict(POLICY_STATE_LEFT_OUT, policy.absence if policy else "")
     return Verdict(POLICY_STATE_UNWANTED, f"{why}, so it may still be there")
@@ -102,7 +107,8 @@ def _installed(report: Report) -> Verdict:
             POLICY_STATE_FAILED, f"the router has the list, but reports LSP error {report.error_code}"
         )
     state = _NOT_UP.get(report.operational, "in an unknown state")
-    return Verdict(POLICY_STATE_ACCEPTED, f"the router reports it as {state}")
+    is_down = report.operational != Operational.GOING_UP
+    return Verdict(POLICY_STATE_ACCEPTED, f"the router reports it as {state}", is_down=is_down)
 
 
 def _not_carried(key: Key, policy: Policy | None, report: Report | None) -> Verdict:

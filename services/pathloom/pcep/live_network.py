@@ -38,7 +38,7 @@ class LiveNetwork:
         """Every revision in order, until the watch breaks. The next call goes on from there."""
         last = self._watched.revision
         request = live_pb2.WatchNetworkRequest(
-            network=self._name, after_revision=last.number, after_uid=last.uid
+            network=self._name, after_revision=last.number, after_uid=last.uid, switches=True
         )
         with self._client.watch_network(request, on_break=_give_up) as watch:
             messages = iter(watch)

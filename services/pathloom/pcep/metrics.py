@@ -8,6 +8,7 @@ OUT_OF_STEP = Gauge("pathloom_pcep_routers_out_of_step", "Routers that do not re
 POLICIES = Gauge("pathloom_pcep_policies", "Policies, by state.", ("state",))
 PROGRAMMING = Gauge("pathloom_pcep_programming", "1 if the PCE changes routers, 0 if it previews.")
 FOLLOWING = Gauge("pathloom_pcep_following", "1 while the PCE hears of the live network's revisions.")
+IN_STEP = Gauge("pathloom_pcep_in_step", "1 while the routers have the plan, and nothing casts doubt on it.")
 CHANGES = Counter("pathloom_pcep_changes", "Changes sent to routers.", ("action",))
 CHANGE_FAILURES = Counter("pathloom_pcep_change_failures", "Changes that were refused or not answered.")
 SESSIONS_ENDED = Counter("pathloom_pcep_sessions_ended", "Sessions of listed routers that have ended.")

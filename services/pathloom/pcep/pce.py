@@ -11,6 +11,7 @@ from pathloom.pcep.delegations import Delegations
 from pathloom.pcep.listener import Listener
 from pathloom.pcep.live_network import LiveNetwork
 from pathloom.pcep.path_requests import PathRequests
+from pathloom.pcep.policies import Revision
 from pathloom.pcep.protocol.session import Timers
 from pathloom.pcep.reconciler import Reconciler
 from pathloom.pcep.router import Router
@@ -37,6 +38,7 @@ class Pce:
         self._requests = PathRequests(self._reconciler, live)
         self._listener = Listener(self._reconciler, self._requests, timers)
         self._problem = "the live network has not been read yet"
+        self._refusal = ""  # why the newest revision was not taken
         self.address = ""
 
     @contextlib.asynccontextmanager
@@ -65,6 +67,10 @@ class Pce:
         status.network = self._settings.network
         status.address = self.address
         status.problem = self._problem
+        if (revision := self._reconciler.revision) and revision.doubt:
+            status.doubts.append(revision.doubt)
+        if status.problem or status.doubts:
+            status.in_step = False
         return status
 
     def list_policies(self, request: pcep_pb2.ListPcepPoliciesRequest) -> pcep_pb2.ListPcepPoliciesResponse:
@@ -95,9 +101,9 @@ class Pce:
         try:
             async with contextlib.aclosing(self._live.revisions()) as news:
                 async for revision, before in news:
-                    self._problem = ""
                     if revision:
-                        self._reconciler.take_revision(revision, before)
+                        self._take(revision, before)
+                    self._problem = self._refusal
                     self._reconciler.doubt()
         except Exception as error:
             self._problem = (
@@ -105,6 +111,12 @@ class Pce:
             )
             self._reconciler.doubt()
             raise
+
+    def _take(self, revision: Revision, before: Revision | None) -> None:
+        """A plan without a network is no plan, and says nothing of what the routers should have."""
+        self._refusal = "" if revision.nodes else f"revision {revision.number} has no plan"
+        if revision.nodes:
+            self._reconciler.take_revision(revision, before)
 
     async def _adopt_delegations(self) -> None:
         async for _ in self._changes(_DELEGATION_SECONDS):

@@ -48,7 +48,7 @@ class Reconciler:
         self._name_routers(revision)
         if self.rollout:
             self.rollout.add(self._before, revision)
-            if revision.number in self.rollout.revisions_left():
+            if not revision.is_provisional and revision.number in self.rollout.revisions_left():
                 self._event_times[revision.number] = revision.event_time
         else:
             self._start()

@@ -55,8 +55,24 @@ class Rollout:
         self.undecided = set(self.pending())
 
     def add(self, before: Revision | None, revision: Revision) -> None:
-        self._pools_up = revision.pools_up
-        self._steps.extend(_Step(revision.number, changes) for changes in _steps(before, revision) if changes)
+        self._links_up = revision.links_up
+        steps = [_Step(revision.number, changes) for changes in _steps(before, revision) if changes]
+        if not revision.is_switch:
+            self._steps.extend(steps)
+            return
+        # Traffic is being lost, and the room on its backups is reserved: a switch waits for nothing.
+        earlier = defaultdict(list)
+        for step in self._steps:
+            for change in step.changes:
+                earlier[change.key].append(change)
+        for step in steps:
+            rescues = [change for change in step.changes if change.old and self._is_broken(change.old)]
+            for change in rescues:
+                self._release(change, earlier[change.key])
+            self._steps.append(_Step(revision.number, [each for each in step.changes if not each.released]))
+            # A router takes only so many changes at once, so new lists go before removals.
+            rescues.sort(key=lambda change: not _pools(change.new))
+            self._steps.appendleft(_Step(revision.number, rescues))
 
     def pending(self) -> Iterator[Key]:
         return (change.key for step in self._steps for change in step.changes)
@@ -115,9 +131,12 @@ class Rollout:
 
     def _not_yet_left(self, change: _Change) -> dict[Pool, str]:
         # A broken path carries nothing.
-        if change.old is None or not change.old.pools <= self._pools_up:
+        if change.old is None or self._is_broken(change.old):
             return {}
         return dict.fromkeys(change.old.pools - _pools(change.new), change.old.demand)
+
+    def _is_broken(self, policy: Policy) -> bool:
+        return any(link not in self._links_up for link, _ in policy.pools)
 
 
 def _pools(policy: Policy | None) -> frozenset[Pool]:

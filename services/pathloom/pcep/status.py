@@ -52,7 +52,9 @@ class Survey:
         counts: defaultdict[str, Counter[PolicyState.ValueType]] = defaultdict(Counter)
         for key, verdict in self._verdicts.items():
             counts[key.router][verdict.state] += 1
-        behind = {key.router for key, verdict in self._verdicts.items() if not verdict.is_right}
+        behind = {
+            key.router for key, verdict in self._verdicts.items() if verdict.is_down or not verdict.is_right
+        }
         routers = [_listed(router) for router in reconciler.routers.values()]
         for node in sorted(counts.keys() - reconciler.by_node.keys()):
             routers.append(PcepRouter(node=node, session=pcep_pb2.SESSION_STATE_NOT_LISTED))
@@ -90,6 +92,7 @@ def publish(status: GetPcepStatusResponse) -> None:
     metrics.OUT_OF_STEP.set(sum(bool(router.node) and not router.in_step for router in status.routers))
     metrics.PROGRAMMING.set(status.programming)
     metrics.FOLLOWING.set(not status.problem)
+    metrics.IN_STEP.set(status.in_step)
     counts = [count for router in status.routers for count in router.policies]
     for name, state in PolicyState.items():
         if state:

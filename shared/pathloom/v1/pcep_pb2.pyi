@@ -130,6 +130,7 @@ class GetPcepStatusResponse(_message.Message):
     STEPS_LEFT_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
     ROUTERS_FIELD_NUMBER: _builtins.int
+    DOUBTS_FIELD_NUMBER: _builtins.int
     network: _builtins.str
     """The name of the live network."""
     address: _builtins.str
@@ -139,7 +140,9 @@ class GetPcepStatusResponse(_message.Message):
     wanted_revision: _builtins.int
     """The newest revision that it has read. Default: 0, before the first."""
     in_step: _builtins.bool
-    """Whether the routers report exactly the segment lists of that revision. Default: false."""
+    """Whether the routers report exactly the segment lists of that revision, none of them as down, and
+    there is neither a `problem` nor any of `doubts`. Default: false.
+    """
     steps_left: _builtins.int
     """Steps of plans that are not finished. Default: 0."""
     problem: _builtins.str
@@ -147,6 +150,12 @@ class GetPcepStatusResponse(_message.Message):
     @_builtins.property
     def routers(self) -> _containers.RepeatedCompositeFieldContainer[Global___PcepRouter]:
         """The listed routers, in the order of their flags, then any other ingress that has policies."""
+
+    @_builtins.property
+    def doubts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Why that revision may not fit the real network, such as a repair that is owed or a stale topology
+        feed. Default: none.
+        """
 
     def __init__(
         self,
@@ -159,10 +168,11 @@ class GetPcepStatusResponse(_message.Message):
         steps_left: _builtins.int = ...,
         problem: _builtins.str = ...,
         routers: _abc.Iterable[Global___PcepRouter] | None = ...,
+        doubts: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "in_step", b"in_step", "network", b"network", "problem", b"problem", "programming", b"programming", "routers", b"routers", "steps_left", b"steps_left", "wanted_revision", b"wanted_revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "doubts", b"doubts", "in_step", b"in_step", "network", b"network", "problem", b"problem", "programming", b"programming", "routers", b"routers", "steps_left", b"steps_left", "wanted_revision", b"wanted_revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -43,7 +43,7 @@ def _path(way):
     return network_pb2.Path(nodes=way, links=["".join(sorted(hop)) for hop in itertools.pairwise(way)])
 
 
-def plan(routes, steps=(), left_out=(), demands=()):
+def plan(routes, steps=(), left_out=(), demands=(), down=()):
     """On a full mesh. `routes` maps demand ids to "working", "working/backup" or "part+part".
 
     Each step maps demand ids to kinds of move, such as "REROUTE".
@@ -52,7 +52,8 @@ def plan(routes, steps=(), left_out=(), demands=()):
     for node in NODES:
         made.network.nodes.add(id=node, router_id=ADDRESSES[node])
     for source, target in itertools.combinations(NODES, 2):
-        made.network.links.add(id=source + target, source=source, target=target)
+        state = "LINK_STATE_DOWN" if source + target in down else "LINK_STATE_UP"
+        made.network.links.add(id=source + target, source=source, target=target, state=state)
     for name, ways in routes.items():
         if all(demand.id != name for demand in demands):
             made.demands.add(id=name, source=ways[0], target=ways[-1], bandwidth=1)
@@ -83,10 +84,12 @@ class WrittenPlans:
 
     def __init__(self, first):
         self.plans = [first]
+        self.summaries = {}
         self.updates = []
 
-    def publish(self, plan):
+    def publish(self, plan, **summary):
         self.plans.append(plan)
+        self.summaries[len(self.plans)] = summary
         return len(self.plans)
 
     async def revisions(self):
@@ -98,7 +101,7 @@ class WrittenPlans:
             yield self._revision(number), None
 
     def _revision(self, number):
-        summary = live_pb2.RevisionSummary(number=number)
+        summary = live_pb2.RevisionSummary(number=number, **self.summaries.get(number, {}))
         summary.event_time.GetCurrentTime()
         return Revision.of_plan(summary, self.plans[number - 1])
 
@@ -170,8 +173,8 @@ class Rig:
 
         await until(holds)
 
-    async def publish(self, plan):
-        number = self.live.publish(plan)
+    async def publish(self, plan, **summary):
+        number = self.live.publish(plan, **summary)
         await until(lambda: self.pce.status().wanted_revision == number)
 
     async def in_step(self):

@@ -18,15 +18,19 @@ def show_status(status: pcep_pb2.GetPcepStatusResponse) -> None:
         say(
             f"Out of step with {wanted}: {counted(len(behind), 'router')}. `pathloom pcep policies` says why."
         )
-    else:
+    elif status.steps_left:
         say(f"The routers have {counted(status.steps_left, 'step')} left on the way to {wanted}.")
+    else:
+        say(f"The routers have the lists of {wanted}, but that may not be what the network needs.")
     if status.problem:
         say(f"It cannot follow the live network: {status.problem}")
+    for doubt in status.doubts:
+        say(f"In doubt: {doubt}")
     if status.programming:
         say(f"The PCE listens on {status.address}, and programs the routers.")
     else:
         say(f"The PCE listens on {status.address}, and only previews. `pathloom pcep program` lets it act.")
-    header = ("Router", "Address", "Session", "In step", "Policies", "Note")
+    header = ("Router", "Address", "Session", "Has its lists", "Policies", "Note")
     table(header, map(_router_row, status.routers), most=None)
 
 
