@@ -971,8 +971,11 @@ class PoolPrice(_message.Message):
 
     POOL_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int
+    SAMPLE_FIELD_NUMBER: _builtins.int
     price: _builtins.float
     """Per Mb/s, in the unit that the proof states. Not negative. Default: 0."""
+    sample: _builtins.int
+    """In a proof about a series, the position of the sample whose load is priced. Default: 0."""
     @_builtins.property
     def pool(self) -> Global___Pool:
         """Required."""
@@ -982,10 +985,11 @@ class PoolPrice(_message.Message):
         *,
         pool: Global___Pool | None = ...,
         price: _builtins.float = ...,
+        sample: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool", "price", b"price"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["pool", b"pool", "price", b"price", "sample", b"sample"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
