@@ -188,6 +188,8 @@ class _CauseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Cause.ValueType
     """Every path that it could take needs more labels than its ingress can push."""
     CAUSE_FAILURE: _Cause.ValueType  # 9
     """A failure broke its path, and the plan has not been repaired yet."""
+    CAUSE_LABELS: _Cause.ValueType  # 10
+    """A router on its path has no label free for it."""
 
 class Cause(_Cause, metaclass=_CauseEnumTypeWrapper):
     """Why a demand is not carried."""
@@ -212,6 +214,8 @@ CAUSE_SID_DEPTH: Cause.ValueType  # 8
 """Every path that it could take needs more labels than its ingress can push."""
 CAUSE_FAILURE: Cause.ValueType  # 9
 """A failure broke its path, and the plan has not been repaired yet."""
+CAUSE_LABELS: Cause.ValueType  # 10
+"""A router on its path has no label free for it."""
 Global___Cause: _TypeAlias = Cause  # noqa: Y015
 
 @_typing.final
