@@ -34,7 +34,7 @@ def reroute(
     nodes = np.empty(node_count, np.int64)
     lost = 0.0
     for row in range(len(supply)):
-        upstream = nodes[: _upstream(arcs, before.weight, distance[row], dead, listed, nodes)]
+        upstream = nodes[: find_upstream(arcs, before.weight, distance[row], dead, listed, nodes)]
         carrying = False
         for node in upstream:
             listed[node] = False
@@ -44,7 +44,7 @@ def reroute(
             continue
         forward(arcs, before, distance[row], upstream, waiting, load)
         repaired = distance[row].copy()
-        _repair(arcs, after.weight, repaired, upstream)
+        repair_distances(arcs, after.weight, repaired, upstream)
         for node in upstream:
             waiting[node] = supply[row, node]
             if repaired[node] == np.inf:
@@ -55,7 +55,9 @@ def reroute(
 
 
 @in_place_kernel
-def _upstream(arcs: Arcs, weight: Floats, distance: Floats, dead: Ints, listed: Bools, nodes: Ints) -> int:
+def find_upstream(
+    arcs: Arcs, weight: Floats, distance: Floats, dead: Ints, listed: Bools, nodes: Ints
+) -> int:
     """Put into `nodes`, and mark as `listed`, those with a shortest path over a dead arc; count them."""
     count = 0
     done = 0
@@ -74,7 +76,7 @@ def _upstream(arcs: Arcs, weight: Floats, distance: Floats, dead: Ints, listed: 
 
 
 @kernel
-def _repair(arcs: Arcs, weight: Floats, distance: Floats, nodes: Ints) -> None:
+def repair_distances(arcs: Arcs, weight: Floats, distance: Floats, nodes: Ints) -> None:
     """Find the distances of `nodes` afresh, by Dijkstra's algorithm; all others are still right."""
     room = len(nodes) + len(arcs.head)
     keys = np.empty(room)
