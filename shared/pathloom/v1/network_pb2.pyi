@@ -266,6 +266,8 @@ class Node(_message.Message):
     SRGB_FIELD_NUMBER: _builtins.int
     MAX_SID_DEPTH_FIELD_NUMBER: _builtins.int
     NO_NODE_SEGMENTS_FIELD_NUMBER: _builtins.int
+    SYSTEM_ID_FIELD_NUMBER: _builtins.int
+    OVERLOADED_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required, and unique among the nodes."""
     router_id: _builtins.str
@@ -281,6 +283,12 @@ class Node(_message.Message):
     no_node_segments: _builtins.bool
     """Segment routing: its routes may differ from those that this network's IGP metrics give, so no node
     segment starts at it, passes it or ends at it. Adjacency segments still do. Default: false.
+    """
+    system_id: _builtins.str
+    """What the IGP knows it by, whatever its name: an IS-IS system id or an OSPF router id. Default: none."""
+    overloaded: _builtins.bool
+    """It has set the IS-IS overload bit, so node segments start and end here but do not pass through.
+    That describes the IGP; `state` says whether plans should leave it. Default: false.
     """
     @_builtins.property
     def coordinates(self) -> Global___Coordinates:
@@ -301,10 +309,12 @@ class Node(_message.Message):
         srgb: _abc.Iterable[Global___LabelBlock] | None = ...,
         max_sid_depth: _builtins.int | None = ...,
         no_node_segments: _builtins.bool = ...,
+        system_id: _builtins.str = ...,
+        overloaded: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth", "_sid_index", b"_sid_index", "coordinates", b"coordinates", "max_sid_depth", b"max_sid_depth", "sid_index", b"sid_index"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth", "_sid_index", b"_sid_index", "coordinates", b"coordinates", "id", b"id", "max_sid_depth", b"max_sid_depth", "no_node_segments", b"no_node_segments", "router_id", b"router_id", "sid_index", b"sid_index", "srgb", b"srgb", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth", "_sid_index", b"_sid_index", "coordinates", b"coordinates", "id", b"id", "max_sid_depth", b"max_sid_depth", "no_node_segments", b"no_node_segments", "overloaded", b"overloaded", "router_id", b"router_id", "sid_index", b"sid_index", "srgb", b"srgb", "state", b"state", "system_id", b"system_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_sid_depth: _TypeAlias = _typing.Literal["max_sid_depth"]  # noqa: Y015
     _WhichOneofArgType__max_sid_depth: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth"]  # noqa: Y015
@@ -360,7 +370,10 @@ class SegmentList(_message.Message):
 
     @_builtins.property
     def labels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """The label stack, top first. Each node SID is in the SRGB of the router that reads it."""
+        """The label stack, top first, as it is sent to the ingress. Each node SID is in the SRGB of the router
+        where its segment starts. The top label needs no swap: the ingress pops it, or the next router has
+        the same one.
+        """
 
     def __init__(
         self,
