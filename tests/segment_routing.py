@@ -63,9 +63,12 @@ class Routers:
                 if link.mode != pb.LINK_MODE_ONE_WAY:
                     self.metric[link.id, link.target, link.source] = link.reverse_igp_metric
         self._for_spf = {hop: metric for hop, metric in self.metric.items() if metric != 2**24 - 1}
+        self.overloaded = {node.id for node in network.nodes if node.overloaded}
         self.distance = {(a, b): 0 if a == b else math.inf for a in self.nodes for b in self.nodes}
         for _ in self.nodes:
             for ((_, tail, head), metric), far in itertools.product(self._for_spf.items(), self.nodes):
+                if head in self.overloaded - {far}:
+                    continue
                 self.distance[tail, far] = min(self.distance[tail, far], metric + self.distance[head, far])
         self.towards = cache(self._towards)
 
@@ -88,6 +91,7 @@ class Routers:
             hop
             for hop, metric in leaving
             if metric + self.distance[hop[2], target] == self.distance[here, target]
+            and hop[2] not in self.overloaded - {target}
         ]
 
     def label(self, reader, node):
@@ -114,6 +118,28 @@ class Routers:
             doubted = any(self.nodes[router].no_node_segments for router in passed)
             if branches and not doubted and all(self.label(router, node) for router in passed):
                 yield ("node", node), node, branches
+
+    def forwards(self, ingress, labels):
+        """The one branch that packets take, or None. As in FRR, the ingress looks the top label up in its own
+        table and pushes it unswapped; the router before a node pops that node's label."""
+        branch, here, stack = (), ingress, list(labels)
+        while stack:
+            label = stack.pop(0)
+            if crossing := [hop for hop in self.metric if hop[1] == here and self.adjacency(hop) == label]:
+                way = (crossing[0],)
+            else:
+                node = next((node for node in self.nodes if self.label(here, node) == label), None)
+                if node is None or len(ways := self.towards(here, node)) != 1:
+                    return None
+                (whole,) = ways
+                way = whole[: 2 if whole[0][2] == "lan" else 1]
+                if way[-1][2] != node:
+                    stack.insert(0, self.label(way[-1][2], node) if branch else label)
+            branch += way
+            here = way[-1][2]
+            if None in stack:
+                return None
+        return branch
 
     def lists(self, source, target, depth):
         """Each list of up to `depth` segments, with its branches."""

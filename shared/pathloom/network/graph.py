@@ -46,6 +46,7 @@ class Graph:
     node_index: dict[str, int]
     node_down: Bools
     node_draining: Bools
+    node_overloaded: Bools  # the IGP takes no transit there
     lan: Bools
     # Per link, in the request's order. A link that is down, or at a node that is, has neither arcs nor pools.
     link_ids: list[str]

@@ -32,7 +32,10 @@ def read_igp(network: pb.Network, graph: Graph) -> Igp:
 
 
 def igp_of(graph: Graph) -> Igp:
-    """Between routers, a metric of zero counts as the least positive one, since it would let packets loop."""
+    """Between routers, a metric of zero counts as the least positive one, since it would let packets loop.
+
+    An overloaded router is passed only where there is no other way, and segment lists never rely on that.
+    """
     metric = graph.igp_metric
     routed = metric != NOT_FOR_SPF
     scale = 10.0 ** np.floor(_DIGITS - 1 - np.log10(metric[routed].max(initial=0) or 1))
@@ -40,7 +43,7 @@ def igp_of(graph: Graph) -> Igp:
     # Half a unit moves from the way in to the way out: no path between routers changes its length.
     weight[graph.lan[graph.arcs.head]] -= 0.5
     weight[graph.lan[graph.arcs.tail]] = 0.5
-    return Igp(weight, graph.lan)
+    return _as_last_resort(Igp(weight, graph.lan), graph.node_overloaded[graph.arcs.tail])
 
 
 def costed_out(igp: Igp, graph: Graph) -> Igp:
@@ -48,5 +51,12 @@ def costed_out(igp: Igp, graph: Graph) -> Igp:
     router, only where there is no other way. As in RFC 6987, that router raises the metrics that leave it.
     """
     draining = graph.link_draining[graph.arcs.link] | graph.node_draining[graph.arcs.tail]
-    longest_path = np.ceil(np.sort(igp.weight[igp.weight < np.inf])[-graph.node_count :].sum())
-    return igp._replace(weight=igp.weight + longest_path * draining)
+    return _as_last_resort(igp, draining)
+
+
+def _as_last_resort(igp: Igp, arcs: Bools) -> Igp:
+    """Each of the `arcs` gains the weight of the longest path that there can be."""
+    if not arcs.any():
+        return igp
+    longest = np.ceil(np.sort(igp.weight[igp.weight < np.inf])[-len(igp.lan) :].sum())
+    return igp._replace(weight=igp.weight + longest * arcs)

@@ -195,6 +195,7 @@ def _build(network: pb.Network, node_index: dict[str, int], link_index: dict[str
         node_index=node_index,
         node_down=node_state == pb.NODE_STATE_DOWN,
         node_draining=node_state == pb.NODE_STATE_DRAINING,
+        node_overloaded=np.array([node.overloaded for node in network.nodes], np.bool_),
         lan=_lans(network, built, igp_metric),
         link_ids=list(link_index),
         link_index=link_index,

@@ -22,7 +22,7 @@ from pathloom.routing.segments.reconvergence import analyse_igp
 from pathloom.routing.segments.shallow import ShallowPaths
 from pathloom.v1 import network_pb2 as pb
 from pathloom.verify.segments.lists import ListedPath, check_lists
-from tests.segment_routing import Routers, named, sr_network
+from tests.segment_routing import Routers, named, sr_network, with_sids
 from tests.support import simple_paths
 
 
@@ -43,11 +43,14 @@ def hops(path):
     return tuple(zip(path.links, path.nodes, path.nodes[1:], strict=False))
 
 
-def fewest_segments(routers, branch):
+def fewest_segments(routers, branch, top=True):
     if not branch:
         return 0
-    exact = [next(iter(b)) for _, _, b in routers.segments_from(branch[0][1]) if len(b) == 1]
-    rests = [fewest_segments(routers, branch[len(b) :]) for b in exact if branch[: len(b)] == b]
+    here, rests = branch[0][1], []
+    for (kind, name), _, (way, *others) in routers.segments_from(here):
+        swapped = top and kind == "node" and routers.forwards(here, [routers.label(here, name)]) != way
+        if not (others or swapped) and branch[: len(way)] == way:
+            rests.append(fewest_segments(routers, branch[len(way) :], top=False))
     return min(1 + min(rests, default=NO_LIST), NO_LIST)
 
 
@@ -62,12 +65,13 @@ def follow(routers, source, segments):
     return branch
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_lists_are_shortest_exact_and_labelled_by_their_readers(seed):
+@pytest.mark.parametrize("seed", range(60))
+def test_lists_are_shortest_and_their_labels_take_packets_along_the_path(seed):
     network = sr_network(random.Random(seed), 6, 9, lan=seed % 2, gaps=seed % 3 == 0)
     if seed % 4 > 1:
         network.links[seed % 9].igp_metric = network.links[seed % 5].igp_metric = NOT_FOR_SPF
     network.nodes[seed % 6].no_node_segments = seed % 5 == 0
+    network.nodes[seed * 5 % 6].overloaded = seed % 7 < 3
     sids, routers, messages = sids_of(network), Routers(network), simple_paths(network, "n0", "n5")[:25]
     paths, encoding, lists = encoded(sids, messages)
     for i, (path, found) in enumerate(zip(messages, lists, strict=True)):
@@ -75,13 +79,7 @@ def test_lists_are_shortest_exact_and_labelled_by_their_readers(seed):
         if encoding.depth[i] == NO_LIST:
             continue
         assert follow(routers, "n0", named(found.segments)) == hops(path)
-        for k, (kind, name) in enumerate(named(found.segments)):
-            done = follow(routers, "n0", named(found.segments[:k]))
-            reader = done[-1][2] if k else next(node for node in path.nodes[1:] if node != "lan")
-            wanted = (
-                routers.label(reader, name) if kind == "node" else routers.adjacency(hops(path)[len(done)])
-            )
-            assert found.labels[k] == wanted
+        assert routers.forwards("n0", found.labels) == hops(path)
         assert encoding.holds(i, found)
         check_lists(sids, [ListedPath("it", paths.path(i), found)])
 
@@ -111,7 +109,7 @@ def test_a_changed_topology_is_noticed_by_the_encoder_and_the_check_alike():
         sids, routers = sids_of(network), Routers(network)
         paths, encoding, _ = encoded(sids, messages)
         for i, path in enumerate(messages):
-            verdicts.append(follow(routers, "n0", named(old[i].segments)) == hops(path))
+            verdicts.append(routers.forwards("n0", old[i].labels) == hops(path))
             assert encoding.holds(i, old[i]) == verdicts[-1]
             if not verdicts[-1]:
                 with pytest.raises(InvalidAnswerError, match="does not send everything"):
@@ -131,10 +129,11 @@ def test_ecmp_splits_by_next_hop_also_across_a_lan(seed):
         assert expand(graph.arcs, sids.igp, source, [target]) == pytest.approx(wanted)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(60))
 def test_the_cheapest_path_within_a_depth(seed):
     rng = random.Random(seed)
-    network = sr_network(rng, 7, 12)
+    network = sr_network(rng, 7, 12, lan=seed % 2)
+    network.nodes[seed % 7].overloaded = seed % 3 == 0
     network.nodes[0].max_sid_depth = rng.randint(0, 3)
     sids = sids_of(network)
     cost = np.array([rng.choice([0, 1, 3, 9, np.inf]) for _ in range(sids.graph.arc_count)], np.float64)
@@ -145,6 +144,29 @@ def test_the_cheapest_path_within_a_depth(seed):
     if found is not None:
         assert cost[found].sum() == least
         assert found.tolist() in [path.tolist() for path in paths.take(np.flatnonzero(encoding.fits)).each()]
+
+
+@pytest.mark.parametrize(("across", "top"), [("A-B", 15000), ("A-lan B-lan", 16001)])
+def test_a_top_label_that_the_next_router_would_misread_costs_a_segment(across, top):
+    network = with_sids(sketch_network(f"B-Z {across}"))
+    b, z, a, *lans = network.nodes
+    b.srgb[0].first = 30000
+    a.sid_index, b.sid_index, z.sid_index = 0, 1, 2
+    network.links[1].adjacency_sid, network.links[1].reverse_adjacency_sid = 15000, 15001
+    for lan in lans:
+        lan.CopyFrom(pb.Node(id="lan"))
+        network.links[1].reverse_igp_metric = network.links[2].reverse_igp_metric = 0
+    a.max_sid_depth = 1
+    sids = sids_of(network)
+    paths, encoding, (found,) = encoded(sids, simple_paths(network, "A", "Z"))
+    assert found.labels == [top, 30002]
+    assert encoding.explain(0) == "needs 2 labels, and router A can push 1"
+    for label in (16002, 30002):
+        direct = pb.SegmentList(segments=[{"node": "Z"}], labels=[label])
+        assert not encoding.holds(0, direct)
+        with pytest.raises(InvalidAnswerError, match="router B reads otherwise"):
+            check_lists(sids, [ListedPath("it", paths.path(0), direct)])
+    check_lists(sids, [ListedPath("an earlier release's", paths.path(0), direct)], saved=True)
 
 
 def test_only_what_is_missing_is_made_up_and_lists_say_so():

@@ -128,6 +128,8 @@ class _Stacks:
             raise _refusal(policy, "needs a SID that the network does not have")
         if len(labels) > _MOST_LABELS:
             raise _refusal(policy, f"has more than FRR's {_MOST_LABELS} labels")
+        if len(labels) > (depth := self._sids.max_depth[ingress]):
+            raise _refusal(policy, f"needs {len(labels)} labels on FRR, and its ingress can push {depth}")
         return tuple(labels)
 
     def _top(self, policy: SrPolicy, ingress: int, node: int) -> list[int]:
@@ -143,9 +145,12 @@ class _Stacks:
         ) - set(lans.tolist())
         if all(sids.label(hop, node) == own for hop in hops):
             return [own]
+        if hops == {node}:  # the ingress pops its own label for a neighbour
+            adjacency = int(sids.adjacency[first[0]]) if len(first) == 1 else NO_SID
+            return [own if adjacency == NO_SID else adjacency]
         if len(first) > 1 or len(lans):
             raise _refusal(
                 policy, "starts towards next hops with other SRGBs, whose labels FRR cannot swap in"
             )
         (hop,) = hops
-        return [int(sids.adjacency[first[0]]), *([] if hop == node else [sids.label(hop, node)])]
+        return [int(sids.adjacency[first[0]]), sids.label(hop, node)]

@@ -3,8 +3,12 @@
 Number a path's nodes 0 to h. One segment leads from node i to node j if
 
 - j = i + 1 and the arc has an adjacency SID, or
-- the stretch is the sole shortest path between them, j has a node SID, and every router on the
-  stretch has that index in its SRGB.
+- the stretch is the sole shortest path between them, j has a node SID, every router on the stretch has
+  that index in its SRGB, and none between i and j is overloaded.
+
+An ingress looks the top label up in its own table, and FRR then pushes it unswapped. So a node segment
+from 0 also needs the same label at the next router, unless it ends there and the ingress pops it. Where
+the labels differ, that stands in for an adjacency SID only if there is none, as across a LAN.
 
 The fewest segments from i onwards are f(i) = 1 + min f(j), with f(h) = 0. Taking the longest segment
 each time would do only if every SID existed.
@@ -20,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
-from pathloom.kernels.decorator import kernel
+from pathloom.kernels.decorator import in_place_kernel, kernel
 from pathloom.kernels.ragged import Ragged
 from pathloom.network.graph import Arcs
 from pathloom.network.paths import Paths
@@ -39,10 +43,36 @@ class SidArrays(NamedTuple):
     sid_index: Ints
     srgb_size: Ints
     adjacency: Ints
+    lan: Bools
+    overloaded: Bools
+    srgb: Ragged  # per node: the first label and the size of each range, in turn
 
     @staticmethod
     def of(sids: Sids) -> "SidArrays":
-        return SidArrays(sids.index, sids.srgb_size, sids.adjacency)
+        graph = sids.graph
+        srgb = Ragged.pack(
+            [[x for block in blocks for x in (block.start, len(block))] for blocks in sids.srgb]
+        )
+        return SidArrays(sids.index, sids.srgb_size, sids.adjacency, graph.lan, graph.node_overloaded, srgb)
+
+
+@in_place_kernel
+def _label(sids: SidArrays, reader: int, node: int) -> int:
+    """As `Sids.label`, for a node that has a SID."""
+    offset = sids.sid_index[node]
+    for at in range(sids.srgb.start[reader], sids.srgb.start[reader + 1], 2):
+        if offset < sids.srgb.items[at + 1]:
+            return int(sids.srgb.items[at] + offset)
+        offset -= sids.srgb.items[at + 1]
+    return NO_SID
+
+
+@in_place_kernel
+def may_lead(arcs: Arcs, sids: SidArrays, first_arc: int, next_router: int, node: int) -> bool:
+    """Whether the segment to `node` may be the top of a list whose path starts with `first_arc`."""
+    if node == next_router and sids.adjacency[first_arc] == NO_SID:
+        return True
+    return _label(sids, arcs.tail[first_arc], node) == _label(sids, next_router, node)
 
 
 class Encoding:
@@ -72,8 +102,7 @@ class Encoding:
         """Why path i does not fit, as a predicate: "needs 4 labels, and ..."."""
         if self.depth[i] == NO_LIST:
             return "cannot be followed exactly with the SIDs that the network has"
-        graph = self._sids.graph
-        ingress = graph.node_ids[graph.arcs.tail[self._paths.path(i)[0]]]
+        ingress = self._sids.graph.node_ids[self._ingress[i]]
         labels = "1 label" if self.depth[i] == 1 else f"{self.depth[i]} labels"
         return f"needs {labels}, and router {ingress} can push {self.limit[i]}"
 
@@ -83,7 +112,7 @@ class Encoding:
         message.SetInParent()
         if segments:
             message.segments.extend(self._codec.messages(segments))
-            message.labels.extend(self._codec.labels(self._next_hop[i], segments))
+            message.labels.extend(self._codec.labels(self._ingress[i], segments))
             message.invented = self._codec.invented(segments)
 
     def holds(self, i: int, message: pb.SegmentList) -> bool:
@@ -106,23 +135,28 @@ class Encoding:
                 exact = ~segment == path[at]
             else:
                 known = sids.srgb_size[nodes[at : end + 1]].min() > sids.index[segment]
-                exact = known and first + end <= self._reach[first + at]
+                passable = not sids.graph.node_overloaded[nodes[at + 1 : end]].any()
+                exact = known and passable and first + end <= self._reach[first + at]
             if not exact:
                 return False
             at = end
-        same = message.labels == self._codec.labels(self._next_hop[i], segments)
-        return at == len(path) and same and message.invented == self._codec.invented(segments)
+        if at < len(path) or message.labels != self._codec.labels(nodes[0], segments):
+            return False
+        top = segments[0]
+        next_router = nodes[2] if sids.igp.lan[nodes[1]] else nodes[1]
+        if top >= 0 and top != next_router and sids.label(next_router, top) != message.labels[0]:
+            return False
+        return message.invented == self._codec.invented(segments)
 
     @cached_property
     def _codec(self) -> ListCodec:
         return ListCodec(self._sids)
 
     @cached_property
-    def _next_hop(self) -> list[int]:
-        """Per path that has arcs, the first router after the ingress."""
-        heads = np.append(self._sids.graph.arcs.head[self._paths.arcs], [0, 0])
-        first = self._paths.start[:-1]
-        return list(heads[first + self._sids.igp.lan[heads[first]]].tolist())
+    def _ingress(self) -> list[int]:
+        """Per path that has arcs, its first router."""
+        tails = np.append(self._sids.graph.arcs.tail[self._paths.arcs], 0)
+        return list(tails[self._paths.start[:-1]].tolist())
 
 
 @kernel
@@ -170,13 +204,19 @@ def _shortest_lists(arcs: Arcs, sids: SidArrays, paths: Paths, reach: Ints, dept
             segment[position] = ~arc
             after[position] = position + 1
             smallest_srgb = sids.srgb_size[arcs.tail[arc]]
+            next_router = arcs.head[arc]
             for end in range(position + 1, reach[position] + 1):
                 node = arcs.head[paths.arcs[end - 1]]
                 smallest_srgb = min(smallest_srgb, sids.srgb_size[node])
-                if 0 <= sids.sid_index[node] < smallest_srgb and fewest[end] <= rest:
+                if sids.lan[next_router]:
+                    next_router = node
+                usable = 0 <= sids.sid_index[node] < smallest_srgb and fewest[end] <= rest
+                if usable and (position > first or may_lead(arcs, sids, arc, next_router, node)):
                     rest = fewest[end]
                     segment[position] = node
                     after[position] = end
+                if sids.overloaded[node]:
+                    break
             fewest[position] = min(rest + 1, NO_LIST)
         depth[path] = fewest[first]
         position = first if depth[path] < NO_LIST else last

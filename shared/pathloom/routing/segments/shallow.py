@@ -13,7 +13,7 @@ from pathloom.kernels.decorator import kernel
 from pathloom.network.graph import Arcs
 from pathloom.network.paths import Paths
 from pathloom.network.sids import NO_SID, Sids
-from pathloom.routing.segments.encoder import Encoding, SidArrays
+from pathloom.routing.segments.encoder import Encoding, SidArrays, may_lead
 from pathloom.routing.segments.sole_paths import grow_sole_tree
 
 # Two tables of nodes by nodes, at 8 bytes each.
@@ -88,7 +88,10 @@ def _cheapest_walk(
     came = [np.full(nodes, -1)]
     came[0][source] = source
     along = np.empty(nodes)
+    # Per node, of the path to it from the root in hand.
     smallest_srgb = np.empty(nodes, np.int64)
+    first_arc = np.empty(nodes, np.int64)
+    next_router = np.empty(nodes, np.int64)
     for _ in range(depth):
         before = least.copy()
         step = np.full(nodes, -1)
@@ -103,9 +106,17 @@ def _cheapest_walk(
                 if node < 0:
                     break
                 arc = entering[root, node]
-                along[node] = along[arcs.tail[arc]] + cost[arc]
-                smallest_srgb[node] = min(smallest_srgb[arcs.tail[arc]], sids.srgb_size[node])
-                if along[node] < least[node] and 0 <= sids.sid_index[node] < smallest_srgb[node]:
+                parent = arcs.tail[arc]
+                along[node] = (
+                    np.inf if parent != root and sids.overloaded[parent] else along[parent] + cost[arc]
+                )
+                smallest_srgb[node] = min(smallest_srgb[parent], sids.srgb_size[node])
+                first_arc[node] = arc if parent == root else first_arc[parent]
+                is_next = parent == root or sids.lan[next_router[parent]]
+                next_router[node] = node if is_next else next_router[parent]
+                if along[node] >= least[node] or not 0 <= sids.sid_index[node] < smallest_srgb[node]:
+                    continue
+                if root != source or may_lead(arcs, sids, first_arc[node], next_router[node], node):
                     least[node] = along[node]
                     step[node] = root
                     improved = True

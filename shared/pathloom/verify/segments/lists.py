@@ -25,9 +25,14 @@ class ListedPath(NamedTuple):
     message: pb.SegmentList
 
 
-def check_lists(sids: Sids, listed: Iterable[ListedPath], *, within_depth: bool = True) -> None:
-    """Raise InvalidAnswerError unless each list is exact, rightly labelled and within its ingress's depth."""
-    reader = _Reader(sids)
+def check_lists(
+    sids: Sids, listed: Iterable[ListedPath], *, within_depth: bool = True, saved: bool = False
+) -> None:
+    """Raise InvalidAnswerError unless each list is exact, rightly labelled and within its ingress's depth.
+
+    A `saved` list may be of an earlier release, which gave the top label as the next router reads it.
+    """
+    reader = _Reader(sids, saved)
     for item in listed:
         if fault := reader.read(item, within_depth):
             raise InvalidAnswerError(f"the segment list of {item.name} {fault}")
@@ -54,8 +59,10 @@ def check_lists(sids: Sids, listed: Iterable[ListedPath], *, within_depth: bool 
 class _Reader:
     """Lays lists along their paths, and notes the arcs that node segments must follow."""
 
-    def __init__(self, sids: Sids) -> None:
+    def __init__(self, sids: Sids, saved: bool) -> None:
         self._sids = sids
+        self._saved = saved
+        self._overloaded = set(np.flatnonzero(sids.graph.node_overloaded).tolist())
         self._tail = sids.graph.arcs.tail.tolist()
         self._head = sids.graph.arcs.head.tolist()
         # Per node and arc: one of the lists whose segment to that node must cross the arc.
@@ -82,8 +89,16 @@ class _Reader:
             if node not in heads[at:]:
                 return f"goes to node {segment.node!r}, which is not ahead on its path"
             end = heads.index(node, at) + 1
-            reader = here if at else next((head for head in heads if not sids.igp.lan[head]), node)
-            labels.append(sids.label(reader, node))
+            if not self._overloaded.isdisjoint(heads[at : end - 1]):
+                return f"passes an overloaded router on its way to node {segment.node!r}"
+            labels.append(sids.label(here, node))
+            if not at:
+                next_router = next((head for head in heads if not sids.igp.lan[head]), node)
+                expected = sids.label(next_router, node)
+                if self._saved and message.labels[:1] == [expected]:
+                    labels[0] = expected
+                elif next_router != node and labels[0] != expected:
+                    return f"starts with a label that router {graph.node_ids[next_router]} reads otherwise"
             invented |= bool(sids.invented_index[node]) or sids.invented_srgb
             self.stretches[node].update(dict.fromkeys(path[at:end], item.name))
             at = end
