@@ -10,6 +10,7 @@ from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from pathloom.v1 import forwarding_pb2 as _forwarding_pb2
 from pathloom.v1 import hose_design_pb2 as _hose_design_pb2
+from pathloom.v1 import hose_plan_pb2 as _hose_plan_pb2
 from pathloom.v1 import labels_pb2 as _labels_pb2
 from pathloom.v1 import multilayer_pb2 as _multilayer_pb2
 from pathloom.v1 import network_pb2 as _network_pb2
@@ -114,6 +115,7 @@ class PlanRequest(_message.Message):
     CO_ROUTED_PAIRS_FIELD_NUMBER: _builtins.int
     PINNED_FIELD_NUMBER: _builtins.int
     MAX_STRETCH_FIELD_NUMBER: _builtins.int
+    VPNS_FIELD_NUMBER: _builtins.int
     FORWARDING_PLANE_FIELD_NUMBER: _builtins.int
     INVENT_SIDS_FIELD_NUMBER: _builtins.int
     MAX_UTILISATION_FIELD_NUMBER: _builtins.int
@@ -210,6 +212,12 @@ class PlanRequest(_message.Message):
         is down it is set aside, with a warning. Default: none.
         """
 
+    @_builtins.property
+    def vpns(self) -> _hose_plan_pb2.AdmittedVpns:
+        """The VPNs that ride the hose design of `previous`. No demand takes their room. Default: none, so that
+        the design gives way to any demand.
+        """
+
     def __init__(
         self,
         *,
@@ -230,13 +238,14 @@ class PlanRequest(_message.Message):
         co_routed_pairs: _abc.Iterable[Global___CoRoutedPair] | None = ...,
         pinned: _abc.Iterable[Global___PinnedRoute] | None = ...,
         max_stretch: _builtins.float | None = ...,
+        vpns: _hose_plan_pb2.AdmittedVpns | None = ...,
         forwarding_plane: Global___ForwardingPlane.ValueType = ...,
         invent_sids: _builtins.bool = ...,
         max_utilisation: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "hose", b"hose", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "previous", b"previous", "table_options", b"table_options"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "hose", b"hose", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "previous", b"previous", "table_options", b"table_options", "vpns", b"vpns"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "best_diversity", b"best_diversity", "co_routed_pairs", b"co_routed_pairs", "demands", b"demands", "design_method", b"design_method", "disjoint_groups", b"disjoint_groups", "failures", b"failures", "forwarding_plane", b"forwarding_plane", "hose", b"hose", "invent_sids", b"invent_sids", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "pinned", b"pinned", "placement_method", b"placement_method", "placement_objective", b"placement_objective", "previous", b"previous", "skip_analysis", b"skip_analysis", "table_options", b"table_options"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "best_diversity", b"best_diversity", "co_routed_pairs", b"co_routed_pairs", "demands", b"demands", "design_method", b"design_method", "disjoint_groups", b"disjoint_groups", "failures", b"failures", "forwarding_plane", b"forwarding_plane", "hose", b"hose", "invent_sids", b"invent_sids", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "pinned", b"pinned", "placement_method", b"placement_method", "placement_objective", b"placement_objective", "previous", b"previous", "skip_analysis", b"skip_analysis", "table_options", b"table_options", "vpns", b"vpns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_stretch: _TypeAlias = _typing.Literal["max_stretch"]  # noqa: Y015
     _WhichOneofArgType__max_stretch: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch"]  # noqa: Y015
@@ -359,6 +368,8 @@ class PlanResponse(_message.Message):
     STAGES_FIELD_NUMBER: _builtins.int
     MULTILAYER_FIELD_NUMBER: _builtins.int
     HOSE_FIELD_NUMBER: _builtins.int
+    HOSE_STATE_FIELD_NUMBER: _builtins.int
+    PROVISIONAL_FIELD_NUMBER: _builtins.int
     ANALYSIS_FIELD_NUMBER: _builtins.int
     IGP_BASELINE_FIELD_NUMBER: _builtins.int
     CHANGES_FIELD_NUMBER: _builtins.int
@@ -371,6 +382,10 @@ class PlanResponse(_message.Message):
     DESIGN_METHOD_FIELD_NUMBER: _builtins.int
     PLACEMENT_OBJECTIVE_FIELD_NUMBER: _builtins.int
     SWITCHED_FIELD_NUMBER: _builtins.int
+    provisional: _builtins.str
+    """What this plan, which can be installed, had to do without for now. A plan for the same request,
+    with this one as `previous`, tries again. Default: empty.
+    """
     hose_on_draining: _builtins.bool
     """Whether the hose design was offered the draining links too, since there is none without them.
     Default: false.
@@ -437,6 +452,10 @@ class PlanResponse(_message.Message):
         """Absent unless asked for. Its loads include what the other stages reserve."""
 
     @_builtins.property
+    def hose_state(self) -> _hose_plan_pb2.HoseState:
+        """Absent if `hose` is all that was asked, and the request has no `vpns`."""
+
+    @_builtins.property
     def analysis(self) -> Global___FailureAnalysis:
         """What each failure does to the plan. Absent with `skip_analysis`."""
 
@@ -487,6 +506,8 @@ class PlanResponse(_message.Message):
         stages: _abc.Iterable[Global___PlanStage] | None = ...,
         multilayer: _multilayer_pb2.DesignMultilayerResponse | None = ...,
         hose: _hose_design_pb2.DesignHoseResponse | None = ...,
+        hose_state: _hose_plan_pb2.HoseState | None = ...,
+        provisional: _builtins.str = ...,
         analysis: Global___FailureAnalysis | None = ...,
         igp_baseline: Global___FailureAnalysis | None = ...,
         changes: Global___PlanChanges | None = ...,
@@ -500,9 +521,9 @@ class PlanResponse(_message.Message):
         placement_objective: _placement_pb2.PlacementObjective.ValueType = ...,
         switched: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "fingerprints", b"fingerprints", "hose", b"hose", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "totals", b"totals"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "fingerprints", b"fingerprints", "hose", b"hose", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "demands", b"demands", "design_method", b"design_method", "fingerprints", b"fingerprints", "hose", b"hose", "hose_on_draining", b"hose_on_draining", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "left_out", b"left_out", "loads", b"loads", "maintenance", b"maintenance", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "placement_objective", b"placement_objective", "protected_against", b"protected_against", "removed", b"removed", "routes", b"routes", "stages", b"stages", "switched", b"switched", "tables", b"tables", "totals", b"totals", "trees", b"trees"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "demands", b"demands", "design_method", b"design_method", "fingerprints", b"fingerprints", "hose", b"hose", "hose_on_draining", b"hose_on_draining", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "left_out", b"left_out", "loads", b"loads", "maintenance", b"maintenance", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "placement_objective", b"placement_objective", "protected_against", b"protected_against", "provisional", b"provisional", "removed", b"removed", "routes", b"routes", "stages", b"stages", "switched", b"switched", "tables", b"tables", "totals", b"totals", "trees", b"trees"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
