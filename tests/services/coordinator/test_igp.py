@@ -5,11 +5,14 @@ import networkx as nx
 import pytest
 
 from pathloom.network.demands import read_demands
-from pathloom.network.igp import read_igp
+from pathloom.network.igp import igp_of
 from pathloom.network.read_network import read_network
+from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.routing.segments.reconvergence import analyse_igp
 from pathloom.v1 import network_pb2 as pb
-from tests.services.coordinator.planning import links_down
+from pathloom.v1.coordinator_pb2 import PlanRequest
+from pathloom.verify.plan.whole import verify_plan
+from tests.services.coordinator.planning import links_down, plan_alone
 from tests.support import random_network
 
 
@@ -57,7 +60,7 @@ def test_the_baseline_matches_routing_afresh_under_every_failure(seed):
         pb.Demand(id=f"d{i}", source=s, target=t, bandwidth=rng.randrange(9)) for i, (s, t) in enumerate(ends)
     ]
     graph = read_network(network)
-    analysis = analyse_igp(graph, read_igp(network, graph), read_demands(demands, graph), lambda: False)
+    analysis = analyse_igp(graph, igp_of(graph), read_demands(demands, graph), lambda: False)
     worst, undelivered = ecmp_by_networkx(network, demands, ())
     assert analysis.intact.lost == undelivered
     assert len(analysis.failures) == 8 + 18 + len(graph.srlg_links)
@@ -68,3 +71,15 @@ def test_the_baseline_matches_routing_afresh_under_every_failure(seed):
         worst |= load
     for load in analysis.worst_loads:
         assert load.worst == pytest.approx(worst[load.pool.link, load.pool.source])
+
+
+def test_the_baseline_takes_a_draining_link_only_as_a_last_resort():
+    request = PlanRequest(network=sketch_network("A-B A-C C-B", capacity=10), demands=sketch_demands("A-B:4"))
+    undrained = plan_alone(request).igp_baseline
+    request.network.links[0].state = pb.LINK_STATE_DRAINING
+    plan = plan_alone(request)
+    drained = plan.igp_baseline.worst_loads[0]
+    assert (drained.intact, drained.worst) == (0, 4)
+    assert not verify_plan(request, plan).names("igp_baseline")
+    plan.igp_baseline.CopyFrom(undrained)  # as earlier releases had it
+    assert verify_plan(request, plan).names("igp_baseline")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pathloom.coordinator.analysis.routes import analyse_routes
-from pathloom.network.igp import read_igp
+from pathloom.network.igp import costed_out, igp_of
 from pathloom.problems.forwarding.plan import PlanFlows, read_flows
 from pathloom.problems.plan.request import PlanProblem, read_plan_problem
 from pathloom.routing.segments.reconvergence import analyse_igp
@@ -37,7 +37,7 @@ def analyse(problem: PlanProblem, flows: PlanFlows, deadline: Deadline) -> None:
         plan.analysis.CopyFrom(skipped)
     targets = np.count_nonzero(np.bincount(problem.demands.target))
     if deadline.remaining > listing + _SECONDS_PER_TARGET_AND_ARC * targets * graph.arc_count:
-        igp = read_igp(problem.network, graph)
+        igp = costed_out(igp_of(graph), graph)
         plan.igp_baseline.CopyFrom(analyse_igp(graph, igp, problem.demands, lambda: deadline.expired))
     else:
         plan.igp_baseline.CopyFrom(skipped)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pathloom.kernels.arrays import Floats, Ints
+from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.ragged import Ragged
 from pathloom.network.demands import Demands
 from pathloom.network.graph import Graph
@@ -92,17 +92,17 @@ class _Routing:
             tables = self._supply, self._distance
             lost[i] = reroute(arcs, self._igp, after, dead, *tables, change, self._cut, self._failure)
             if len(self._segment):
-                lost[i] += self._break_lists(after, change)
+                lost[i] += self._break_lists(after, down, change)
             loads[i] += np.bincount(arcs.pool, change, self._graph.pool_count)
         return np.maximum(lost, 0.0)
 
-    def _break_lists(self, after: Igp, change: Floats) -> float:
+    def _break_lists(self, after: Igp, down: Bools, change: Floats) -> float:
         """Take off the segments behind each break. Returns a correction to the traffic lost, which
         so far counts node segments and must count lists."""
         arcs, by_node = self._graph.arcs, self._by_node
         broken = by_node & (self._cut[self._row[self._end], self._start] == self._failure)
         counted = self._amount[broken].sum()
-        broken[~by_node] = after.weight[~self._segment[~by_node]] == np.inf
+        broken[~by_node] = down[arcs.link[~self._segment[~by_node]]]
         if not broken.any():
             return 0.0
         # Owners rise along the array, so the owner of the latest break tells whether a list has had one.

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+from pathloom.errors import InvalidAnswerError
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.network.failures import ALL_KINDS, Failures, single_failures
-from pathloom.network.igp import read_igp
+from pathloom.network.igp import Igp, costed_out, igp_of
 from pathloom.network.paths import Paths
 from pathloom.verify.analysis import check_analysis
 from pathloom.verify.checks import require
@@ -30,8 +31,15 @@ def check_effects(carriage: Carriage, hose: Floats, findings: Findings) -> None:
     _check_own(carriage, failures, hose, findings)
     if not plan.HasField("totals") and not graph.igp_metric.all():
         findings.skip("igp_baseline")  # such a plan dates from before a metric of 0 was told from a small one
-    else:
-        _check_baseline(carriage, failures, findings)
+        return
+    try:
+        _check_baseline(carriage, costed_out(igp_of(graph), graph), failures, findings)
+    except InvalidAnswerError:
+        if not (graph.link_draining.any() or graph.node_draining.any()):
+            raise
+        # Earlier releases left drains out of the baseline. Their plans are valid, but for that figure.
+        _check_baseline(carriage, igp_of(graph), failures, Findings())
+        findings.skip("igp_baseline")
 
 
 def _check_own(carriage: Carriage, failures: Failures, hose: Floats, findings: Findings) -> None:
@@ -71,13 +79,12 @@ def _check_own(carriage: Carriage, failures: Failures, hose: Floats, findings: F
     )
 
 
-def _check_baseline(carriage: Carriage, failures: Failures, findings: Findings) -> None:
+def _check_baseline(carriage: Carriage, igp: Igp, failures: Failures, findings: Findings) -> None:
     graph = carriage.problem.graph
     demands = carriage.problem.demands
     baseline = carriage.plan.igp_baseline
     if baseline.not_analysed == len(failures) and baseline.ListFields() == baseline.ListFields()[-1:]:
         return
-    igp = read_igp(carriage.problem.network, graph)
     targets, row = np.unique(demands.target, return_inverse=True)
 
     def route(links: Ints) -> tuple[Floats, Floats]:
