@@ -17,7 +17,7 @@ _COMMANDS = {
 _FLAGS = {
     "Search": "--time-limit --gap --seed",
     "Output": "--json --report --progress --save-request",
-    "Reading files": "--capacity --gravity* --unit --encoding --decimal --directed --network-id",
+    "Reading files": "--routers --capacity --gravity* --unit --encoding --decimal --directed --network-id",
     "PCEP": "--pcep-*",
     "Live networks": "--live-*",
     "Connection": "--server --tls* --allow-plaintext",

@@ -7,6 +7,7 @@ from typing import Any
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
+from pathloom.formats.pairing import Record, doubt_circuits
 from pathloom.formats.readers.graphs.gml import read_gml
 from pathloom.formats.readers.graphs.graphml import read_graphml
 from pathloom.formats.readers.graphs.node_link import read_node_link
@@ -16,9 +17,11 @@ from pathloom.formats.readers.research.sndlib import read_sndlib_native, read_sn
 from pathloom.formats.readers.routers.frr_ted import read_frr_ted
 from pathloom.formats.readers.tables.link_table import read_link_table
 from pathloom.formats.readers.tables.pyntm import read_pyntm
+from pathloom.formats.readers.tables.workbook_sheets import read_network_sheets
 from pathloom.formats.readers.yang.rfc8345 import read_rfc8345
 from pathloom.formats.syntax.json_text import parse_json
-from pathloom.formats.syntax.source import MAX_TEXT_BYTES, Source
+from pathloom.formats.syntax.source import MAX_TEXT_BYTES, Source, decoded, read_bytes
+from pathloom.formats.syntax.workbook import is_workbook, read_workbook
 from pathloom.formats.syntax.xml_text import parse_xml
 from pathloom.formats.wording import quoted
 
@@ -36,10 +39,13 @@ class Format(StrEnum):
     REPETITA = "REPETITA"
     PYNTM = "pyNTM"
     CSV = "CSV"
+    WORKBOOK = "Excel workbook"
 
 
-_JSON = re.compile(r'\s*(?:\{|\[\s*[\[\]{"])')
+# A capture from a router may start with a prompt, such as {master} or <PE1>.
+_JSON = re.compile(r'\s*(?:\{(?![\w:-]+\})|\[\s*[\[\]{"])')
 _XML = re.compile(r"\s*<[?!\w]")
+_XML_ROOT = re.compile(r"<(?:\w+:)?(?:graphml|network|networkStructure|demands)[\s>/]")
 _SIGNS = {
     Format.SNDLIB: r"\?SNDlib|(?:NODES|DEMANDS) *\( *$",
     Format.REPETITA: r"(?:NODES|DEMANDS)[ \t]+\d+[ \t]*$",
@@ -55,6 +61,15 @@ _TEXT_READERS = {
 }
 
 
+def read_file(path: str, encoding: str | None) -> tuple[Source, Format, Any]:
+    """A file's text and format, with the parsed JSON, XML or workbook. A workbook has no text of its own."""
+    name, data = read_bytes(path)
+    if is_workbook(data):
+        return Source(name, ""), Format.WORKBOOK, read_workbook(name, data)
+    source = decoded(name, data, encoding)
+    return source, *detect(source)
+
+
 def detect(source: Source) -> tuple[Format, Any]:
     """The format, with the parsed JSON or XML if it is either."""
     if _JSON.match(source.text) or source.name.lower().endswith(".json"):
@@ -64,11 +79,11 @@ def detect(source: Source) -> tuple[Format, Any]:
         raise InputError(
             source.name, f"is larger than the limit of {MAX_TEXT_BYTES >> 20} MiB for all but JSON"
         )
-    if _XML.match(source.text):
+    if _XML.match(source.text) and _XML_ROOT.search(source.text):
         root = parse_xml(source)
         if root.tag != "graphml" and not (root.all("networkStructure") or root.all("demands")):
             raise InputError(
-                root.place, f"the element {quoted(root.tag)} starts neither GraphML nor SNDlib XML"
+                root.place, f"is in no known format: {quoted(root.tag)} starts neither GraphML nor SNDlib XML"
             )
         return Format.GRAPHML if root.tag == "graphml" else Format.SNDLIB_XML, root
     for kind, sign in _SIGNS.items():
@@ -80,9 +95,13 @@ def detect(source: Source) -> tuple[Format, Any]:
 def read_as(kind: Format, source: Source, parsed: Any, options: LoadOptions) -> Draft:
     """The network in the file, with any demands that it holds."""
     draft = Draft()
-    if kind in (Format.REQUEST, Format.NETWORK):
+    if kind == Format.REQUEST:
         read_request(parsed, source.name, draft)
-    elif kind == Format.NODE_LINK:
+    elif kind == Format.NETWORK and not options.directed:
+        read_request(parsed, source.name, draft)
+        if options.directed is None:  # It may be node-link JSON that only looks like a Network.
+            doubt_circuits(draft, [Record(source.name, link) for link in draft.network.links], pair=False)
+    elif kind in (Format.NODE_LINK, Format.NETWORK):
         read_node_link(parsed, source.name, draft, options)
     elif kind == Format.RFC8345:
         read_rfc8345(parsed, source.name, draft, options)
@@ -92,6 +111,8 @@ def read_as(kind: Format, source: Source, parsed: Any, options: LoadOptions) -> 
         read_graphml(parsed, draft, options)
     elif kind == Format.SNDLIB_XML:
         read_sndlib_xml(parsed, draft, options)
+    elif kind == Format.WORKBOOK:
+        read_network_sheets(parsed, draft, options)
     else:
         _TEXT_READERS[kind](source, draft, options)
     return draft

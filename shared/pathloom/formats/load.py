@@ -12,13 +12,15 @@ from typing import Any, Generic, TypeVar
 from google.protobuf.message import Message
 
 from pathloom.errors import InputError
-from pathloom.formats.detect import Format, detect, read_as
+from pathloom.formats.detect import Format, read_as, read_file
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
 from pathloom.formats.readers.graphs.topohub_library import PREFIX, read_topohub
 from pathloom.formats.readers.request_json import refuse_foreign_json
 from pathloom.formats.readers.research.repetita import read_repetita_demands
 from pathloom.formats.readers.tables.demand_table import read_demand_table
+from pathloom.formats.readers.tables.router_table import read_router_table
+from pathloom.formats.readers.tables.workbook_sheets import demand_sheet, router_sheet
 from pathloom.formats.syntax.json_text import parse_json
 from pathloom.formats.syntax.proto_json import message_from_json
 from pathloom.formats.syntax.source import read_source
@@ -106,8 +108,7 @@ def _read(path: str, options: LoadOptions, request_type: type[Message] | None = 
         draft = Draft()
         read_topohub(path, draft, options)
         return Contents("topohub", draft.network, draft.demands, draft.take_notes(path)), None
-    source = read_source(path, options.encoding)
-    kind, parsed = detect(source)
+    source, kind, parsed = read_file(path, options.encoding)
     if kind == Format.REQUEST:
         refuse_foreign_json(parsed, source.name, request_type or PlanRequest)
     if kind == Format.REQUEST and request_type is not None:
@@ -126,6 +127,8 @@ def _complete(contents: Contents, name: str, demands: PathOrName | None, options
     """Add what the user gave beside the file. Returns whether the demands were replaced."""
     if options.capacity is not None:
         _fill_capacity(contents, name, options.capacity)
+    if options.routers is not None:
+        contents.notes += _read_routers(options.routers, Draft(contents.network), options)
     if demands is None and options.gravity is None:
         return False
     if demands is not None and options.gravity is not None:
@@ -155,11 +158,16 @@ def _fill_capacity(contents: Contents, name: str, capacity: float) -> None:
         contents.notes.append(f"{name}: --capacity filled in {len(missing):,} of its {len(links):,} links")
 
 
+def _read_routers(path: str, draft: Draft, options: LoadOptions) -> list[str]:
+    source, kind, parsed = read_file(path, options.encoding)
+    read_router_table(router_sheet(parsed) if kind == Format.WORKBOOK else source, draft, options)
+    return [*source.notes, *draft.take_notes(source.name)]
+
+
 def _read_demands(path: str, draft: Draft, options: LoadOptions) -> list[str]:
-    source = read_source(path, options.encoding)
-    kind, parsed = detect(source)
-    if kind == Format.CSV:
-        read_demand_table(source, draft, options)
+    source, kind, parsed = read_file(path, options.encoding)
+    if kind in (Format.CSV, Format.WORKBOOK):
+        read_demand_table(source if kind == Format.CSV else demand_sheet(parsed, draft), draft, options)
         if not draft.demands:
             draft.note("has no demands")
     elif kind == Format.REPETITA:

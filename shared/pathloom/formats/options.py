@@ -14,3 +14,4 @@ class LoadOptions:
     gravity: float | None = None  # total Mb/s of the demands to make up
     gravity_pairs: int | None = None  # how many of them to keep, largest first
     seed: int = 0  # of the gravity model
+    routers: str | None = None  # the path of a table of the routers' ids, SIDs and places

@@ -4,7 +4,9 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
+from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
+from pathloom.formats.wording import quoted
 from pathloom.v1 import network_pb2 as pb
 
 
@@ -16,9 +18,18 @@ class Record(NamedTuple):
     circuit: Hashable = None  # the same for both directions, where the file says which belong together
 
 
+def _attachments(record: Record) -> Hashable:
+    """The addresses at its two ends, or else the interfaces: one circuit's, whichever way it is listed."""
+    link = record.link
+    ends = link.source_address.partition("/")[0], link.target_address.partition("/")[0]
+    ends = ends if all(ends) else (link.source_interface, link.target_interface)
+    return frozenset(zip((link.source, link.target), ends, strict=True)) if all(ends) else None
+
+
 # Where parallel records leave a choice, the file's word counts first, and then likeness.
 _KINSHIP: tuple[Callable[[Record], Hashable], ...] = (
     lambda record: record.circuit,
+    _attachments,
     lambda record: (record.link.capacity, record.link.metric, record.link.delay, *sorted(record.link.srlgs)),
     lambda record: (record.link.capacity, *sorted(record.link.srlgs)),
     lambda record: record.link.capacity,
@@ -45,6 +56,40 @@ def add_records(draft: Draft, records: list[Record], directed: bool) -> None:
     for position, (place, link, _) in enumerate(records):
         if partner.get(position, position) >= position:
             draft.add_link(place, link)
+
+
+def lists_each_way(draft: Draft, records: list[Record]) -> bool:
+    """Whether each record is one direction, in a file that does not say. A mixture is refused."""
+    pairs, single = opposite_records(records)
+    if not pairs or any(link.HasField("reverse_capacity") for _, link, _ in records):
+        return False
+    if all(_are_apart(*pair) for pair in pairs):
+        return False
+    if single:
+        first, second = pairs[0]
+        raise InputError(
+            second.place,
+            f"{quoted(second.link.source)} to {quoted(second.link.target)} may be the way back of "
+            f"{first.place} or a second circuit, as {single[0].place} has no way back; "
+            "give --directed if each record is one direction, or --undirected if each is a circuit",
+        )
+    draft.note("every record has an opposite, so each is read as one direction; if not, give --undirected")
+    return True
+
+
+def doubt_circuits(draft: Draft, records: list[Record], pair: bool = True) -> None:
+    """For a file whose records are circuits: `pair` opposite ones on the same ports, and note the others."""
+    pairs, single = opposite_records(records)
+    for first, second in pairs:
+        if pair and _attachments(first) is not None and not _are_apart(first, second):
+            first.link.mode = second.link.mode = pb.LINK_MODE_ONE_WAY
+        elif not single and not _are_apart(first, second):
+            draft.tally("took {} of opposite records for two circuits each; if not, give --directed", "pair")
+
+
+def _are_apart(first: Record, second: Record) -> bool:
+    ends = _attachments(first), _attachments(second)
+    return None not in ends and ends[0] != ends[1]
 
 
 def opposite_records(records: list[Record]) -> tuple[list[tuple[Record, Record]], list[Record]]:

@@ -93,7 +93,8 @@ def test_xml_entities_are_never_expanded(saved):
 
 @pytest.mark.parametrize("depth", [70, 100_000])
 @pytest.mark.parametrize(
-    ("opening", "core", "closing"), [('{"]":', "1", "}"), ("<a>", "", "</a>"), ("graph [ ", "", "] ")]
+    ("opening", "core", "closing"),
+    [('{"]":', "1", "}"), ("<graphml>", "", "</graphml>"), ("graph [ ", "", "] ")],
 )
 def test_deep_nesting_is_refused(saved, depth, opening, core, closing):
     assert "nested more than 64 deep" in refusal(saved(opening * depth + core + closing * depth))

@@ -91,7 +91,7 @@ def test_units_and_number_spellings(saved, text, options, capacity):
         ("a,b,capacity\nx,y,2,5", "input.txt:2: has 4 cells, but the header has 3"),
         ("a,b,capacity\nx,y,-1", "input.txt:2: capacity must be from 0"),
         ("a,b,capacity\nx,y,NaN", "input.txt:2: capacity must be a number"),
-        ("a,b,capacity (Erlang)\nx,y,5", "must be a rate such as"),
+        ("a,b,capacity\nx,y,5 Erlang", "must be a rate such as"),
         ("a,b,capacity,cap\nx,y,1,2", "input.txt:1: the columns 'capacity' and 'cap' both give the capacity"),
         ("a,b,capacity\nx,,1", "input.txt:2: the target is empty"),
         ('a,b,capacity\nx,"y,1\ny,z,1\n', "input.txt:2: a quote is not closed"),

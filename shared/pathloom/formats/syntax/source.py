@@ -16,6 +16,11 @@ MAX_FILE_BYTES = 512 * 2**20
 MAX_TEXT_BYTES = 64 * 2**20  # for every format but JSON
 MAX_NESTING = 64
 
+_NOT_TEXT = {
+    b"PK\x03\x04": "is an archive or a workbook; save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "is an old or an encrypted workbook; save it as .xlsx, or save the sheet as CSV",
+    b"\x1f\x8b": "is compressed; unpack it first",
+}
 _WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 _ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 
@@ -39,6 +44,9 @@ def read_source(path: str, encoding: str | None = None) -> Source:
 
 def decoded(name: str, data: bytes, encoding: str | None = None) -> Source:
     """Unicode as such; anything else in `encoding`, or in the one that it declares, or in Windows-1252."""
+    for start, problem in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(name, problem)
     narrow = ["utf_8", encoding or any_specified_encoding(data[:200]) or "cp1252"]
     # Tables of names are not prose, so no reading is dropped for looking odd. Valid UTF-8 always wins,
     # and of two byte orders the one that has lines.
@@ -47,12 +55,12 @@ def decoded(name: str, data: bytes, encoding: str | None = None) -> Source:
         readings, key=lambda match: (match.encoding != "utf_8", "\n" not in str(match)), default=None
     )
     if reading is None:
-        wanted = f"in the encoding {encoding!r}" if encoding else "as text"
-        raise InputError(name, f"cannot be read {wanted}; save it as UTF-8, or give its --encoding")
+        wanted = f"cannot be read in the encoding {encoding!r}" if encoding else "is in no known format"
+        raise InputError(name, f"{wanted}; if it is text, save it as UTF-8 or give its --encoding")
     text = str(reading).lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise InputError(name, "has a zero byte, so it is not a text file")
+        raise InputError(name, "is in no known format: it has a zero byte, so it is not text")
     if not text or text.isspace():
         raise InputError(name, "is empty")
     if reading.encoding == "cp1252" and not encoding and (word := _ACCENTED_WORD.search(text)):
@@ -77,8 +85,4 @@ def read_bytes(path: str) -> tuple[str, bytes]:
         raise InputError(name, f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise too_large
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(name, "is a workbook or an archive; save the sheet as CSV, or unpack it")
-    if data.startswith(b"\x1f\x8b"):
-        raise InputError(name, "is compressed; unpack it first")
     return name, data

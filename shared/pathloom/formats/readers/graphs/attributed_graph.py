@@ -10,7 +10,7 @@ from pathloom.errors import InputError
 from pathloom.formats.draft import Draft, Names
 from pathloom.formats.numbers import delay_unit, number, rate_unit
 from pathloom.formats.options import LoadOptions
-from pathloom.formats.pairing import Record, add_records
+from pathloom.formats.pairing import Record, add_records, doubt_circuits, lists_each_way
 from pathloom.formats.readers.records.columns import LINK_COLUMNS, MATTERS, fold, unit_of
 from pathloom.formats.readers.records.fields import address, state_named
 from pathloom.formats.readers.records.layout import Layout
@@ -52,7 +52,7 @@ class Edge(NamedTuple):
     source: str
     target: str
     attributes: Mapping[str, Any]
-    directed: bool
+    directed: bool | None  # None if the file does not say
 
 
 def add_graph(
@@ -84,7 +84,10 @@ def add_graph(
         if not link.mode and (edge.directed if options.directed is None else options.directed):
             link.mode = pb.LINK_MODE_ONE_WAY
         records.append(Record(edge.place, link, circuit))
-    add_records(draft, records, directed=False)
+    unsaid = options.directed is None and any(edge.directed is None for edge in edges)
+    if options.directed is None and not unsaid:
+        doubt_circuits(draft, records)
+    add_records(draft, records, directed=unsaid and lists_each_way(draft, records))
     return names
 
 

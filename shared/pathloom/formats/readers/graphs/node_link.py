@@ -20,9 +20,11 @@ _CONTAINERS = ("data", "attributes", "attrs", "properties")
 def read_node_link(data: dict[str, Any], file: str, draft: Draft, options: LoadOptions) -> None:
     settings = as_object(data.get("graph") or {}, f"{file}: graph")
     draft.network.name = str(settings.get("name") or "")
-    directed = data.get("directed", False)
-    if not isinstance(directed, bool):
+    directed = data.get("directed")
+    if not isinstance(directed, bool | None):
         raise InputError(f"{file}: directed", "must be true or false")
+    if not directed and not data.get("multigraph"):
+        directed = None  # A simple graph has no second circuit for an opposite record to be.
     vertices, edges = [], []
     for position, node in enumerate(as_list(data.get("nodes"), f"{file}: nodes")):
         place = f"{file}: nodes[{position}]"

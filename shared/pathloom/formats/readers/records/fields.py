@@ -14,9 +14,21 @@ from pathloom.v1 import network_pb2 as pb
 
 _YES = ("yes", "y", "true", "1", "x", "ja", "oui", "wahr", "vrai")
 _NO = ("no", "n", "false", "0", "nein", "non", "falsch", "faux")
-_WORKING = ("operational", "live", "lit", "existing", "current", "completed", "inuse", "production")
+_WORKING = (
+    "operational",
+    "live",
+    "lit",
+    "existing",
+    "current",
+    "completed",
+    "inuse",
+    "production",
+    "connected",
+)
 NOT_BUILT = ("planned", "proposed", "future", "underconstruction", "ordered", "onorder", "pending")
-_OUT = ("shutdown", "admindown", "failed", "decommissioned", "retired", *NOT_BUILT)
+_OUT_OF_INVENTORY = ("offline", "provisioning", "staged", "inventory")  # NetBox's words
+_LEAVING = ("preparingmaintenance", "deprovisioning", "decommissioning")
+_OUT = ("shutdown", "admindown", "failed", "decommissioned", "retired", *NOT_BUILT, *_OUT_OF_INVENTORY)
 _CHOICES: dict[str, dict[Any, tuple[str, ...]]] = {
     "mode": {
         pb.LINK_MODE_DUPLEX: ("duplex", "fullduplex", "both", "twoway", "bidirectional"),
@@ -25,7 +37,7 @@ _CHOICES: dict[str, dict[Any, tuple[str, ...]]] = {
     },
     "state": {
         pb.LINK_STATE_UNSPECIFIED: ("up", "active", "enabled", "inservice", *_WORKING, *_YES),
-        pb.LINK_STATE_DRAINING: ("draining", "drain", "drained", "preparingmaintenance"),
+        pb.LINK_STATE_DRAINING: ("draining", "drain", "drained", *_LEAVING),
         pb.LINK_STATE_DOWN: ("down", "inactive", "disabled", "outofservice", "maintenance", *_OUT, *_NO),
     },
     "protection": {

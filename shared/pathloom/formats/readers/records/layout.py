@@ -31,7 +31,12 @@ class Layout:
         best: dict[str, int] = {}
         for at, column in sorted(found.items(), key=lambda item: item[1].rank):
             first = best.setdefault(column.field, at)
-            if first != at and found[first].rank == column.rank and column.field not in REPEATABLE:
+            if (
+                first != at
+                and found[first].rank == column.rank
+                and column.fits
+                and column.field not in REPEATABLE
+            ):
                 self.rivals.append((first, at))
             if first == at or column.field in RATES | TIMES | REPEATABLE:
                 self.columns[at] = column
@@ -62,7 +67,12 @@ class Layout:
             elif str(values.get(field, "")).lower() in NOTHING:
                 unit = self._unit(at, cells, place, draft) or (default_unit if field in RATES else "")
                 cell = plain(cell) if isinstance(cell, str) else cell
-                values[field] = f"{cell} {unit}" if unit and is_bare(cell) else cell
+                if not is_bare(cell):
+                    values[field] = cell
+                elif column.fits:
+                    values[field] = f"{cell} {unit}" if unit else cell
+                else:
+                    draft.unread(self.names[at])
             elif column.stem != "linkspeed":  # the Topology Zoo gives each speed twice
                 draft.unread(self.names[at])
         return values

@@ -6,6 +6,8 @@ from typing import Any
 
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
+from pathloom.formats.numbers import share
+from pathloom.formats.readers.records.columns import LOADS
 from pathloom.formats.readers.records.fields import state_named, typed
 from pathloom.formats.speeds import speed_in
 from pathloom.v1 import network_pb2 as pb
@@ -23,13 +25,16 @@ NODE_STATE_LIKE = {
 
 
 def link_from(values: Mapping[str, object], place: str, unit: float | None, draft: Draft) -> pb.Link:
-    fields = typed(values, place, unit)
+    shares = {name: values[name] for name in LOADS if str(values.get(name)).endswith("%")}
+    fields = typed({name: value for name, value in values.items() if name not in shares}, place, unit)
     labels, states = fields.pop("label", []), fields.pop("other_state", [])
     planned, reservable_rate = fields.pop("planned", False), fields.pop("reservable_rate", None)
     _settle_metrics(fields, draft)
     link = pb.Link(**fields)
     if not link.HasField("capacity"):
         _read_speed(link, labels, draft)
+    for name, text in shares.items():
+        _set_load(link, name, share(text, place, "load"), place)
     if reservable_rate is not None:
         if link.HasField("reservable"):
             raise InputError(place, "gives what is reservable both as a share and as a rate; keep one")
@@ -75,6 +80,13 @@ def set_metrics(link: pb.Link, te: float | None, igp: float | None) -> None:
         link.metric = metric
     if igp is not None and igp != metric:
         link.igp_metric = igp
+
+
+def _set_load(link: pb.Link, field: str, of_capacity: float, place: str) -> None:
+    if not link.HasField("capacity"):
+        raise InputError(place, "gives the load in %, so it needs the link's capacity too")
+    has_own = field == "reverse_load" and link.HasField("reverse_capacity")
+    setattr(link, field, round(of_capacity * (link.reverse_capacity if has_own else link.capacity), 9))
 
 
 def _settle_metrics(fields: dict[str, Any], draft: Draft) -> None:

@@ -10,25 +10,33 @@ from pathloom.formats.options import LoadOptions
 from pathloom.formats.readers.records.columns import DEMAND_COLUMNS
 from pathloom.formats.readers.records.fields import demand_fields
 from pathloom.formats.readers.tables.policy_columns import POLICY_FIELDS, PolicyColumns
+from pathloom.formats.readers.tables.router_table import find_routers
 from pathloom.formats.readers.tables.table import fields_of, names_both_ends, quick_ends, records
 from pathloom.formats.readers.tables.traffic_matrix import read_matrix
 from pathloom.formats.size_limits import MOST, refuse_more
-from pathloom.formats.syntax.sheet import find_sheet
+from pathloom.formats.syntax.sheet import Sheet, find_sheet
 from pathloom.formats.syntax.source import Source
+
+
+def find_demands(source: Source, draft: Draft) -> Sheet | None:
+    """The table, if it lists demands or is a matrix of the network's nodes."""
+    folded = {name.casefold() for name in draft.nodes}
+    return find_sheet(source, lambda cells: names_both_ends(cells) or _heads_matrix(cells, folded))
 
 
 def read_demand_table(source: Source, draft: Draft, options: LoadOptions) -> None:
     if source.text.count("\n") > MOST["demands"]:
         refuse_more(source.name, sum(starmap(ne, quick_ends(source))), "demands")
-    folded = {name.casefold() for name in draft.nodes}
-    sheet = find_sheet(source, lambda cells: names_both_ends(cells) or _heads_matrix(cells, folded))
+    sheet = find_demands(source, draft)
+    if sheet is None and find_routers(source):
+        raise InputError(source.name, "is a table of routers; give it with --routers")
     if sheet is None:
         raise InputError(
             source.name,
             "has no header: a CSV of demands needs source, target and bandwidth columns, "
             "and a traffic matrix needs the network's node names above its columns",
         )
-    if _heads_matrix(sheet.header.cells, folded):
+    if _heads_matrix(sheet.header.cells, {name.casefold() for name in draft.nodes}):
         read_matrix(sheet, draft, options)
         return
     policies = PolicyColumns(draft)

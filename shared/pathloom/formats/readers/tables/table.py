@@ -3,15 +3,15 @@
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import zip_longest
 from operator import itemgetter
 
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
-from pathloom.formats.numbers import delay_unit, rate_unit
+from pathloom.formats.numbers import rate_unit
 from pathloom.formats.options import LoadOptions
 from pathloom.formats.readers.records.columns import LINK_COLUMNS, NUMBERS, RATES, fold, recognise
 from pathloom.formats.readers.records.layout import Layout, Vocabulary
+from pathloom.formats.readers.tables.headings import with_whole_header
 from pathloom.formats.syntax.decimals import decimal_mark, with_point
 from pathloom.formats.syntax.sheet import Row, Sheet, find_header, raw_rows
 from pathloom.formats.syntax.source import Source
@@ -32,7 +32,8 @@ def records(
     sheet: Sheet, known: Vocabulary, required: tuple[str, ...], draft: Draft, options: LoadOptions
 ) -> Iterator[tuple[str, dict[str, object]]]:
     """Each row's place and its cells by field, with numbers spelled plainly. Empty cells are left out."""
-    sheet = _with_units_row(sheet)
+    headings = sheet.header.cells
+    sheet = with_whole_header(sheet, known)
     layout = _layout(sheet.header, known, draft)
     columns = layout.columns
     for field in required:
@@ -40,7 +41,7 @@ def records(
             raise InputError(sheet.header.place, f"the header has no {field} column")
     has_bare_rates = any(column.field in RATES and not column.unit for column in columns.values())
     unit = title_unit(sheet.title, draft, options) if has_bare_rates else ""
-    rows = list(data_rows(sheet, draft))
+    rows = [row for row in data_rows(sheet, draft) if row.cells != headings]
     numeric = [at for at, column in columns.items() if column.field in NUMBERS]
     numbers = ((place, cells[at]) for place, cells in rows for at in numeric if at < len(cells))
     plain = partial(with_point, mark=decimal_mark(numbers, sheet.delimiter, draft.note, options.decimal))
@@ -48,8 +49,15 @@ def records(
         values = layout.values(cells, place, draft, plain, unit)
         for field in required:
             if field not in values:
-                raise InputError(place, f"the {field} is empty")
+                raise InputError(place, _why_missing(field, layout))
         yield place, values
+
+
+def _why_missing(field: str, layout: Layout) -> str:
+    for at, column in layout.columns.items():
+        if column.field == field and not column.fits:
+            return f"{quoted(layout.names[at])} is in no unit of {field}, such as Mb/s"
+    return f"the {field} is empty"
 
 
 def data_rows(sheet: Sheet, draft: Draft) -> Iterator[Row]:
@@ -80,16 +88,6 @@ def title_unit(title: list[Row], draft: Draft, options: LoadOptions) -> str:
                 draft.note(f"bare numbers are in {unit}, as {place} says; if not, give --unit")
             return unit
     return ""
-
-
-def _with_units_row(sheet: Sheet) -> Sheet:
-    """Move a row of units below the header into it."""
-    units = [cell.strip("()[]-") for cell in sheet.body[0].cells] if sheet.body else []
-    if not units or not all(not u or (len(u) > 1 and (rate_unit(u) or delay_unit(u))) for u in units):
-        return sheet
-    pairs = zip_longest(sheet.header.cells, units, fillvalue="")
-    names = [f"{name.partition('(')[0].strip()} ({unit})" if unit else name for name, unit in pairs]
-    return sheet._replace(header=Row(sheet.header.place, names), body=sheet.body[1:])
 
 
 def _layout(header: Row, known: Vocabulary, draft: Draft) -> Layout:
