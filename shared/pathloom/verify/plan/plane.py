@@ -14,9 +14,10 @@ from pathloom.verify.plan.carriage import Carriage, reading_answer
 from pathloom.verify.segments.lists import ListedPath, check_lists
 
 
-def check_plane(carriage: Carriage, findings: Findings) -> None:
+def check_plane(carriage: Carriage, findings: Findings, *, saved: bool) -> None:
+    """A `saved` plan may be of an earlier release."""
     if carriage.problem.segment_routed:
-        _check_lists(carriage, findings)
+        _check_lists(carriage, findings, saved)
     else:
         _check_tables(carriage, findings)
 
@@ -46,7 +47,7 @@ def _check_tables(carriage: Carriage, findings: Findings) -> None:
     require(labels == first_free or unheeding, "the trees do not have the first labels that are free")
 
 
-def _check_lists(carriage: Carriage, findings: Findings) -> None:
+def _check_lists(carriage: Carriage, findings: Findings, saved: bool) -> None:
     problem = carriage.problem
     plan = carriage.plan
     has_tables = plan.tables or plan.trees or plan.hose.routes or plan.HasField("label_counts")
@@ -63,6 +64,7 @@ def _check_lists(carriage: Carriage, findings: Findings) -> None:
             )
             for i, (name, arcs) in enumerate(zip(names, lists.paths.each(), strict=True))
         ),
+        saved=saved,
     )
     findings.confirm(
         f"All {len(names):,} segment lists follow exactly their paths, within their ingresses' depth."

@@ -49,14 +49,19 @@ def verify_plan(request: pb.PlanRequest, plan: pb.PlanResponse, *, figures: bool
     succession = (
         Succession(Installed(request.previous, flows), flows) if request.HasField("previous") else None
     )
-    carriage, reserved = check_plan(problem, flows, succession, findings)
+    carriage, reserved = check_plan(problem, flows, succession, findings, saved=True)
     if figures:
         _check_figures(carriage, reserved, findings)
     return findings
 
 
 def check_plan(
-    problem: PlanProblem, flows: PlanFlows, succession: Succession | None, findings: Findings | None = None
+    problem: PlanProblem,
+    flows: PlanFlows,
+    succession: Succession | None,
+    findings: Findings | None = None,
+    *,
+    saved: bool = False,
 ) -> tuple[Carriage, Reserved]:
     """Everything that goes on routers. The coordinator runs it on each plan."""
     findings = findings or Findings()
@@ -72,7 +77,7 @@ def check_plan(
         findings.confirm(
             "Pins, groups and co-routing hold, and all that depends on something draining is listed."
         )
-    check_plane(carriage, findings)
+    check_plane(carriage, findings, saved=saved)
     if succession:
         check_steps(succession, reserved.hose, findings)
     else:
