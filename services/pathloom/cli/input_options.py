@@ -43,6 +43,9 @@ def load_options(
     network_id: Annotated[
         str | None, _flag("Which network of an RFC 8345 file to read.", "--network-id", metavar="ID")
     ] = None,
+    routers: Annotated[
+        str | None, _flag("A table of router ids, SIDs, SRGBs and places.", "--routers", metavar="FILE")
+    ] = None,
 ) -> LoadOptions:
     if unit is not None and rate_unit(unit) is None:
         raise InputError("--unit", f"must be such as kbps, Mbps or Gbps, not {unit!r}")
@@ -58,4 +61,5 @@ def load_options(
         gravity=None if gravity is None else bandwidth(gravity, "--gravity", "the value"),
         gravity_pairs=gravity_pairs,
         seed=gravity_seed,
+        routers=routers,
     )
