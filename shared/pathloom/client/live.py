@@ -8,6 +8,7 @@ from typing import Any
 from pathloom.client.rpc import Connected, Method, Request, Response, Rpc
 from pathloom.client.watch import Watch
 from pathloom.errors import UnavailableError
+from pathloom.v1 import feed_pb2
 from pathloom.v1 import live_pb2 as pb
 
 
@@ -36,6 +37,10 @@ class LiveCalls(Connected):
     list_networks = Rpc[pb.ListNetworksRequest, pb.ListNetworksResponse]("live.ListNetworks")
     get_revision = Rpc[pb.GetRevisionRequest, pb.GetRevisionResponse]("live.GetRevision")
     list_revisions = Rpc[pb.ListRevisionsRequest, pb.ListRevisionsResponse]("live.ListRevisions")
+    send_heartbeat = Rpc[feed_pb2.SendHeartbeatRequest, feed_pb2.SendHeartbeatResponse]("live.SendHeartbeat")
+    forget_reporter = Rpc[feed_pb2.ForgetReporterRequest, feed_pb2.ForgetReporterResponse](
+        "live.ForgetReporter"
+    )
 
     def watch_network(
         self,

@@ -41,6 +41,9 @@ domains = Table(
     Column("vpn_count", BigInteger, nullable=False),
     Column("headroom", Double, nullable=False),
     Column("used", LargeBinary, nullable=False),
+    Column("network", _NAME),  # the live network that it belongs to, if any
+    Column("standing", LargeBinary),  # its DomainStanding there
+    Index("vpn_domains_by_network", "network", unique=True),
 )
 designs = Table(
     "vpn_designs",
@@ -118,4 +121,13 @@ live_answer_summaries = Table(
     Column("summary", LargeBinary, nullable=False),
     Column("answered_at", BigInteger, nullable=False),  # Unix seconds, of the last answer that names it
     Index("live_answer_summaries_by_age", "answered_at"),
+)
+# The last heartbeat of each feed and PCE.
+live_reporters = Table(
+    "live_reporters",
+    metadata,
+    Column("network", _NAME, ForeignKey("live_networks.name", ondelete="CASCADE"), primary_key=True),
+    Column("name", _NAME, primary_key=True),
+    Column("stale_at", Double, nullable=False),  # Unix seconds
+    Column("reporter", LargeBinary, nullable=False),  # the Reporter
 )

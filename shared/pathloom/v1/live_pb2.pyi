@@ -22,6 +22,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from pathloom.v1 import coordinator_pb2 as _coordinator_pb2
+from pathloom.v1 import feed_pb2 as _feed_pb2
 from pathloom.v1 import network_pb2 as _network_pb2
 from pathloom.v1 import outcome_pb2 as _outcome_pb2
 import builtins as _builtins
@@ -138,6 +139,8 @@ class Update(_message.Message):
     RESTORE_ROUTES_FIELD_NUMBER: _builtins.int
     REOPTIMISE_FIELD_NUMBER: _builtins.int
     LINK_FIGURES_FIELD_NUMBER: _builtins.int
+    SET_DISJOINT_GROUP_FIELD_NUMBER: _builtins.int
+    OBSERVATION_FIELD_NUMBER: _builtins.int
     KEEP_STATES_FIELD_NUMBER: _builtins.int
     withdraw_demand: _builtins.str
     """Id of a demand to remove, with its pin and its place in groups and pairs. One that is not there
@@ -196,6 +199,14 @@ class Update(_message.Message):
     def link_figures(self) -> Global___LinkFigures:
         """Changes figures of a link."""
 
+    @_builtins.property
+    def set_disjoint_group(self) -> _coordinator_pb2.DisjointGroup:
+        """Replaces every disjoint group that shares a demand with it. One with a single demand only dissolves those."""
+
+    @_builtins.property
+    def observation(self) -> _feed_pb2.Observation:
+        """As `observed`, from a feed that has a name."""
+
     def __init__(
         self,
         *,
@@ -211,13 +222,15 @@ class Update(_message.Message):
         restore_routes: _builtins.int = ...,
         reoptimise: Global___Reoptimise | None = ...,
         link_figures: Global___LinkFigures | None = ...,
+        set_disjoint_group: _coordinator_pb2.DisjointGroup | None = ...,
+        observation: _feed_pb2.Observation | None = ...,
         keep_states: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "kind", b"kind", "link", b"link", "link_figures", b"link_figures", "node", b"node", "observed", b"observed", "policy", b"policy", "reoptimise", b"reoptimise", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "kind", b"kind", "link", b"link", "link_figures", b"link_figures", "node", b"node", "observation", b"observation", "observed", b"observed", "policy", b"policy", "reoptimise", b"reoptimise", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "set_disjoint_group", b"set_disjoint_group", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "keep_states", b"keep_states", "kind", b"kind", "link", b"link", "link_figures", b"link_figures", "node", b"node", "observed", b"observed", "policy", b"policy", "reoptimise", b"reoptimise", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "keep_states", b"keep_states", "kind", b"kind", "link", b"link", "link_figures", b"link_figures", "node", b"node", "observation", b"observation", "observed", b"observed", "policy", b"policy", "reoptimise", b"reoptimise", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "set_disjoint_group", b"set_disjoint_group", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["link", "node", "set_demand", "resize_demand", "withdraw_demand", "topology", "observed", "definition", "policy", "restore_routes", "reoptimise", "link_figures"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["link", "node", "set_demand", "resize_demand", "withdraw_demand", "topology", "observed", "definition", "policy", "restore_routes", "reoptimise", "link_figures", "set_disjoint_group", "observation"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -624,6 +637,7 @@ class Revision(_message.Message):
     POLICY_FIELD_NUMBER: _builtins.int
     FLAPS_FIELD_NUMBER: _builtins.int
     LOST_WHILE_DRAINING_FIELD_NUMBER: _builtins.int
+    PROVENANCE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def summary(self) -> Global___RevisionSummary:
         """Always set."""
@@ -648,6 +662,10 @@ class Revision(_message.Message):
     def lost_while_draining(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Risk]:
         """Links and nodes that were draining when a feed lost them; they come back draining. Default: none."""
 
+    @_builtins.property
+    def provenance(self) -> _containers.RepeatedCompositeFieldContainer[_feed_pb2.Provenance]:
+        """Who has said what of the links and nodes. Default: none."""
+
     def __init__(
         self,
         *,
@@ -657,10 +675,11 @@ class Revision(_message.Message):
         policy: Global___LivePolicy | None = ...,
         flaps: _abc.Iterable[Global___LinkFlaps] | None = ...,
         lost_while_draining: _abc.Iterable[_network_pb2.Risk] | None = ...,
+        provenance: _abc.Iterable[_feed_pb2.Provenance] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "plan", b"plan", "policy", b"policy", "summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "flaps", b"flaps", "lost_while_draining", b"lost_while_draining", "plan", b"plan", "policy", b"policy", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "flaps", b"flaps", "lost_while_draining", b"lost_while_draining", "plan", b"plan", "policy", b"policy", "provenance", b"provenance", "summary", b"summary"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1000,6 +1019,7 @@ class NetworkSummary(_message.Message):
     NETWORK_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
     FAILING_FIELD_NUMBER: _builtins.int
+    REPORTERS_FIELD_NUMBER: _builtins.int
     network: _builtins.str
     """Its name."""
     @_builtins.property
@@ -1010,16 +1030,21 @@ class NetworkSummary(_message.Message):
     def failing(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Risk]:
         """Failures that it does not have, since they are still being planned. Default: none."""
 
+    @_builtins.property
+    def reporters(self) -> _containers.RepeatedCompositeFieldContainer[_feed_pb2.Reporter]:
+        """Its feeds and PCEs, as they are now. Default: none."""
+
     def __init__(
         self,
         *,
         network: _builtins.str = ...,
         revision: Global___RevisionSummary | None = ...,
         failing: _abc.Iterable[_network_pb2.Risk] | None = ...,
+        reporters: _abc.Iterable[_feed_pb2.Reporter] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["failing", b"failing", "network", b"network", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failing", b"failing", "network", b"network", "reporters", b"reporters", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1093,6 +1118,7 @@ class GetRevisionResponse(_message.Message):
 
     REVISION_FIELD_NUMBER: _builtins.int
     FAILING_FIELD_NUMBER: _builtins.int
+    REPORTERS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def revision(self) -> Global___Revision:
         """Always set."""
@@ -1101,15 +1127,20 @@ class GetRevisionResponse(_message.Message):
     def failing(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Risk]:
         """If it is the newest, the failures that it does not have, since they are still being planned."""
 
+    @_builtins.property
+    def reporters(self) -> _containers.RepeatedCompositeFieldContainer[_feed_pb2.Reporter]:
+        """The network's feeds and PCEs, as they are now. Default: none."""
+
     def __init__(
         self,
         *,
         revision: Global___Revision | None = ...,
         failing: _abc.Iterable[_network_pb2.Risk] | None = ...,
+        reporters: _abc.Iterable[_feed_pb2.Reporter] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["failing", b"failing", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failing", b"failing", "reporters", b"reporters", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

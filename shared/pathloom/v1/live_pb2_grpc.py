@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from pathloom.v1 import feed_pb2 as pathloom_dot_v1_dot_feed__pb2
 from pathloom.v1 import live_pb2 as pathloom_dot_v1_dot_live__pb2
 
 GRPC_GENERATED_VERSION = '1.81.1'
@@ -75,6 +76,16 @@ class LiveServiceStub:
                 request_serializer=pathloom_dot_v1_dot_live__pb2.WatchNetworkRequest.SerializeToString,
                 response_deserializer=pathloom_dot_v1_dot_live__pb2.WatchNetworkResponse.FromString,
                 _registered_method=True)
+        self.SendHeartbeat = channel.unary_unary(
+                '/pathloom.v1.LiveService/SendHeartbeat',
+                request_serializer=pathloom_dot_v1_dot_feed__pb2.SendHeartbeatRequest.SerializeToString,
+                response_deserializer=pathloom_dot_v1_dot_feed__pb2.SendHeartbeatResponse.FromString,
+                _registered_method=True)
+        self.ForgetReporter = channel.unary_unary(
+                '/pathloom.v1.LiveService/ForgetReporter',
+                request_serializer=pathloom_dot_v1_dot_feed__pb2.ForgetReporterRequest.SerializeToString,
+                response_deserializer=pathloom_dot_v1_dot_feed__pb2.ForgetReporterResponse.FromString,
+                _registered_method=True)
 
 
 class LiveServiceServicer:
@@ -140,6 +151,20 @@ class LiveServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SendHeartbeat(self, request, context):
+        """Tells how a feed or a PCE of the network is. It makes no revision.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ForgetReporter(self, request, context):
+        """Stops expecting heartbeats from one that has been retired.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_LiveServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -182,6 +207,16 @@ def add_LiveServiceServicer_to_server(servicer, server):
                     servicer.WatchNetwork,
                     request_deserializer=pathloom_dot_v1_dot_live__pb2.WatchNetworkRequest.FromString,
                     response_serializer=pathloom_dot_v1_dot_live__pb2.WatchNetworkResponse.SerializeToString,
+            ),
+            'SendHeartbeat': grpc.unary_unary_rpc_method_handler(
+                    servicer.SendHeartbeat,
+                    request_deserializer=pathloom_dot_v1_dot_feed__pb2.SendHeartbeatRequest.FromString,
+                    response_serializer=pathloom_dot_v1_dot_feed__pb2.SendHeartbeatResponse.SerializeToString,
+            ),
+            'ForgetReporter': grpc.unary_unary_rpc_method_handler(
+                    servicer.ForgetReporter,
+                    request_deserializer=pathloom_dot_v1_dot_feed__pb2.ForgetReporterRequest.FromString,
+                    response_serializer=pathloom_dot_v1_dot_feed__pb2.ForgetReporterResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -401,6 +436,60 @@ class LiveService:
             '/pathloom.v1.LiveService/WatchNetwork',
             pathloom_dot_v1_dot_live__pb2.WatchNetworkRequest.SerializeToString,
             pathloom_dot_v1_dot_live__pb2.WatchNetworkResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SendHeartbeat(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.LiveService/SendHeartbeat',
+            pathloom_dot_v1_dot_feed__pb2.SendHeartbeatRequest.SerializeToString,
+            pathloom_dot_v1_dot_feed__pb2.SendHeartbeatResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ForgetReporter(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.LiveService/ForgetReporter',
+            pathloom_dot_v1_dot_feed__pb2.ForgetReporterRequest.SerializeToString,
+            pathloom_dot_v1_dot_feed__pb2.ForgetReporterResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -18,6 +18,7 @@ the command line give one to every call that lacks it.
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from pathloom.v1 import feed_pb2 as _feed_pb2
 from pathloom.v1 import live_pb2 as _live_pb2
 import abc as _abc_1
 import grpc as _grpc
@@ -67,6 +68,10 @@ class LiveServiceStub:
     """Sends every revision in order, each as its difference from the one before. A slow watcher delays
     nobody; one that falls out of the history is sent the newest plan whole.
     """
+    SendHeartbeat: _grpc.UnaryUnaryMultiCallable[_feed_pb2.SendHeartbeatRequest, _feed_pb2.SendHeartbeatResponse]
+    """Tells how a feed or a PCE of the network is. It makes no revision."""
+    ForgetReporter: _grpc.UnaryUnaryMultiCallable[_feed_pb2.ForgetReporterRequest, _feed_pb2.ForgetReporterResponse]
+    """Stops expecting heartbeats from one that has been retired."""
 
 @_typing.type_check_only
 class LiveServiceAsyncStub(LiveServiceStub):
@@ -94,6 +99,10 @@ class LiveServiceAsyncStub(LiveServiceStub):
     """Sends every revision in order, each as its difference from the one before. A slow watcher delays
     nobody; one that falls out of the history is sent the newest plan whole.
     """
+    SendHeartbeat: _aio.UnaryUnaryMultiCallable[_feed_pb2.SendHeartbeatRequest, _feed_pb2.SendHeartbeatResponse]  # type: ignore[assignment]
+    """Tells how a feed or a PCE of the network is. It makes no revision."""
+    ForgetReporter: _aio.UnaryUnaryMultiCallable[_feed_pb2.ForgetReporterRequest, _feed_pb2.ForgetReporterResponse]  # type: ignore[assignment]
+    """Stops expecting heartbeats from one that has been retired."""
 
 class LiveServiceServicer(metaclass=_abc_1.ABCMeta):
     """Keeps named networks with their demands and current plan. Any replica answers any call."""
@@ -166,5 +175,21 @@ class LiveServiceServicer(metaclass=_abc_1.ABCMeta):
         """Sends every revision in order, each as its difference from the one before. A slow watcher delays
         nobody; one that falls out of the history is sent the newest plan whole.
         """
+
+    @_abc_1.abstractmethod
+    def SendHeartbeat(
+        self,
+        request: _feed_pb2.SendHeartbeatRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_feed_pb2.SendHeartbeatResponse, _abc.Awaitable[_feed_pb2.SendHeartbeatResponse]]:
+        """Tells how a feed or a PCE of the network is. It makes no revision."""
+
+    @_abc_1.abstractmethod
+    def ForgetReporter(
+        self,
+        request: _feed_pb2.ForgetReporterRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_feed_pb2.ForgetReporterResponse, _abc.Awaitable[_feed_pb2.ForgetReporterResponse]]:
+        """Stops expecting heartbeats from one that has been retired."""
 
 def add_LiveServiceServicer_to_server(servicer: LiveServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

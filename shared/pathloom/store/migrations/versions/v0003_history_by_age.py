@@ -1,7 +1,7 @@
-"""History by age and as differences, failures ahead of their revision, and shared summaries of answers."""
+"""History by age, failures ahead of their revision, heartbeats, and VPN domains of live networks."""
 
 from alembic import op
-from sqlalchemy import BigInteger, Column, Double, LargeBinary, String, Text, text
+from sqlalchemy import BigInteger, Column, Double, ForeignKey, LargeBinary, String, Text, text
 
 from pathloom.v1.live_pb2 import RevisionSummary
 
@@ -30,6 +30,16 @@ def upgrade() -> None:
         Column("answered_at", BigInteger, nullable=False),
     )
     op.create_index("live_answer_summaries_by_age", "live_answer_summaries", ["answered_at"])
+    op.create_table(
+        "live_reporters",
+        Column("network", _NAME, ForeignKey("live_networks.name", ondelete="CASCADE"), primary_key=True),
+        Column("name", _NAME, primary_key=True),
+        Column("stale_at", Double, nullable=False),
+        Column("reporter", LargeBinary, nullable=False),
+    )
+    op.add_column("vpn_domains", Column("network", _NAME))
+    op.add_column("vpn_domains", Column("standing", LargeBinary))
+    op.create_index("vpn_domains_by_network", "vpn_domains", ["network"], unique=True)
 
 
 def _date_revisions() -> None:
