@@ -7,7 +7,7 @@ from typing import Any
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlanChanges, PlannedRoute, PlanResponse
 from pathloom.v1.forwarding_pb2 import RouterTable
-from pathloom.v1.network_pb2 import Demand, LeftOut, Link, Network, Node
+from pathloom.v1.network_pb2 import Demand, LeftOut, Link, Network, Node, PoolLoad
 
 # The lists of a plan that a PlanDelta compares item by item, with what identifies an item.
 KEYED_LISTS: dict[str, Callable[[Any], Any]] = {
@@ -45,6 +45,7 @@ class WatchedPlan:
         self.demands: dict[str, Demand] = self._lists["demands"]
         self.routes: dict[str, PlannedRoute] = self._lists["routes"]
         self.left_out: dict[str, LeftOut] = self._lists["left_out"]
+        self.loads: dict[tuple[str, str], PoolLoad] = self._lists["loads"]
 
     @property
     def changes(self) -> PlanChanges:
