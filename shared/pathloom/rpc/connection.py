@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import random
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -15,6 +16,7 @@ from google.protobuf.message import Message
 from pathloom.errors import DeadlineError, UnavailableError
 from pathloom.rpc.methods import (
     REQUEST_ID_HEADER,
+    URGENT_HEADER,
     find_method,
     is_repeatable,
     message_class,
@@ -28,6 +30,7 @@ from pathloom.v1.outcome_pb2 import Progress
 
 _RETRY_PAUSES = (0.02, 0.1, 0.3, 0.6)
 _SCHEMES = ("dns:", "ipv4:", "ipv6:", "unix:")
+_SILENCE_MS = 3000
 _OPTIONS = (
     ("grpc.max_receive_message_length", -1),
     ("grpc.service_config", json.dumps({"loadBalancingConfig": [{"round_robin": {}}]})),
@@ -36,7 +39,12 @@ _OPTIONS = (
     ("grpc.max_reconnect_backoff_ms", 1000),
     # The default of 30 s would leave a client calling an address that its server has left.
     ("grpc.dns_min_time_between_resolutions_ms", 250),
-    ("grpc.keepalive_time_ms", 30_000),
+    # A hung server's kernel still accepts connections and acknowledges packets. Only a ping or a handshake
+    # without an answer tells; its calls then fail, and round robin passes it by until it answers again.
+    ("grpc.keepalive_time_ms", 2000),
+    ("grpc.keepalive_timeout_ms", _SILENCE_MS),
+    ("grpc.http2.ping_timeout_ms", _SILENCE_MS),
+    ("grpc.min_reconnect_backoff_ms", _SILENCE_MS),  # despite its name, the time allowed for a handshake
     ("grpc.http2.max_pings_without_data", 0),
 )
 
@@ -65,11 +73,13 @@ class Connection:
 
     def _open(self, credentials: grpc.ChannelCredentials | None) -> grpc.Channel:
         target = self.address if self.address.startswith(_SCHEMES) else f"dns:///{self.address}"
+        # gRPC would also obey https_proxy, which is meant for the web, even on loopback.
+        options = [*_OPTIONS, ("grpc.enable_http_proxy", int("grpc_proxy" in os.environ))]
         if credentials is None or self._tls is None:
-            return grpc.insecure_channel(target, _OPTIONS)
+            return grpc.insecure_channel(target, options)
         name = self._tls.server_name
         expected = [("grpc.ssl_target_name_override", name)] if name else []
-        return grpc.secure_channel(target, credentials, [*_OPTIONS, *expected])
+        return grpc.secure_channel(target, credentials, [*options, *expected])
 
     def call(self, rpc: str, request: Message, options: CallOptions) -> Any:
         """The response of an rpc such as "placement.PlaceDemands", or one of pathloom.errors."""
@@ -141,7 +151,8 @@ class Connection:
 
 
 def _metadata(options: CallOptions) -> list[tuple[str, str]]:
-    return [(REQUEST_ID_HEADER, options.request_id)] if options.request_id else []
+    headers = {REQUEST_ID_HEADER: options.request_id, URGENT_HEADER: "1" if options.urgent else ""}
+    return [(name, value) for name, value in headers.items() if value]
 
 
 def _follow(events: Any, on_progress: Callable[[Progress], None]) -> Any:

@@ -23,6 +23,8 @@ from pathloom.rpc import frames, metrics
 from pathloom.rpc.logs import log, log_fault
 from pathloom.rpc.methods import (
     REQUEST_ID_HEADER,
+    SMALL_REQUEST_BYTES,
+    URGENT_HEADER,
     changes_state,
     find_method,
     message_class,
@@ -49,7 +51,8 @@ class Dispatcher:
     def __init__(
         self, service: Service, pool: WorkerPool | None, handlers: Handlers, writers: Collection[str] = ()
     ) -> None:
-        """With `writers`, only callers whose certificate has one of those names may change stored state."""
+        """With `writers`, only callers whose certificate has one of those names may change stored state,
+        or go ahead of other solves."""
         self._writers = frozenset(name.encode() for name in writers)
         self._service, self._pool, self._handlers = service, pool, handlers
         self._threads = ThreadPoolExecutor(_THREADS)
@@ -85,16 +88,23 @@ class Dispatcher:
         self._threads.shutdown(cancel_futures=True)
         self._handlers.close()
 
+    def _may_write(self, context: Context) -> bool:
+        # By its alternative names, or its common name if it has none, as TLS itself goes (RFC 6125).
+        return not self._writers or not self._writers.isdisjoint(context.peer_identities() or ())
+
     def _authorise(self, method: MethodDescriptor, context: Context) -> None:
-        if self._writers and changes_state(method):
-            # Its alternative names, or its common name if it has none, as TLS itself goes by (RFC 6125).
+        if not self._may_write(context) and changes_state(method):
             names = list(context.peer_identities() or ())
-            if self._writers.isdisjoint(names):
-                caller = ", ".join(quoted(name.decode(errors="replace")) for name in names[:3])
-                raise ForbiddenError(
-                    f"the certificate of {caller} may read and solve, but {method.name} changes stored "
-                    "state; the server's --tls-writer says who may"
-                )
+            caller = ", ".join(quoted(name.decode(errors="replace")) for name in names[:3])
+            raise ForbiddenError(
+                f"the certificate of {caller} may read and solve, but {method.name} changes stored "
+                "state; the server's --tls-writer says who may"
+            )
+
+    async def _parse(self, method: MethodDescriptor, payload: bytes) -> Any:
+        if len(payload) <= SMALL_REQUEST_BYTES:
+            return parse_request(method, payload)
+        return await asyncio.get_running_loop().run_in_executor(self._threads, parse_request, method, payload)
 
     async def _answer_quickly(self, method: MethodDescriptor, payload: bytes, context: Context) -> bytes:
         handler = self._handlers.methods[method.name]
@@ -109,14 +119,14 @@ class Dispatcher:
             self._quick_calls += 1
             try:
                 if inspect.iscoroutinefunction(handler):
-                    return bytes((await handler(parse_request(method, payload))).SerializeToString())
+                    return bytes((await handler(await self._parse(method, payload))).SerializeToString())
                 return await asyncio.get_running_loop().run_in_executor(self._threads, answer)
             finally:
                 self._quick_calls -= 1
 
     async def _feed(self, method: MethodDescriptor, payload: bytes, context: Context) -> None:
         async def send_all() -> None:
-            responses = self._handlers.streams[method.name](parse_request(method, payload))
+            responses = self._handlers.streams[method.name](await self._parse(method, payload))
             async with contextlib.aclosing(responses):
                 async for response in responses:
                     await context.write(response.SerializeToString())
@@ -177,7 +187,13 @@ class Dispatcher:
 
         streamed = on_progress is not None
         solver = self._service.solvers[method.name]
-        job = frames.Job(rpc_name(method), solver, payload, request_id, streamed, streamed, _expiry(context))
+        # Another caller's claim is passed over, not refused: a repair that comes late is better than none.
+        urgent = dict(context.invocation_metadata() or ()).get(URGENT_HEADER) == "1" and self._may_write(
+            context
+        )
+        job = frames.Job(
+            rpc_name(method), solver, payload, request_id, streamed, streamed, _expiry(context), urgent
+        )
         assert self._pool
         answer = await self._pool.solve(job, observe)
         if answer.outcome:

@@ -37,6 +37,7 @@ class Job:
     streamed: bool = False  # the request is wrapped for the streaming variant
     wants_progress: bool = False
     expires: float = math.inf  # the caller's deadline, on the monotonic clock that processes share
+    urgent: bool = False
     number: int = field(default_factory=itertools.count().__next__)
 
 
@@ -46,6 +47,10 @@ class Cancel:
 
 class Ready:
     """The worker is warm."""
+
+
+class Taken:
+    """The worker has the job, and is about to read its request."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from pathloom.rpc.frames import Setup
 class JobContext:
     setup: Setup
     request_id: str
+    urgent: bool
     tell_server: Callable[[object], None]
 
 

@@ -12,6 +12,9 @@ from pathloom.errors import InputError
 
 STREAM_PREFIX = "Stream"
 REQUEST_ID_HEADER = "x-request-id"
+URGENT_HEADER = "x-pathloom-urgent"
+# Whatever a request of this size holds, it takes a few tens of MB at most, and no time, to parse.
+SMALL_REQUEST_BYTES = 2**18
 # The name of each service on the command line, which is also that of its .proto file.
 SERVICE_NAMES = (
     "pathset",
@@ -65,6 +68,10 @@ def message_class(descriptor: Descriptor) -> Any:
 
 
 def parse_request(method: MethodDescriptor, payload: bytes) -> Any:
+    if len(payload) > SMALL_REQUEST_BYTES:
+        from pathloom.rpc.census import check_counts  # a kernel, which a client need not load
+
+        check_counts(method.input_type, payload)
     try:
         return message_class(method.input_type).FromString(payload)
     except DecodeError:

@@ -22,7 +22,7 @@ _connection = cache(Connection)
 
 
 class Peers:
-    """The job's request id and cancellation travel with every call. Use it in a `with` block."""
+    """The job's request id, urgency and cancellation travel with every call. Use it in a `with` block."""
 
     def __init__(self, cancelled: Callable[[], bool]) -> None:
         self._job, self._cancelled = job_context.CURRENT.get(), cancelled
@@ -45,7 +45,7 @@ class Peers:
             raise UnavailableError(
                 f"the {service} service has no address: start the coordinator with --peer {service}=..."
             )
-        options = CallOptions(timeout, self._job.request_id, on_progress, self._track)
+        options = CallOptions(timeout, self._job.request_id, on_progress, self._track, self._job.urgent)
         return _connection(setup.peers[service], setup.tls).call(rpc, request, options)
 
     def _track(self, method: MethodDescriptor, call: Any) -> None:

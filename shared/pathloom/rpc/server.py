@@ -26,6 +26,8 @@ from pathloom.rpc.tls import server_credentials
 # The health name that stays SERVING while workers warm up or calls drain; "" is readiness.
 LIVENESS = "liveness"
 _NO_PORT_SHARING = ("grpc.so_reuseport", 0)
+# Even without a drain, idle connections get this long to close in good order. Otherwise gRPC logs an error.
+_GOODBYE_SECONDS = 0.5
 _WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -62,7 +64,7 @@ class Server:
                 # A plan in flight may still need the other services of this very server.
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(callers.drain(), self._settings.drain_seconds)
-            await self._grpc.stop(max(end - time.monotonic(), 0))
+            await self._grpc.stop(max(end - time.monotonic(), _GOODBYE_SECONDS))
         log("stopped")
 
     async def _start(self) -> None:
@@ -115,8 +117,8 @@ class Server:
         options = [
             _NO_PORT_SHARING,
             ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
-            # Clients ping during long solves, to notice a server that has vanished.
-            ("grpc.http2.min_ping_interval_without_data_ms", 5000),
+            # Clients ping during calls, to notice a server that has hung or vanished.
+            ("grpc.http2.min_ping_interval_without_data_ms", 500),
         ]
         if age := self._settings.max_connection_age:
             options.append(("grpc.max_connection_age_ms", int(1000 * age)))
@@ -145,7 +147,13 @@ class Server:
             warm_ups = tuple(member.warm_up for member in members if member.warm_up)
             setup = frames.Setup(warm_ups, settings.worker_memory_mb, dict(settings.peers), settings.tls)
             name = service_name(service.descriptor) if len(members) == 1 else "solvers"
-            self._pools[calls_peers] = WorkerPool(name, setup, settings.workers, settings.queue)
+            self._pools[calls_peers] = WorkerPool(
+                name,
+                setup,
+                settings.workers,
+                settings.queue,
+                warm_reserve=calls_peers and settings.warm_reserve,
+            )
             self._cleanup.callback(self._pools[calls_peers].close)
         return self._pools[calls_peers]
 

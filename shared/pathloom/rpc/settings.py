@@ -61,6 +61,7 @@ class Settings:
     probe_port: int | None = None  # health checks alone, in plaintext, as Kubernetes needs under TLS
     workers: int = field(default_factory=usable_cpus)
     queue: int = 128  # solves that may wait for a worker
+    warm_reserve: bool = False  # start the coordinator's worker for repairs before any has to wait
     worker_memory_mb: int = 8192
     drain_seconds: float = 60.0
     max_connection_age: float | None = None  # seconds; makes clients look for new replicas

@@ -2,7 +2,10 @@
 
 import asyncio
 import contextlib
+import math
+import os
 import pickle
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +13,10 @@ from pathloom.errors import InternalError
 from pathloom.rpc import frames
 from pathloom.rpc.logs import log_fault
 from pathloom.rpc.spawn import spawn
+
+# An idle worker takes a job within this long, plus the time to pass it a large one.
+_TAKING_SECONDS = 3.0
+_BYTES_PER_SECOND = 2e7
 
 
 class Worker:
@@ -21,14 +28,21 @@ class Worker:
         self._inbox: asyncio.Queue[Any] = asyncio.Queue()
         self._writer: asyncio.StreamWriter | None = None
         self._listener: asyncio.Task[None] | None = None
+        self._take_by = math.inf
+        self.stalled = False  # `check` has ended it for that
 
     @property
     def pid(self) -> int:
         return self._process.pid
 
-    @property
-    def alive(self) -> bool:
-        return self._process.poll() is None
+    def check(self) -> bool:
+        """Whether it is running. One that a signal has stopped, or that does not take its job, is ended."""
+        if self._process.poll() is not None:
+            return False
+        if time.monotonic() > self._take_by or self._is_stopped():
+            self.stalled = True
+            self._process.kill()
+        return not self.stalled
 
     async def warmed(self) -> None:
         reader, self._writer = await asyncio.open_connection(sock=self._socket, limit=2**22)
@@ -43,6 +57,8 @@ class Worker:
 
     def send(self, frame: object) -> None:
         assert self._writer
+        if isinstance(frame, frames.Job):
+            self._take_by = time.monotonic() + _TAKING_SECONDS + len(frame.request) / _BYTES_PER_SECOND
         self._writer.write(frames.encode(frame))
 
     async def receive(self) -> Any:
@@ -58,6 +74,12 @@ class Worker:
                 self._listener.cancel()
                 self._inbox.put_nowait(None)
 
+    def _is_stopped(self) -> bool:
+        try:
+            return os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None
+        except (ChildProcessError, AttributeError):  # it has just ended; macOS has no waitid before 3.13
+            return False
+
     async def _listen(self, reader: asyncio.StreamReader) -> None:
         with contextlib.suppress(asyncio.IncompleteReadError, ConnectionError):
             while True:
@@ -65,6 +87,8 @@ class Worker:
                 frame = pickle.loads(await reader.readexactly(length))
                 if isinstance(frame, frames.Compiling):
                     self._on_compile(frame.kernel)
+                elif isinstance(frame, frames.Taken):
+                    self._take_by = math.inf
                 else:
                     self._inbox.put_nowait(frame)
         self._inbox.put_nowait(None)

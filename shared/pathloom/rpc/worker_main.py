@@ -121,6 +121,8 @@ def _warm_up(setup: frames.Setup) -> None:
         import_module(name)
     for name in setup.warm_ups:
         resolve_name(name)()
+    if setup.warm_ups:
+        resolve_name("pathloom.rpc.census:warm_up")()
     gc.freeze()
     gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     gc.enable()
@@ -150,7 +152,8 @@ def main() -> None:
     server.send(frames.Ready())
     while True:
         job, cancelled = server.inbox.get()
-        job_context.CURRENT.set(job_context.JobContext(setup, job.request_id, server.send))
+        job_context.CURRENT.set(job_context.JobContext(setup, job.request_id, job.urgent, server.send))
+        server.send(frames.Taken())
         try:
             server.send(_solve(server, job, cancelled))
         except Exception as error:

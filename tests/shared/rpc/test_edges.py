@@ -119,3 +119,26 @@ except MemoryError as error:
         subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1]
         == "HiGHS ran out of memory"
     )
+
+
+def test_services_in_a_program_use_no_web_proxy_and_end_in_silence():
+    script = """
+from pathloom.client import Client
+from pathloom.launch.background import running_services
+from pathloom.network.samples import sketch_demands, sketch_network
+from pathloom.rpc.settings import Settings
+from pathloom.v1.coordinator_pb2 import PlanRequest
+request = PlanRequest(network=sketch_network("A-B B-C A-C", capacity=10))
+request.demands.extend(sketch_demands("A-C:8 A-C:7 B-C:4", protection=1))
+settings = Settings(port=0, workers=1, drain_seconds=0)
+with running_services("coordinator", "restoration", settings=settings) as at:
+    client = Client(at)
+    print(*(stage.service for stage in client.plan(request, timeout=100).stages))
+"""
+    usual = {name: value for name, value in os.environ.items() if not name.upper().endswith("_PROXY")}
+    usual.pop("GRPC_VERBOSITY", None)
+    with socket.socket() as proxy:
+        proxy.bind(("127.0.0.1", 0))  # it refuses every connection
+        usual["https_proxy"] = f"http://127.0.0.1:{proxy.getsockname()[1]}"
+        done = subprocess.run([sys.executable, "-c", script], env=usual, capture_output=True, text=True)
+    assert ("restoration" in done.stdout, done.stderr) == (True, "")

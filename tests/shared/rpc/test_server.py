@@ -134,7 +134,7 @@ def test_a_lost_worker_fails_one_call_and_is_replaced(server, client, behaviour,
 def test_a_worker_that_dies_while_idle_fails_no_call(client):
     pid = int(worker_pid(client))
     os.kill(pid, signal.SIGKILL)
-    wait_until(lambda: "Z" in os.popen(f"ps -o stat= -p {pid}").read())
+    wait_until(lambda: os.popen(f"ps -o stat= -p {pid}").read()[:1] in ("Z", ""))
     assert int(worker_pid(client)) != pid
 
 

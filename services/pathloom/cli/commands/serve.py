@@ -109,6 +109,7 @@ def serve(
         probe_port=probe_port,
         workers=workers or usable_cpus(),
         queue=queue,
+        warm_reserve=True,
         worker_memory_mb=worker_memory,
         drain_seconds=drain,
         max_connection_age=max_connection_age,
