@@ -98,6 +98,7 @@ def check_carriage(problem: PlanProblem, flows: PlanFlows, succession: Successio
     _check_constraints(carriage)
     plan = flows.plan
     complete = not len(short) and (bool(plan.hose.routes) or not problem.request.HasField("hose"))
+    complete &= not plan.hose_state.hit_vpns
     require(
         plan.outcome.status in (ANSWERED if complete else UNANSWERED), "the status belies what is carried"
     )
