@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 
 from pathloom.cli.target import Target
@@ -27,7 +26,10 @@ def call(target: Target, method: str, **fields: Any) -> Any:
         return target.call(f"live.{method}", request)
     from pathloom.live.networks import LiveNetworks
 
-    networks = LiveNetworks(target.database, partial(target.call, "coordinator.Plan"), Settings().live)
+    # A worker of its own keeps to the time limit, once it has started.
+    networks = LiveNetworks(
+        target.database, lambda plan, _: target.call("coordinator.Plan", plan), Settings().live
+    )
     with contextlib.closing(networks):
         return wait_for(networks.methods[method](request))
 

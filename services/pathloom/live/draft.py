@@ -1,22 +1,37 @@
 """The next revision while updates are applied to it, before it has a plan."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from copy import deepcopy
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pathloom.errors import InputError, Violation
 from pathloom.live.hold_down import HoldDown
 from pathloom.live.observation import merge_observation
+from pathloom.live.switching.outage import Element, with_down
 from pathloom.network.validation import quoted
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1 import network_pb2
-from pathloom.v1.coordinator_pb2 import PlanRequest
-from pathloom.v1.network_pb2 import LINK_STATE_DOWN, RISK_KIND_LINK, RISK_KIND_NODE
+from pathloom.v1.coordinator_pb2 import DisjointGroup, PlanRequest
+from pathloom.v1.network_pb2 import LINK_STATE_DOWN, NODE_STATE_DOWN, RISK_KIND_LINK, RISK_KIND_NODE
 
 _MOST_DESCRIBED = 4
+_FIGURES = {
+    "capacity": "a capacity of {:g} Mb/s",
+    "metric": "a TE metric of {:g}",
+    "igp_metric": "an IGP metric of {:g}",
+    "delay": "a delay of {:g} ms",
+}
 _LIST_ITEM = re.compile(r"(demands|network\.links|network\.nodes)\[(\d+)\]")
+
+
+class Effect(NamedTuple):
+    """What some updates did."""
+
+    description: str  # empty if nothing changed
+    failed: list[Element]  # what they took down
+    only_fails: bool  # whether they changed nothing else
 
 
 class Draft:
@@ -31,17 +46,31 @@ class Draft:
         self._demands_listed = True  # whether the definition has the same demands as `_demands`
         self._withdrawn: set[str] = set()
         self._place_of_demand: dict[str, str] = {}
+        self._failed: list[Element] = []  # by the updates being applied; each has one line among the changes
 
     def release_holds(self) -> str:
         """End the hold-downs whose time has come. Returns what changed, if anything."""
         return _sentence([f"link {name} is no longer held down" for name in self._hold_down.release_due()])
 
-    def apply(self, updates: Sequence[pb.Update]) -> str:
-        """Returns what changed, if anything."""
+    def apply(self, updates: Sequence[pb.Update]) -> Effect:
         changes: list[str] = []
         for position, update in enumerate(updates):
             changes += self._apply(update, f"updates[{position}].{update.WhichOneof('kind')}")
-        return _sentence(changes)
+        return self._effect(changes)
+
+    def fail(self, elements: Collection[Element], *, observed: bool) -> Effect:
+        """Take down those of them that exist. With `observed`, it is a feed that has lost them."""
+        network = self._definition.network
+        if observed:
+            draining = [(RISK_KIND_LINK, link.id) for link in network.links if _state(link) == "draining"]
+            draining += [(RISK_KIND_NODE, node.id) for node in network.nodes if _state(node) == "draining"]
+            self._lost_while_draining.update(set(elements).intersection(draining))
+        return self._effect(self._set_topology(with_down(network, set(elements))))
+
+    def _effect(self, changes: list[str]) -> Effect:
+        failed = self._failed
+        self._failed = []
+        return Effect(_sentence(changes), failed, len(failed) == len(changes))
 
     def revision(self) -> pb.Revision:
         """Without summary and plan."""
@@ -87,12 +116,15 @@ class Draft:
             case "withdraw_demand":
                 return self._withdraw_demand(update.withdraw_demand)
             case "topology":
-                self._lost_while_draining.clear()
-                return self._set_topology(update.topology)
+                return self._replace_topology(update.topology, update.keep_states)
+            case "link_figures":
+                return self._set_link_figures(update.link_figures, place)
+            case "set_disjoint_group":
+                return self._set_disjoint_group(update.set_disjoint_group)
             case "observed":
                 return self._observe(update.observed)
             case "definition":
-                return self._redefine(update.definition)
+                return self._redefine(update.definition, update.keep_states)
             case "policy":
                 return self._set_policy(update.policy)
             case _:
@@ -117,7 +149,31 @@ class Draft:
             return []
         node.state = update.state
         self._lost_while_draining.discard((RISK_KIND_NODE, node.id))
-        return [f"router {node.id} is {_state(node)}"]
+        return [self._node_text(node)]
+
+    def _set_link_figures(self, figures: pb.LinkFigures, place: str) -> list[str]:
+        link = _find(self._definition.network.links, figures.id, place, "link")
+        changes = []
+        for field, value in figures.ListFields():
+            name = field.name
+            if name in _FIGURES:
+                before = deepcopy(link)
+                setattr(link, name, value)
+                link.ClearField(f"reverse_{name}")
+                changes += [f"link {link.id} has {_FIGURES[name].format(value)}"] if link != before else []
+        return changes
+
+    def _replace_topology(self, network: network_pb2.Network, keep_states: bool) -> list[str]:
+        if not keep_states:
+            self._lost_while_draining.clear()
+            return self._set_topology(network)
+        network = deepcopy(network)
+        for field in ("nodes", "links"):
+            stored = {element.id: element for element in getattr(self._definition.network, field)}
+            for element in getattr(network, field):
+                if element.id in stored and _state(element) == "up":
+                    element.state = stored[element.id].state
+        return self._set_topology(network)
 
     def _observe(self, seen: network_pb2.Network) -> list[str]:
         merged = merge_observation(self._definition.network, seen, self._lost_while_draining)
@@ -148,7 +204,7 @@ class Draft:
         for node in network.nodes:
             before = old_nodes.pop(node.id, None)
             if before and _state(before) != _state(node):
-                changes.append(f"router {node.id} is {_state(node)}")
+                changes.append(self._node_text(node))
             elif before != node:
                 changes.append(f"router {node.id} {'has changed' if before else 'is new'}")
         changes += [f"link {name} is removed" for name in old_links]
@@ -160,6 +216,7 @@ class Draft:
         """For a link whose state has changed."""
         if link.state == LINK_STATE_DOWN:
             self._hold_down.fail(link.id)
+            self._failed.append((RISK_KIND_LINK, link.id))
         elif was_down:
             self._hold_down.recover(link.id)
 
@@ -167,17 +224,48 @@ class Draft:
         held = link.state != LINK_STATE_DOWN and self._hold_down.holds(link.id)
         return f"link {link.id} is {_state(link)}" + (", but held down for flapping" if held else "")
 
-    def _redefine(self, definition: PlanRequest) -> list[str]:
+    def _node_text(self, node: network_pb2.Node) -> str:
+        """For a router whose state has changed."""
+        if node.state == NODE_STATE_DOWN:
+            self._failed.append((RISK_KIND_NODE, node.id))
+        return f"router {node.id} is {_state(node)}"
+
+    def _redefine(self, given: PlanRequest, keep_states: bool) -> list[str]:
         if not self._demands_listed:
             self._list_demands()
-        if definition == self._definition:
+        stored = self._definition
+        definition = deepcopy(given)
+        if not definition.forwarding_plane:
+            definition.forwarding_plane = stored.forwarding_plane
+            definition.invent_sids |= stored.invent_sids
+        changes = self._replace_topology(definition.network, keep_states)
+        definition.network.CopyFrom(stored.network)
+        if definition == stored and not changes:
             return []
-        self._lost_while_draining.clear()
-        changes = self._set_topology(definition.network)
-        self._definition = deepcopy(definition)
+        kept = {field.name for field, _ in definition.ListFields()} | {"options", "skip_analysis"}
+        if dropped := [field.name for field, _ in stored.ListFields() if field.name not in kept]:
+            changes.insert(0, f"it no longer has {', '.join(dropped)}")
+        self._definition = definition
         self._place_of_demand.clear()
         vars(self).pop("_demands", None)
         return ["the definition is replaced", *changes]
+
+    def _set_disjoint_group(self, group: DisjointGroup) -> list[str]:
+        if not self._demands_listed:
+            self._list_demands()
+        groups = self._definition.disjoint_groups
+        met = [place for place, old in enumerate(groups) if not set(old.demands).isdisjoint(group.demands)]
+        wanted = [group] if len(group.demands) > 1 else []
+        if [groups[place] for place in met] == wanted:
+            return []
+        for place in reversed(met):
+            del groups[place]
+        groups.extend(wanted)
+        return [
+            f"demands {', '.join(group.demands)} are kept apart"
+            if wanted
+            else "a disjoint group is dissolved"
+        ]
 
     def _set_policy(self, policy: pb.LivePolicy) -> list[str]:
         before = deepcopy(self._policy)

@@ -1,22 +1,32 @@
 """Transactions on one network, and its revisions as messages. All of this blocks, and runs in threads."""
 
 import threading
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 
 from pathloom.errors import NotFoundError
+from pathloom.live.packing import Packed, Stored, pack, unpack
 from pathloom.live.records import NetworkRecords, no_network
+from pathloom.live.switching.outage import Crossings
 from pathloom.network.validation import quoted
-from pathloom.problems.live import MAX_REVISION
 from pathloom.store.access import Store
 from pathloom.v1 import live_pb2 as pb
 
-# The cache saves reading back what was just written. A parsed message is a few times its stored size.
+# The cache saves reading back what was just written. A parsed message is a few times its encoded size.
 _CACHED_BYTES = 32 * 2**20
 _CACHED_REVISIONS = 64
 _ALWAYS_CACHED = 2  # what a watcher compares
-_FASTEST = 1  # zlib's level: traffic waits for this
+
+
+@dataclass
+class _Entry:
+    stored: Stored
+
+    @cached_property
+    def crossings(self) -> Crossings:
+        return Crossings(self.stored.revision.plan)
 
 
 class History:
@@ -24,7 +34,7 @@ class History:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self._cache: dict[str, tuple[pb.Revision, int]] = {}  # with its size; the last used is last
+        self._cache: dict[str, _Entry] = {}  # the last used is last
         self._lock = threading.Lock()
 
     @contextmanager
@@ -38,29 +48,54 @@ class History:
             yield NetworkRecords(connection, name)
 
     def revision(self, records: NetworkRecords, number: int) -> pb.Revision:
-        uid = records.uid(number) if number <= MAX_REVISION else None
+        return self.stored(records, number).revision
+
+    def stored(self, records: NetworkRecords, number: int) -> Stored:
+        uid = records.uid(number)
         if uid is None:
             newest = records.existing_head().number
             problem = "has left the history" if number < newest else f"does not exist: the newest is {newest}"
             raise NotFoundError(f"revision {number} of {quoted(records.name)} {problem}")
-        if not (entry := self._cache.get(uid)):
-            content = zlib.decompress(records.content(number))
-            entry = pb.Revision.FromString(content), len(content)
-        self._keep(*entry)
-        return entry[0]
+        entry = self._cache.get(uid) or _Entry(self._read(records, number))
+        self._keep(entry)
+        return entry.stored
 
-    def pack(self, revision: pb.Revision) -> bytes:
+    def cached(self, uid: str) -> pb.Revision | None:
+        entry = self._cache.get(uid)
+        return entry.stored.revision if entry else None
+
+    def crossings(self, revision: pb.Revision) -> Crossings:
+        """Of a stored revision's plan."""
+        entry = self._cache.get(revision.summary.uid)
+        return entry.crossings if entry else Crossings(revision.plan)
+
+    def pack(self, revision: pb.Revision, base: Stored | None) -> Packed:
         """What to store for a revision, which will then be wanted soon."""
-        content = revision.SerializeToString()
-        self._keep(revision, len(content))
-        return zlib.compress(content, _FASTEST)
+        packed, stored = pack(revision, base)
+        self._keep(_Entry(stored))
+        return packed
 
-    def _keep(self, revision: pb.Revision, size: int) -> None:
+    def _read(self, records: NetworkRecords, number: int) -> Stored:
+        """From the last revision before it that is whole, or cached."""
+        chain = records.chain(number)
+        first = chain[0].number
+        encoded = b""
+        for link in chain:
+            if entry := self._cache.get(link.uid):
+                first = link.number + 1
+                encoded = entry.stored.encoded
+        for content, depth in records.contents(first, number):
+            encoded = unpack(content, depth, encoded)
+        return Stored(pb.Revision.FromString(encoded), encoded, chain[-1].depth)
+
+    def _keep(self, entry: _Entry) -> None:
         cache = self._cache
+        uid = entry.stored.revision.summary.uid
         with self._lock:
-            cache.pop(revision.summary.uid, None)
-            cache[revision.summary.uid] = revision, size
+            cache.pop(uid, None)
+            cache[uid] = entry
             while len(cache) > _ALWAYS_CACHED and (
-                len(cache) > _CACHED_REVISIONS or sum(size for _, size in cache.values()) > _CACHED_BYTES
+                len(cache) > _CACHED_REVISIONS
+                or sum(len(each.stored.encoded) for each in cache.values()) > _CACHED_BYTES
             ):
                 del cache[next(iter(cache))]

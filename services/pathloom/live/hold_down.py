@@ -1,4 +1,4 @@
-"""Keeps a flapping link out of the plans until it has stayed up for a while.
+"""Keeps plans off a flapping link, where they have another way, until it has stayed up for a while.
 
 A failure always counts at once; only the return is delayed. A link that has failed `flap_limit` times
 within `flap_window` is held: it is used again `hold_down` after it last came up. The state is part of
@@ -28,6 +28,10 @@ def next_release(revision: pb.Revision) -> float | None:
     """Unix seconds at which the first hold ends."""
     ends = (seconds_of(link.release_time) for link in revision.flaps if link.HasField("release_time"))
     return min(ends, default=None)
+
+
+def held_links(revision: pb.Revision) -> list[str]:
+    return [link.link for link in revision.flaps if link.held]
 
 
 class HoldDown:

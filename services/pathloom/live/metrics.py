@@ -1,4 +1,4 @@
-"""Prometheus series. Users name the networks, so a series stands for all of them."""
+"""Prometheus series. Users name the networks, so a series stands for all of them, or there are few."""
 
 from prometheus_client import Counter, Gauge, Histogram
 
@@ -10,9 +10,21 @@ NETWORKS = Gauge("pathloom_live_networks", "Live networks.")
 DEGRADED = Gauge("pathloom_live_degraded_demands", "Demands that flow without their protection.")
 LEFT_OUT = Gauge("pathloom_live_left_out_mbps", "Mb/s that the current plans do not carry.")
 HELD_LINKS = Gauge("pathloom_live_held_links", "Links that are held down for flapping.")
+REPAIRS_OWED = Gauge("pathloom_live_repairs_owed", "Networks with a failure that no repaired plan has yet.")
+OWED_SECONDS = Gauge("pathloom_live_repair_owed_seconds", "For how long the oldest repair has been owed.")
+FULLEST = Gauge(
+    "pathloom_live_link_utilisation",
+    "Planned working load over capacity, for the ten fullest link directions of all networks.",
+    ("network", "link", "source"),
+)
+DRIFT = Gauge(
+    "pathloom_live_drift",
+    "The greatest ratio of a plan's length or reservation to a fresh one's; 0 if unmeasured.",
+)
 
 WATCHERS = Gauge("pathloom_live_watchers", "Watches that this replica serves.")
 REVISIONS = Counter("pathloom_live_revisions", "Revisions that this replica made from updates.")
+SWITCHES = Counter("pathloom_live_switches", "Switches that this replica stored for lack of a repair.")
 LOST_RACES = Counter("pathloom_live_lost_races", "Plans discarded because another replica came first.")
 EVENT_TO_STORED = Histogram(
     "pathloom_live_event_to_stored_seconds",

@@ -8,21 +8,20 @@ from collections.abc import AsyncIterator, Callable
 from functools import partial
 from typing import Any
 
-from pathloom.errors import ConflictError, InputError
-from pathloom.live.batch import check_expected
+from pathloom.errors import ConflictError
+from pathloom.live.answers import earlier_response, remember
+from pathloom.live.batch import Batch, Call, check_expected
 from pathloom.live.committer import Committer
+from pathloom.live.coordinator import Coordinator, Errand
 from pathloom.live.deltas import plan_delta
-from pathloom.live.draft import Draft
 from pathloom.live.history import History
-from pathloom.live.planning import Coordinator
+from pathloom.live.lookup import get_revision, list_revisions
 from pathloom.live.poller import Poller
 from pathloom.live.records import NetworkRecords, read_networks
-from pathloom.live.repeats import earlier_response, to_remember
 from pathloom.live.reviser import Reviser
 from pathloom.live.watches import Watches
 from pathloom.network.validation import quoted
-from pathloom.problems.live import MAX_REVISION, check_change, check_creation, check_updates
-from pathloom.problems.names import check_name
+from pathloom.problems.live import check_change, check_creation, check_updates
 from pathloom.rpc.live_settings import LiveSettings
 from pathloom.rpc.logs import log
 from pathloom.store.access import Store
@@ -33,7 +32,9 @@ from pathloom.v1 import live_pb2 as pb
 _UPDATE_THREADS = 32
 # Previews and creations have a few of their own, so that they cannot crowd out a repair.
 _OTHER_THREADS = 4
-_RELEASE_RETRY_SECONDS = 1.0
+# Between tries at a repair, or at other work that is due.
+_FIRST_RETRY_SECONDS = 0.25
+_LONGEST_RETRY_SECONDS = 5.0
 
 
 class LiveNetworks:
@@ -44,7 +45,8 @@ class LiveNetworks:
         self._urgent = Reviser(self._history, coordinator, _UPDATE_THREADS)
         self._leisurely = Reviser(self._history, coordinator, _OTHER_THREADS)
         self._committers: dict[str, Committer] = {}  # of the networks that have calls waiting
-        self._releasing: set[str] = set()
+        self._tending: set[str] = set()
+        self._pauses: dict[str, float] = {}  # after the next failure to tend a network
         self._tasks: set[asyncio.Task[None]] = set()
         self.watches = Watches(self._history)
         self.methods: dict[str, Callable[[Any], Any]] = {
@@ -59,8 +61,8 @@ class LiveNetworks:
 
     @contextlib.asynccontextmanager
     async def polling(self) -> AsyncIterator[None]:
-        """While this lasts, watchers hear of other replicas' revisions, and hold-downs end on time."""
-        poller = Poller(self._store, self.watches, self._release_holds)
+        """While this lasts, watchers hear of other replicas' revisions, and what is due gets done."""
+        poller = Poller(self._store, self.watches, self._tend)
         self._start(poller.run(self._settings.poll_seconds))
         try:
             yield
@@ -81,9 +83,7 @@ class LiveNetworks:
         def earlier(records: NetworkRecords) -> pb.CreateNetworkResponse | None:
             # In this order, a name that a repeat has just taken is seen with its answer.
             taken = records.head() is not None
-            response = earlier_response(
-                request, pb.CreateNetworkResponse, records.answers([request.request_id])
-            )
+            response = earlier_response(records, request, pb.CreateNetworkResponse)
             if taken and not response:
                 raise ConflictError(f"there is already a live network {quoted(request.network)}")
             return response
@@ -97,14 +97,14 @@ class LiveNetworks:
                 if response := earlier(records):
                     return response
                 response = pb.CreateNetworkResponse(revision=revision.summary)
-                records.add_revision(revision, content)
-                records.add_answers(to_remember(request, response))
+                records.add_revision(revision, packed, None)
+                remember(records, [(request, response)])
                 return response
 
         if not self._store.absent and (repeated := await self._store.run(look)):
             return repeated
         revision = await self._leisurely.first(request, arrived)
-        content = await self._leisurely.in_thread(partial(self._history.pack, revision))
+        packed = await self._leisurely.in_thread(partial(self._history.pack, revision, None))
         return await self._store.run(write)
 
     async def _update(self, request: pb.UpdateNetworkRequest) -> pb.UpdateNetworkResponse:
@@ -122,25 +122,28 @@ class LiveNetworks:
                 del self._committers[name]
 
         if name not in self._committers:
-            self._committers[name] = Committer(name, self._history, self._urgent, self.watches.wake)
+            self._committers[name] = Committer(name, self._history, self._urgent, self.watches)
             self._start(commit_all())
         return self._committers[name].submit(request)
 
-    def _release_holds(self, name: str) -> None:
-        """Every revision ends the holds that are due, so a call without updates will do."""
+    def _tend(self, name: str) -> None:
+        """Every revision does what is due, so a call without updates will do."""
 
-        async def release() -> None:
+        async def tend() -> None:
             try:
                 await self._submit(pb.UpdateNetworkRequest(network=name))
+                self._pauses.pop(name, None)
             except Exception as error:
-                log("hold-down not ended", logging.WARNING, network=name, reason=str(error))
-                await asyncio.sleep(_RELEASE_RETRY_SECONDS)
+                log("work that is due has failed", logging.WARNING, network=name, reason=str(error))
+                pause = self._pauses.get(name, _FIRST_RETRY_SECONDS)
+                self._pauses[name] = min(1.5 * pause, _LONGEST_RETRY_SECONDS)
+                await asyncio.sleep(pause)
             finally:
-                self._releasing.discard(name)
+                self._tending.discard(name)
 
-        if name not in self._releasing:
-            self._releasing.add(name)
-            self._start(release())
+        if name not in self._tending:
+            self._tending.add(name)
+            self._start(tend())
 
     def _start(self, work: Any) -> None:
         task = asyncio.create_task(work)
@@ -148,15 +151,11 @@ class LiveNetworks:
         task.add_done_callback(self._tasks.discard)
 
     async def _preview(self, request: pb.PreviewUpdateRequest) -> pb.PreviewUpdateResponse:
-        now = time.time()
         check_updates(request.updates)
-        base = await self._read_revision(request.network, 0)
+        base = (await self._get_revision(pb.GetRevisionRequest(network=request.network))).revision
         check_expected(request.expected_revision, base.summary.number)
-
-        def apply() -> tuple[Draft, list[pb.RevisionCause]]:
-            draft = Draft(base, now)
-            descriptions = draft.release_holds(), draft.apply(request.updates)
-            return draft, [pb.RevisionCause(description=text) for text in descriptions if text]
+        asked = pb.UpdateNetworkRequest(network=request.network, updates=request.updates)
+        call = Call(asked, asyncio.get_running_loop().create_future())
 
         def respond() -> pb.PreviewUpdateResponse:
             return pb.PreviewUpdateResponse(
@@ -165,8 +164,11 @@ class LiveNetworks:
                 delta=plan_delta(base.plan, revision.plan, tables=False),
             )
 
-        draft, causes = await self._leisurely.in_thread(apply)
-        revision = await self._leisurely.revise(request.network, base, draft, causes, now)
+        batch = await self._leisurely.in_thread(partial(Batch, base, [call]))
+        if batch.refused:
+            raise batch.refused[call]
+        errand = Errand(self._leisurely.coordinator)
+        revision = await self._leisurely.revise(request.network, base, batch, errand)
         return await self._leisurely.in_thread(respond)
 
     async def _delete(self, request: pb.DeleteNetworkRequest) -> pb.DeleteNetworkResponse:
@@ -175,14 +177,13 @@ class LiveNetworks:
         def delete() -> pb.DeleteNetworkResponse:
             with self._history.open(request.network, to_change=True) as records:
                 head = records.head(lock=True)
-                answers = records.answers([request.request_id])
-                if response := earlier_response(request, pb.DeleteNetworkResponse, answers):
+                if response := earlier_response(records, request, pb.DeleteNetworkResponse):
                     return response
                 if head:
                     check_expected(request.expected_revision, head.number)
                     records.remove()
                 response = pb.DeleteNetworkResponse(deleted=head is not None)
-                records.add_answers(to_remember(request, response))
+                remember(records, [(request, response)])
                 return response
 
         response = pb.DeleteNetworkResponse() if self._store.absent else await self._store.run(delete)
@@ -201,33 +202,7 @@ class LiveNetworks:
         return pb.ListNetworksResponse() if self._store.absent else await self._store.run(read)
 
     async def _get_revision(self, request: pb.GetRevisionRequest) -> pb.GetRevisionResponse:
-        revision = await self._read_revision(request.network, request.number)
-        return pb.GetRevisionResponse(revision=revision)
-
-    async def _read_revision(self, name: str, number: int) -> pb.Revision:
-        """0 stands for the newest."""
-        check_name("network", name)
-
-        def read() -> pb.Revision:
-            with self._history.open(name) as records:
-                return self._history.revision(records, number or records.existing_head().number)
-
-        return await self._store.run(read)
+        return await self._store.run(partial(get_revision, self._history, request))
 
     async def _list_revisions(self, request: pb.ListRevisionsRequest) -> pb.ListRevisionsResponse:
-        check_name("network", request.network)
-
-        def fetch(last: str, most: int) -> list[pb.RevisionSummary]:
-            if last and not (last.isdecimal() and len(last) < len(str(MAX_REVISION))):
-                raise InputError("page_token", "is not from an earlier page")
-            with self._history.open(request.network) as records:
-                records.existing_head()
-                return records.summaries(int(last or MAX_REVISION), most)
-
-        def read() -> pb.ListRevisionsResponse:
-            page, token = read_page(
-                request.page_size, request.page_token, fetch, lambda item: str(item.number)
-            )
-            return pb.ListRevisionsResponse(revisions=page, next_page_token=token)
-
-        return await self._store.run(read)
+        return await self._store.run(partial(list_revisions, self._history, request))

@@ -5,7 +5,9 @@ from pathloom.solver.run import DEFAULT_TIME_LIMIT
 from pathloom.v1.coordinator_pb2 import PlanRequest
 from pathloom.v1.live_pb2 import LivePolicy
 
-_DEFAULTS = LivePolicy(flap_limit=3, flap_window=60, hold_down=30, history=100)
+_DEFAULTS = LivePolicy(
+    flap_limit=3, flap_window=60, hold_down=30, history=100_000, history_days=30, reoptimise_moves=20
+)
 # Traffic waits for a re-plan, so it gets less time than the first plan, but enough for its size.
 _LEAST_REPLAN_SECONDS = 5.0
 _DEMANDS_PER_SECOND = 2000
@@ -24,6 +26,8 @@ def time_limit(request: PlanRequest) -> float:
     return given if 0 < given <= MAX_TIME_LIMIT else DEFAULT_TIME_LIMIT
 
 
-def replan_time_limit(policy: LivePolicy, definition: PlanRequest) -> float:
+def replan_time_limit(policy: LivePolicy, definition: PlanRequest, owed_seconds: float = 0.0) -> float:
+    """A repair gets as long as it has been owed, so that a limit which is too short cannot block it."""
     for_size = max(_LEAST_REPLAN_SECONDS, len(definition.demands) / _DEMANDS_PER_SECOND)
-    return policy.replan_time_limit or min(for_size, time_limit(definition))
+    usual = policy.replan_time_limit or min(for_size, time_limit(definition))
+    return max(usual, min(owed_seconds, for_size))

@@ -1,27 +1,35 @@
-"""Looks in the store for what no call announces: other replicas' revisions, and holds that end."""
+"""Looks in the store for what no call announces: other replicas' revisions, and work that is due."""
 
 import asyncio
+import heapq
 import time
 import traceback
 from collections.abc import Callable
 
 from pathloom.errors import PathloomError
 from pathloom.live import metrics
-from pathloom.live.records import Head, read_heads
+from pathloom.live.failing import read_failing
+from pathloom.live.hold_down import seconds_of
+from pathloom.live.records import Head, read_heads, read_newest
+from pathloom.live.summary import utilisation
 from pathloom.live.watches import Watches
 from pathloom.rpc.logs import log_fault
 from pathloom.store.access import Store
+from pathloom.v1.live_pb2 import RevisionSummary
 
-# Without watchers, only metrics and hold-downs depend on the poll.
+# Without watchers, only metrics and work that is due depend on the poll.
 _IDLE_SECONDS = 1.0
+_FULLEST = 10
 
 
 class Poller:
-    def __init__(self, store: Store, watches: Watches, release_holds: Callable[[str], None]) -> None:
+    def __init__(self, store: Store, watches: Watches, tend: Callable[[str], None]) -> None:
         self._store = store
         self._watches = watches
-        self._release_holds = release_holds
-        self._uids: dict[str, str] = {}
+        self._tend = tend
+        self._heads: dict[str, Head] = {}
+        self._summaries: dict[str, RevisionSummary] = {}  # of the newest revisions
+        self._fullest: set[tuple[str, str, str]] = set()  # the labels that the metric has
 
     async def run(self, poll_seconds: float) -> None:
         last = -_IDLE_SECONDS
@@ -33,34 +41,69 @@ class Poller:
 
     async def _poll(self) -> None:
         try:
-            heads = [] if self._store.absent else await self._store.run(self._read)
+            heads, renewed = ({}, {}) if self._store.absent else await self._store.run(self._read)
         except Exception as error:
             if not isinstance(error, PathloomError):  # the store logs its own faults
                 log_fault("live poll", traceback.format_exc())
             metrics.STORE_UP.set(0)
-            self._wake_watchers([])  # they meet the fault too, and may find a replica that works
+            self._wake_watchers({})  # they meet the fault too, and may find a replica that works
             return
         self._wake_watchers(heads)
-        _publish(heads)
-        for head in heads:
-            if head.release_at is not None and head.release_at <= time.time():
-                self._release_holds(head.name)
+        self._summaries = {name: renewed.get(name) or self._summaries[name] for name in heads}
+        self._publish()
+        for name, head in heads.items():
+            if _is_due(head, self._summaries[name]):
+                self._tend(name)
 
-    def _read(self) -> list[Head]:
+    def _read(self) -> tuple[dict[str, Head], dict[str, RevisionSummary]]:
         with self._store.database.reading() as connection:
-            return read_heads(connection)
+            heads = {head.name: head for head in read_heads(connection)}
+            known = {name: summary.uid for name, summary in self._summaries.items()}
+            return heads, read_newest(
+                connection, [n for n, head in heads.items() if known.get(n) != head.uid]
+            )
 
-    def _wake_watchers(self, heads: list[Head]) -> None:
-        uids = {head.name: head.uid for head in heads}
+    def _wake_watchers(self, heads: dict[str, Head]) -> None:
         for name in self._watches.watched:
-            if name not in uids or uids[name] != self._uids.get(name):
+            if name not in heads or heads[name] != self._heads.get(name):
                 self._watches.wake(name)
-        self._uids = uids
+        self._heads = heads
+
+    def _publish(self) -> None:
+        heads = self._heads.values()
+        summaries = self._summaries.values()
+        metrics.STORE_UP.set(1)
+        metrics.NETWORKS.set(len(heads))
+        metrics.DEGRADED.set(sum(head.degraded for head in heads))
+        metrics.LEFT_OUT.set(sum(head.left_out for head in heads))
+        metrics.HELD_LINKS.set(sum(head.held_links for head in heads))
+        owed = [since for head in heads if (since := _owed_since(head, self._summaries[head.name]))]
+        metrics.REPAIRS_OWED.set(len(owed))
+        metrics.OWED_SECONDS.set(time.time() - min(owed) if owed else 0)
+        metrics.DRIFT.set(max((max(each.drift.length, each.drift.reserved) for each in summaries), default=0))
+        pools = (
+            (utilisation(load), (name, load.pool.link, load.pool.source))
+            for name, summary in self._summaries.items()
+            for load in summary.fullest
+        )
+        fullest = {labels: share for share, labels in heapq.nlargest(_FULLEST, pools)}
+        for labels in self._fullest - fullest.keys():
+            metrics.FULLEST.remove(*labels)
+        for labels, share in fullest.items():
+            metrics.FULLEST.labels(*labels).set(share)
+        self._fullest = set(fullest)
 
 
-def _publish(heads: list[Head]) -> None:
-    metrics.STORE_UP.set(1)
-    metrics.NETWORKS.set(len(heads))
-    metrics.DEGRADED.set(sum(head.degraded for head in heads))
-    metrics.LEFT_OUT.set(sum(head.left_out for head in heads))
-    metrics.HELD_LINKS.set(sum(head.held_links for head in heads))
+def _owed_since(head: Head, summary: RevisionSummary) -> float | None:
+    """Unix seconds."""
+    if summary.repair_owed:
+        return seconds_of(summary.owed_since)
+    return min((failing.arrived for failing in read_failing(head.failing)), default=None)
+
+
+def _is_due(head: Head, summary: RevisionSummary) -> bool:
+    """Whether a repair is owed, a hold-down ends, or a failure's replica has died."""
+    times = [failing.overdue for failing in read_failing(head.failing)]
+    if head.release_at is not None:
+        times.append(head.release_at)
+    return summary.repair_owed or any(due <= time.time() for due in times)

@@ -5,17 +5,18 @@ A second plan, without the pins, then shows whether they would last. A pin is dr
 made again, if its route would not last, or if it took the room of traffic that is now carried.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 
 import numpy as np
 
 from pathloom.errors import InputError
-from pathloom.live.planning import Coordinator
 from pathloom.network.paths import PathCodec
 from pathloom.problems.plan.request import read_plan_problem
 from pathloom.v1.coordinator_pb2 import PinnedRoute, PlanRequest, PlanResponse
 from pathloom.v1.network_pb2 import Path
+
+Coordinator = Callable[[PlanRequest], PlanResponse]
 
 # Each round drops every pin that is to blame, so a second is rare. Each costs two plans.
 _ROUNDS = 4

@@ -7,21 +7,16 @@ from pathloom.rpc.service import Handlers, Service
 from pathloom.rpc.settings import Settings
 from pathloom.v1.coordinator_pb2 import PlanRequest, PlanResponse
 
-# Seconds beyond a plan's own time limit, for the wait in the coordinator's queue.
-_QUEUE_ALLOWANCE = 60.0
-
 
 def _open_handlers(settings: Settings) -> Handlers:
     from pathloom.live.networks import LiveNetworks
-    from pathloom.live.policy import time_limit
 
     address = settings.peers.get("coordinator")
     coordinator = Connection(address, settings.tls) if address else None
 
-    def plan(request: PlanRequest) -> PlanResponse:
+    def plan(request: PlanRequest, options: CallOptions) -> PlanResponse:
         if not coordinator:
             raise UnavailableError("the coordinator has no address: start live with --peer coordinator=...")
-        options = CallOptions(time_limit(request) + _QUEUE_ALLOWANCE)
         response: PlanResponse = coordinator.call("coordinator.Plan", request, options)
         return response
 

@@ -6,11 +6,13 @@ from functools import partial
 from weakref import WeakValueDictionary
 
 from pathloom.live import metrics
-from pathloom.live.deltas import plan_delta
 from pathloom.live.history import History
-from pathloom.problems.live import MAX_REVISION
+from pathloom.live.watch_messages import Position, Step, next_step, prepare_switch
 from pathloom.problems.names import check_name
 from pathloom.v1 import live_pb2 as pb
+
+# The most that a repair waits for its switch to be handed to the watchers.
+_TELLING_SECONDS = 0.25
 
 
 class _Interval:
@@ -18,7 +20,8 @@ class _Interval:
 
     def __init__(self) -> None:
         self.ended = asyncio.Event()
-        self.reads: dict[tuple[int, str, bool], asyncio.Task[pb.WatchNetworkResponse]] = {}
+        self.reads: dict[Position, asyncio.Task[Step]] = {}
+        self.awaiting_switch: set[Position] = set()
 
 
 class Watches:
@@ -36,50 +39,43 @@ class Watches:
         if interval := self._intervals.pop(name, None):
             interval.ended.set()
 
+    async def tell(self, name: str) -> None:
+        """As `wake`, and returns once the switch is ready for the watchers that wait for one."""
+        ended = self._intervals.get(name)
+        self.wake(name)
+        if ended and ended.awaiting_switch:
+            interval = self._intervals.setdefault(name, _Interval())
+            reads = [self._read(interval, name, position) for position in ended.awaiting_switch]
+            await asyncio.wait(reads, timeout=_TELLING_SECONDS)
+
     async def watch(self, request: pb.WatchNetworkRequest) -> AsyncGenerator[pb.WatchNetworkResponse, None]:
-        check_name("network", request.network)
-        position = request.after_revision, request.after_uid, request.tables
+        name = request.network
+        check_name("network", name)
+        position = Position(request.after_revision, request.after_uid, request.tables, request.switches)
         first = True
         with metrics.WATCHERS.track_inprogress():
             while True:
-                interval = self._intervals.setdefault(request.network, _Interval())
-                message = await self._shared_read(interval, request.network, position)
-                if message.HasField("revision"):
-                    position = message.revision.number, message.revision.uid, request.tables
+                interval = self._intervals.setdefault(name, _Interval())
+                message, position = await asyncio.shield(self._read(interval, name, position))
                 if first or message.HasField("revision"):
                     yield message
                 first = False
-                if position[0] == message.newest:
+                if position.number == message.newest:
+                    if position.switches:
+                        interval.awaiting_switch.add(position)
+                        await self._history.store.run(partial(prepare_switch, self._history, position))
                     await interval.ended.wait()
 
-    async def _shared_read(
-        self, interval: _Interval, name: str, position: tuple[int, str, bool]
-    ) -> pb.WatchNetworkResponse:
-        def forget(read: asyncio.Task[pb.WatchNetworkResponse]) -> None:
+    def _read(self, interval: _Interval, name: str, position: Position) -> asyncio.Task[Step]:
+        def forget(read: asyncio.Task[Step]) -> None:
             del interval.reads[position]
             if not read.cancelled():
                 read.exception()  # its watchers may all have left
 
         if position not in interval.reads:
-            read = asyncio.create_task(self._history.store.run(partial(self._next_message, name, *position)))
+            read = asyncio.create_task(
+                self._history.store.run(partial(next_step, self._history, name, position))
+            )
             read.add_done_callback(forget)
             interval.reads[position] = read
-        return await asyncio.shield(interval.reads[position])
-
-    def _next_message(self, name: str, number: int, uid: str, tables: bool) -> pb.WatchNetworkResponse:
-        """For a watcher that has this revision. `uid` may be empty."""
-        with self._history.open(name) as records:
-            newest = records.existing_head().number
-            stored_uid = records.uid(number) if number <= MAX_REVISION else None
-            in_history = stored_uid is not None and uid in ("", stored_uid)
-            if in_history and number == newest:
-                return pb.WatchNetworkResponse(newest=newest)
-            old = self._history.revision(records, number) if in_history else None
-            new = self._history.revision(records, number + 1 if in_history else newest)
-        if old:
-            delta = plan_delta(old.plan, new.plan, tables=tables)
-            return pb.WatchNetworkResponse(revision=new.summary, delta=delta, newest=newest)
-        message = pb.WatchNetworkResponse(revision=new.summary, plan=new.plan, newest=newest)
-        if not tables:
-            message.plan.ClearField("tables")
-        return message
+        return interval.reads[position]

@@ -16,7 +16,8 @@ KEYED_LISTS: dict[str, Callable[[Any], Any]] = {
     "demands": attrgetter("id"),
     "routes": attrgetter("demand"),
     "left_out": attrgetter("demand"),
-    "trees": attrgetter("label"),
+    # Trees beyond the label range have no label.
+    "trees": lambda tree: tree.label or tree.SerializeToString(),
     "loads": attrgetter("pool.link", "pool.source"),
 }
 # The lists of a RouterTable, with the order in which a watcher keeps them.

@@ -8,6 +8,7 @@ from pathloom.network.validation import Faults
 from pathloom.problems.names import MAX_FREE_TEXT, check_name
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1 import network_pb2
+from pathloom.v1.outcome_pb2 import SolveOptions
 
 MAX_REVISION = 2**63 - 1
 # The least and greatest value of each field.
@@ -15,7 +16,10 @@ _POLICY_RANGES = {
     "flap_limit": (0, 1000),
     "flap_window": (0, 86_400),
     "hold_down": (0, 86_400),
-    "history": (2, 10_000),
+    "history": (2, 1_000_000),
+    "history_days": (0, 3650),
+    "reoptimise_interval": (0, 366 * 86_400),
+    "reoptimise_moves": (0, 2**32 - 1),
     "replan_time_limit": (0.01, MAX_TIME_LIMIT),
 }
 
@@ -60,14 +64,21 @@ def check_updates(updates: Sequence[pb.Update]) -> None:
                 _check_topology(faults, place, update.topology)
             case "observed":
                 _check_topology(faults, place, update.observed)
+            case "link_figures":
+                for field, value in update.link_figures.ListFields():
+                    if field.name != "id":
+                        faults.amount(f"{place}.{field.name}", value)
+            case "set_disjoint_group" if not update.set_disjoint_group.demands:
+                faults.add(f"{place}.demands", "is empty")
             case "definition":
+                _check_time_limit(faults, f"{place}.options", update.definition.options)
                 _check_topology(faults, f"{place}.network", update.definition.network)
                 faults.index_ids(f"{place}.demands", (demand.id for demand in update.definition.demands))
                 if update.definition.HasField("previous"):
                     faults.add(f"{place}.previous", "must be unset: the stored plan is the previous one")
             case "policy":
                 _check_policy(faults, place, update.policy)
-            case "restore_routes" if len(updates) > 1:
+            case "restore_routes" | "reoptimise" if len(updates) > 1:
                 faults.add(place, "must be the only update of its call")
             case "restore_routes" if not update.restore_routes:
                 faults.add(place, "revisions are numbered from 1")
@@ -78,6 +89,13 @@ def _check_state(faults: Faults, place: str, state: int, known: Sequence[int]) -
     if not state:
         faults.add(f"{place}.state", "is missing")
     faults.known_enum(f"{place}.state", state, known)
+
+
+def _check_time_limit(faults: Faults, place: str, options: SolveOptions) -> None:
+    """The coordinator would never see it, since a re-plan has a limit of its own."""
+    if options.HasField("time_limit") and not 0 < options.time_limit <= MAX_TIME_LIMIT:
+        problem = f"must be above 0 and at most {MAX_TIME_LIMIT:g} s, not {options.time_limit:g}"
+        faults.add(f"{place}.time_limit", problem)
 
 
 def _check_topology(faults: Faults, place: str, network: network_pb2.Network) -> None:
@@ -91,4 +109,4 @@ def _check_policy(faults: Faults, place: str, policy: pb.LivePolicy) -> None:
     for field, value in policy.ListFields():
         least, most = _POLICY_RANGES[field.name]
         if not least <= value <= most:
-            faults.add(f"{place}.{field.name}", f"must be from {least:g} to {most:,g}, not {value:g}")
+            faults.add(f"{place}.{field.name}", f"must be from {least:g} to {most:,.0f}, not {value:g}")

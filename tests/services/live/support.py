@@ -6,6 +6,7 @@ from unittest import mock
 
 from pathloom.client import Client
 from pathloom.launch import background, in_process
+from pathloom.live.planning import planning_request
 from pathloom.network.samples import sketch_network
 from pathloom.rpc.methods import service_descriptor
 from pathloom.rpc.service import Handlers, Service
@@ -14,6 +15,7 @@ from pathloom.solver.run import Run
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1 import network_pb2
 from pathloom.v1.coordinator_pb2 import PlanRequest
+from pathloom.verify.plan.whole import verify_plan
 
 UP, DOWN, DRAINING = network_pb2.LINK_STATE_UP, network_pb2.LINK_STATE_DOWN, network_pb2.LINK_STATE_DRAINING
 
@@ -40,6 +42,18 @@ def paths(plan):
     return {route.demand: "".join(route.path.nodes) for route in plan.routes}
 
 
+def check_history(live):
+    """Each plan answers its definition, and its steps lead from the plan before."""
+    previous = None
+    for summary in live.history():
+        revision = live.get(summary.number)
+        request = planning_request(revision)
+        if previous:
+            request.previous.CopyFrom(previous)
+        verify_plan(request, revision.plan)
+        previous = revision.plan
+
+
 class Coordinator:
     """The real planner, in this process. While `may_plan` is clear, calls wait."""
 
@@ -48,11 +62,14 @@ class Coordinator:
         self.may_plan = threading.Event()
         self.may_plan.set()
         self.address = ""
+        self.instead = None  # if set, it answers in place of the planner
         self._one_at_a_time = threading.Lock()
 
     def plan(self, request):
         self.requests.append(request)
         assert self.may_plan.wait(60)
+        if self.instead:
+            return self.instead(request)
         with self._one_at_a_time:
             return in_process.plan(request, Run(request.options))
 

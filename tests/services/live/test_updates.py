@@ -6,24 +6,20 @@ import pytest
 
 from pathloom.errors import ConflictError, InputError, NotFoundError, PreconditionError
 from pathloom.live.committer import Committer
-from pathloom.live.planning import planning_request
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1 import network_pb2
-from pathloom.verify.plan.whole import verify_plan
-from tests.services.live.support import DOWN, DRAINING, UP, add, demand, link, paths, three_ways
+from tests.services.live.support import (
+    DOWN,
+    DRAINING,
+    UP,
+    add,
+    check_history,
+    demand,
+    link,
+    paths,
+    three_ways,
+)
 from tests.tools import wait_until
-
-
-def check_history(live):
-    """Each plan answers its definition, and its steps lead from the plan before."""
-    previous = None
-    for summary in live.history():
-        revision = live.get(summary.number)
-        request = planning_request(revision)
-        if previous:
-            request.previous.CopyFrom(previous)
-        verify_plan(request, revision.plan)
-        previous = revision.plan
 
 
 def test_each_update_makes_a_revision_with_its_plan_steps_and_cause(live):
@@ -248,19 +244,17 @@ def test_routes_go_back_where_they_still_fit(live):
     check_history(live)
 
 
-def test_a_flapping_link_is_held_down_and_returns_by_itself(two, coordinator):
+def test_a_flapping_link_is_the_last_resort_until_it_has_stayed_up(two):
     first, second = two
-    first.create(three_ways(demand("x", constraints={"max_hops": 1})), flap_limit=2, hold_down=3600)
-    for state, carried in ((DOWN, False), (UP, True), (DOWN, False)):
-        first.update(link("AD", state))
-        assert bool(first.paths()) == carried
-    planned = len(coordinator.requests)
-    summary = second.update(link("AD", UP)).revision
-    assert (summary.held_links, summary.moves, first.paths()) == (["AD"], 0, {})
+    direct = demand("direct", constraints={"max_hops": 1})
+    first.create(three_ways(direct), flap_limit=2, hold_down=3600)
+    first.update(link("AD", DOWN), link("AD", UP), link("AD", DOWN))
+    assert first.paths() == {}
+    summary = second.update(link("AD", UP), add("free")).revision
+    assert (summary.held_links, first.paths()) == (["AD"], {"direct": "AD", "free": "ABD"})
     first.update(link("AD", DOWN), pb.Update(policy={"hold_down": 0.05}))
-    assert len(coordinator.requests) == planned
     first.update(link("AD", UP))
-    wait_until(first.paths)
+    wait_until(lambda: not first.get().summary.held_links)
     assert [each.causes[0].description for each in first.history()[-2:]] == [
         "link AD is up, but held down for flapping",
         "link AD is no longer held down",

@@ -25,7 +25,12 @@ class Forwarding(NamedTuple):
 
 
 def check_forwarding(
-    request: TableRequest, tables: TableColumns, counts: pb.LabelCounts, findings: Findings, *, exact: bool
+    request: TableRequest,
+    tables: TableColumns,
+    counts: pb.LabelCounts | None,
+    findings: Findings,
+    *,
+    exact: bool,
 ) -> Forwarding:
     """Unless `exact`, a split table may round each share by one slot."""
     for table in np.flatnonzero(tables.router < 0)[:1]:
@@ -37,12 +42,14 @@ def check_forwarding(
     backups = checker.backups()
     checker.standby_sets()
     kept = checker.labels()
-    _check_counts(request, tables, counts, [branches.paths, backups, detours], kept)
+    if counts is not None:
+        _check_counts(request, tables, counts, [branches.paths, backups, detours], kept)
     findings.confirm(
         f"Packets of all {len(request.entries):,} ingress entries follow their paths to their destinations."
     )
     findings.confirm(f"So do {backups.size:,} backups and {len(protected):,} detours.")
-    findings.confirm("Every label that a router receives is one that it allocated, and they are as counted.")
+    counted = "" if counts is None else ", and they are as counted"
+    findings.confirm(f"Every label that a router receives is one that it allocated{counted}.")
     return Forwarding(branches, protected)
 
 

@@ -20,6 +20,7 @@ from pathloom.verify.plan.plane import check_plane
 from pathloom.verify.plan.policies import check_maintenance, check_policies
 from pathloom.verify.plan.promises import check_promises
 from pathloom.verify.plan.reservations import Reserved, check_reservations
+from pathloom.verify.plan.switch import check_switch
 
 _LATER_FIELDS = ("totals", "protected_against", "design_method", "placement_objective")
 
@@ -49,6 +50,9 @@ def verify_plan(request: pb.PlanRequest, plan: pb.PlanResponse, *, figures: bool
     succession = (
         Succession(Installed(request.previous, flows), flows) if request.HasField("previous") else None
     )
+    if plan.switched:
+        check_switch(check_carriage(problem, flows, succession), findings)
+        return findings
     carriage, reserved = check_plan(problem, flows, succession, findings, saved=True)
     if figures:
         _check_figures(carriage, reserved, findings)

@@ -1,0 +1,68 @@
+"""A revision as it is stored: the difference from the one before, and now and then whole.
+
+The encoded revision is compressed by Zstandard (RFC 8878) with the one before as its prefix, so that what is
+unchanged costs a few bytes, whatever its field. Stores of schema 0002 have whole revisions, with zlib.
+"""
+
+import zlib
+from typing import NamedTuple
+
+import pyzstd
+
+from pathloom.v1 import live_pb2 as pb
+from pathloom.v1.coordinator_pb2 import PlanChanges
+
+# Reading a revision that is not cached takes up to this many steps.
+_LONGEST_CHAIN = 32
+# The window must reach back over the whole of the revision before.
+_WINDOW_BITS = 30
+_PACKING: dict[int, int] = {
+    pyzstd.CParameter.enableLongDistanceMatching: 1,
+    pyzstd.CParameter.windowLog: _WINDOW_BITS,
+    pyzstd.CParameter.checksumFlag: 1,
+}
+_UNPACKING: dict[int, int] = {pyzstd.DParameter.windowLogMax: _WINDOW_BITS}
+
+
+class Stored(NamedTuple):
+    """A revision in memory."""
+
+    revision: pb.Revision
+    encoded: bytes  # exactly as it was packed
+    depth: int | None  # revisions back to one that is stored whole; None in schema 0002
+
+
+class Packed(NamedTuple):
+    """Columns of `live_revisions`."""
+
+    content: bytes
+    depth: int
+    changes: bytes
+
+
+def pack(revision: pb.Revision, base: Stored | None) -> tuple[Packed, Stored]:
+    """`base` is the revision before."""
+    encoded = revision.SerializeToString()
+    if base and base.depth is not None and base.depth + 1 < _LONGEST_CHAIN:
+        depth = base.depth + 1
+        content = pyzstd.compress(encoded, _PACKING, _prefix(base.encoded))
+    else:
+        depth = 0
+        content = pyzstd.compress(encoded, _PACKING)
+    changes = pyzstd.compress(revision.plan.changes.SerializeToString())
+    return Packed(content, depth, changes), Stored(revision, encoded, depth)
+
+
+def unpack(content: bytes, depth: int | None, before: bytes) -> bytes:
+    """The encoded revision. `before` is the one before it, which a whole one does not need."""
+    if depth is None:
+        return zlib.decompress(content)
+    return pyzstd.decompress(content, _prefix(before) if depth else None, _UNPACKING)
+
+
+def unpack_changes(changes: bytes) -> PlanChanges:
+    return PlanChanges.FromString(pyzstd.decompress(changes))
+
+
+def _prefix(encoded: bytes) -> tuple[pyzstd.ZstdDict, int]:
+    return pyzstd.ZstdDict(encoded, is_raw=True).as_prefix
