@@ -117,6 +117,12 @@ class Cluster:
             for stopped in (*children, pid):
                 os.kill(stopped, signal.SIGCONT)
 
+    def demote(self) -> None:
+        """Start again as a standby, which serves reads only."""
+        self.crash()
+        (self._folder / "data" / "standby.signal").touch()
+        self.start()
+
     def crash(self) -> None:
         """Stop at once with nothing flushed, so the next start recovers from the log."""
         if self._process:

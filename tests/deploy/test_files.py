@@ -90,7 +90,7 @@ def test_pods_are_confined_and_have_room_for_their_workers_and_their_drain(overl
         assert container["securityContext"]["readOnlyRootFilesystem"]
         assert any(settings[folders.VARIABLE].startswith(m["mountPath"]) for m in container["volumeMounts"])
         has_workers = load_service(container["args"][1]).solvers
-        workers = int(settings.get("PATHLOOM_WORKERS", limits["cpu"])) if has_workers else 0
+        workers = int(settings.get("PATHLOOM_WORKERS", limits["cpu"])) + 1 if has_workers else 0
         assert workers * int(settings["PATHLOOM_WORKER_MEMORY"]) < 1024 * int(
             limits["memory"].removesuffix("Gi")
         )

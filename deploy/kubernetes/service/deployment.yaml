@@ -69,10 +69,10 @@ spec:
               exec:
                 command: [sleep, "10"]  # while DNS still gives out this pod
           # There is one worker for each core of the limit. The memory limit covers
-          # PATHLOOM_WORKER_MEMORY for each, and 2 GiB for the server and its queue.
+          # PATHLOOM_WORKER_MEMORY for each and for the reserve, and 2 GiB for the server and its queue.
           resources:
             requests: {cpu: "1", memory: 2Gi}
-            limits: {cpu: "2", memory: 10Gi}
+            limits: {cpu: "2", memory: 14Gi}
           securityContext:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false

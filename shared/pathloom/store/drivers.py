@@ -14,10 +14,6 @@ from typing import Any
 from pathloom.store.busy import LOCK_WAIT_SECONDS
 from pathloom.store.location import Location, SqliteFile
 
-_MIGRATION_LOCK = (
-    f"SET LOCAL lock_timeout = '4s'; SELECT pg_advisory_xact_lock({int.from_bytes(b'pathloom')})"
-)
-
 
 @dataclass(frozen=True)
 class Driver:
@@ -47,9 +43,9 @@ def driver_for(location: Location) -> Driver:
     return Driver(
         "postgresql+psycopg://",
         partial(postgresql.connect, location.url),
-        begin_read="BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
-        begin_write="BEGIN ISOLATION LEVEL READ COMMITTED",
-        begin_migration=f"BEGIN ISOLATION LEVEL READ COMMITTED; {_MIGRATION_LOCK}",
+        begin_read=postgresql.BEGIN_READ,
+        begin_write=postgresql.BEGIN_WRITE,
+        begin_migration=postgresql.BEGIN_MIGRATION,
     )
 
 

@@ -30,6 +30,7 @@ _PASSING = {
     "unable to open database file": "the store's file cannot be opened",
     "readonly database": "the store is read-only",
     "read-only transaction": "the store is read-only",
+    "session is read-only": "none of the store's hosts is a primary",
     "disk is full": _FULL,
     "no space left": _FULL,
     "quota exceeded": _FULL,

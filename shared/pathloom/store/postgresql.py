@@ -20,12 +20,24 @@ _LIBPQ_DEFAULTS = {
     "keepalives_count": 3,
     "tcp_user_timeout": 10_000,
 }
-# A locked row costs a connection only a moment (see access.py), a frozen replica loses its locks, and a
-# server tuned to acknowledge early still flushes our commits.
-_SESSION = """
-    SET lock_timeout = '100ms';
-    SET idle_in_transaction_session_timeout = '60s';
-    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'
+# Nothing is set for a whole session, since behind a pooler each transaction may have another. A locked row
+# costs a connection only a moment (see access.py), a frozen replica loses its locks, and a server tuned
+# to acknowledge early still flushes our commits.
+BEGIN_READ = """
+    BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
+    SET LOCAL lock_timeout = '100ms';
+    SET LOCAL idle_in_transaction_session_timeout = '60s'
+"""
+BEGIN_WRITE = """
+    BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL lock_timeout = '100ms';
+    SET LOCAL idle_in_transaction_session_timeout = '10s';
+    SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'
+"""
+BEGIN_MIGRATION = f"""{BEGIN_WRITE};
+    SET LOCAL lock_timeout = '4s';
+    SET LOCAL idle_in_transaction_session_timeout = '60s';
+    SELECT pg_advisory_xact_lock({int.from_bytes(b"pathloom")})
 """
 
 
@@ -55,10 +67,15 @@ def _until_silent(exchange: Generator[Any, Any, Any]) -> Generator[Any, Any, Any
 
 
 def connect(url: str) -> psycopg.Connection[Any]:
+    """Among several hosts it takes the primary."""
     try:
         options: dict[str, Any] = _LIBPQ_DEFAULTS | psycopg.conninfo.conninfo_to_dict(url)
+        if "," in options.get("host", "") + options.get("hostaddr", ""):
+            options.setdefault("target_session_attrs", "read-write")
         connection = _Connection.connect(autocommit=True, **options)
     except (psycopg.ProgrammingError, UnicodeError):
         raise PreconditionError("the store's PostgreSQL URL is malformed") from None
-    connection.execute(_SESSION)
+    # Prepared statements halve the server's work, but a pooler loses them. It is known by its made-up pid.
+    if connection.execute("SELECT pg_backend_pid()").fetchone() != (connection.info.backend_pid,):
+        connection.prepare_threshold = None
     return connection

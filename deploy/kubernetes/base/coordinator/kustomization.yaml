@@ -27,7 +27,7 @@ patches:
         path: /spec/template/spec/containers/0/resources
         value:
           requests: {cpu: 500m, memory: 2Gi}
-          limits: {cpu: "2", memory: 18Gi}
+          limits: {cpu: "2", memory: 22Gi}
   - target: {kind: NetworkPolicy}
     patch: |
       - {op: replace, path: /spec/ingress/0/from/0/podSelector/matchExpressions/1/values, value: [live]}

@@ -25,7 +25,7 @@ patches:
         path: /spec/template/spec/containers/0/resources
         value:
           requests: {cpu: 100m, memory: 256Mi}
-          limits: {cpu: "1", memory: 2Gi}
+          limits: {cpu: "1", memory: 3Gi}
   - target: {kind: Deployment, name: pathloom-(hose|live)}
     patch: |
       - {op: test, path: /spec/template/spec/containers/0/env/0/name, value: PATHLOOM_DATABASE}
