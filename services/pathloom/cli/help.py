@@ -7,12 +7,16 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+_COMPARISONS = "The papers' methods, for comparison"
 _COMMANDS = {
-    "Plan a network": "plan steer encode",
-    "Run a network": "serve live pcep vpn",
-    "Solve one problem": "paths place protect grow robustness trees compress tables hose multilayer sweep",
-    "Files and checks": "inspect convert export export-policies verify warm",
+    "Every day": "inspect plan steer simulate upgrade",
+    "Run a network": "serve live feed pcep vpn",
+    "Files and checks": "convert export export-policies verify warm",
+    "Solve one problem": "paths place protect grow trees compress tables encode hose multilayer estimate",
+    _COMPARISONS: "robustness sweep",
 }
+# Where `--method` picks an algorithm. Elsewhere it says what to optimise.
+_CHOOSE_ALGORITHMS = ("place", "hose", "multilayer")
 # The flags that many commands share. A command's own come first, as "Options".
 _FLAGS = {
     "Search": "--time-limit --gap --seed",
@@ -21,6 +25,7 @@ _FLAGS = {
     "PCEP": "--pcep-*",
     "Live networks": "--live-*",
     "Connection": "--server --tls* --allow-plaintext",
+    _COMPARISONS: "--algorithm --placement-method",
     "Help": "--help --version",
 }
 
@@ -41,17 +46,22 @@ class _Command(TyperCommand):
         rows = defaultdict(list)
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
-                is_argument = parameter.param_type_name == "argument"
-                rows["Arguments" if is_argument else _section(parameter.opts[0], _FLAGS, "Options")].append(
-                    record
-                )
+                rows[self._section_of(parameter)].append(record)
         _write(formatter, rows, ["Arguments", "Options", *_FLAGS])
+
+    def _section_of(self, parameter: Any) -> str:
+        if parameter.param_type_name == "argument":
+            return "Arguments"
+        if parameter.opts[0] == "--method" and self.name in _CHOOSE_ALGORITHMS:
+            return _COMPARISONS
+        return _section(parameter.opts[0], _FLAGS, "Options")
 
 
 class Root(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         rows = defaultdict(list)
-        for name, command in self.commands.items():
+        rank = {name: at for at, name in enumerate(" ".join(_COMMANDS.values()).split())}
+        for name, command in sorted(self.commands.items(), key=lambda item: rank.get(item[0], len(rank))):
             rows[_section(name, _COMMANDS, "Other commands")].append(
                 (name, command.get_short_help_str(limit=200))
             )
