@@ -187,7 +187,7 @@ def test_a_file_of_an_unknown_format_is_called_that(saved, content):
         "Router,Router ID,Node SID,SRGB,MSD,Lon,Lat\nLima,10.0.0.1/32,7,16000-23999,5,-77.04,-12.05",
         'Name,Loopback,SID,SRGB,Depth,x,y\nLima,10.0.0.1,"16,007","16,000 – 23,999",5,-77.04,-12.05',
         "ID;Node;RID;SID (label);SRGB start;SRGB size;MSD;Lon;Lat\n"
-        "1;Lima;10.0.0.1;16007;16000;8000;5;-77,04;-12,05",
+        "1;Lima;10.0.0.1;16007;16000;8000;5;−77,04;-12,05",
         "Router,RID,SID index,SRGB,,MSD,Lon (°),Lat (°)\n,,,Start,End\n"
         "Lima,10.0.0.1,7,16000,23999,5,-77.04,-12.05",
     ],

@@ -45,7 +45,7 @@ def decimal_mark(
 
 def with_point(text: str, mark: str) -> str:
     """The cell as Python spells numbers. What is no number is left for its reader to refuse."""
-    text = text if text.isascii() else unicodedata.normalize("NFKC", text)
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
     if text.isdecimal() or not (match := _DIGITS.match(text)):
         return text
     for meant in (mark, _OTHER[mark]):
