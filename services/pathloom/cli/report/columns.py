@@ -9,6 +9,7 @@ from pathloom.cli.report.layout import node_positions
 from pathloom.kernels.arrays import Floats
 from pathloom.network.failures import ALL_KINDS, single_failures
 from pathloom.network.graph import Graph
+from pathloom.network.igp import Igp
 from pathloom.network.paths import PathCodec, Paths
 from pathloom.network.pools import load_messages
 from pathloom.network.read_network import read_network
@@ -83,6 +84,7 @@ class Page:
             "failures": _failures(graph),
             "analysis": None,
             "igp": None,
+            "spf": None,
             "figures": [],
             "cards": [],
         }
@@ -178,6 +180,21 @@ class Page:
         self, own: coordinator_pb2.FailureAnalysis, igp: coordinator_pb2.FailureAnalysis
     ) -> None:
         self.data |= {"analysis": _analysis(own), "igp": _analysis(igp)}
+
+    def set_igp(self, igp: Igp) -> None:
+        """What the script needs to follow the IGP as the answer did. An arc outside SPF has no weight."""
+        arcs = {name: getattr(self.graph.arcs, name).tolist() for name in ("tail", "head", "pool")}
+        self.data["spf"] = arcs | {
+            "weight": [weight if weight < np.inf else None for weight in igp.weight.tolist()],
+            "lans": np.flatnonzero(igp.lan).tolist(),
+            "otherLoad": short(self.graph.load),
+        }
+
+    def pick(self, element: pb.Risk) -> Columns:
+        """What selects a link or a node."""
+        if element.kind == pb.RISK_KIND_NODE:
+            return {"node": self.graph.node_index[element.id]}
+        return {"link": self.graph.link_index[element.id]}
 
     def _paths(self, paths: Sequence[Sequence[int]]) -> Columns:
         packed = Paths.pack(paths)

@@ -5,6 +5,7 @@ import numpy as np
 from pathloom.cli.output import amount, counted
 from pathloom.cli.report.columns import Columns, Flow, Page, card, word_of
 from pathloom.cli.summaries import hose, multilayer
+from pathloom.network.graph import Graph
 from pathloom.network.pools import load_messages
 from pathloom.network.read_network import read_network
 from pathloom.v1 import hose_design_pb2, multilayer_pb2
@@ -62,6 +63,8 @@ def multilayer_data(
     """The logical links, drawn over the fibre map."""
     physical = request.network
     network = pb.Network(name=physical.name, nodes=physical.nodes, links=design.logical_network.links)
+    for link in network.links:  # The page has failures of fibres and of sites in place of these groups.
+        link.srlgs[:] = [name for name in link.srlgs if not name.startswith(("fibre:", "node:"))]
     page = Page("multilayer", network, design.outcome, multilayer.opening_lines(design))
     fibres = read_network(physical, need_capacity=False)
     page.lay_out(physical, fibres)
@@ -79,14 +82,42 @@ def multilayer_data(
             [fibres.link_index[name] for name in built[link.id].physical_links] for link in network.links
         ],
     }
+    _add_physical_failures(page)
+    page.data["nodes"]["equipment"] = {
+        page.graph.node_index[site.node]: f"Chassis {site.design}; cards: {_cards_of(site) or 'none'}"
+        for site in design.sites
+    }
     if design.outcome.HasField("objective"):
         bound = f"no design costs under {amount(design.outcome.bound)}" * design.outcome.HasField("bound")
         page.data["figures"] = [
             ["Total cost", amount(design.outcome.objective), bound],
             ["Logical links", f"{len(built):,}", f"at {counted(len(design.sites), 'site')}"],
         ]
-        page.data["cards"] = [material_card(design), _site_card(page, design), _fibre_card(page, design)]
+        page.data["cards"] = [material_card(design), _site_card(page, design), _fibre_card(fibres, design)]
     return page.finished()
+
+
+def _add_physical_failures(page: Page) -> None:
+    """A cut takes the links over its fibre, and a site those that only pass through it too."""
+    fibres = page.data["fibres"]
+    failures = page.data["failures"]
+    over: list[list[int]] = [[] for _ in fibres["id"]]
+    for link, under in enumerate(fibres["under"]):
+        for fibre in under:
+            over[fibre].append(link)
+    for fibre, links in enumerate(over):
+        for end in (fibres["source"][fibre], fibres["target"][fibre]):
+            site = page.graph.link_count + end
+            failures["kind"][site] = "site"
+            failures["links"][site] = sorted({*failures["links"][site], *links})
+    failures["kind"] += ["fibre"] * len(over)
+    failures["id"] += fibres["id"]
+    failures["links"] += over
+    failures["node"] += [-1] * len(over)
+
+
+def _cards_of(site: multilayer_pb2.EquippedSite) -> str:
+    return ", ".join(f"{count} of {name}" for name, count in sorted(site.cards.items()))
 
 
 def material_card(design: multilayer_pb2.DesignMultilayerResponse) -> Columns:
@@ -103,22 +134,15 @@ def material_card(design: multilayer_pb2.DesignMultilayerResponse) -> Columns:
 
 
 def _site_card(page: Page, design: multilayer_pb2.DesignMultilayerResponse) -> Columns:
-    rows = (
-        (
-            site.node,
-            site.design,
-            ", ".join(f"{count} of {name}" for name, count in sorted(site.cards.items())),
-        )
-        for site in design.sites
-    )
+    rows = ((site.node, site.design, _cards_of(site)) for site in design.sites)
     picks = ({"node": page.graph.node_index[site.node]} for site in design.sites)
     return card("Sites", "", ("Site", "Chassis", "Cards"), rows, picks)
 
 
-def _fibre_card(page: Page, design: multilayer_pb2.DesignMultilayerResponse) -> Columns:
-    failures = page.data["failures"]
-    cut = {name: failure for failure, name in enumerate(failures["id"])}
+def _fibre_card(fibres: Graph, design: multilayer_pb2.DesignMultilayerResponse) -> Columns:
     fullest = sorted(design.fibres, key=lambda fibre: -fibre.logical_links)
     rows = ((x.link, x.logical_links, x.limit if x.HasField("limit") else None) for x in fullest)
-    picks = ({"failure": cut.get(f"fibre:{fibre.link}")} for fibre in fullest)
-    return card("Fibres", "Pick one to cut it.", ("Fibre", "Logical links", "Limit"), rows, picks)
+    picks = ({"fibre": fibres.link_index[fibre.link]} for fibre in fullest)
+    return card(
+        "Fibres", "Pick one to see its links, or to cut it.", ("Fibre", "Logical links", "Limit"), rows, picks
+    )

@@ -18,6 +18,7 @@ _SCRIPTS = (
     "model",
     "paths",
     "ecmp",
+    "effects",
     "names",
     "map",
     "lists",
@@ -28,8 +29,9 @@ _SCRIPTS = (
 )
 
 
-def render_report(plan: PlanResponse) -> str:
-    return render_page(plan_data(plan))
+def render_report(plan: PlanResponse, previous: PlanResponse | None = None) -> str:
+    """The page of a plan. With the plan before it, the changeover shows old paths and what is down."""
+    return render_page(plan_data(plan, previous))
 
 
 def render_page(columns: Columns) -> str:

@@ -3,26 +3,35 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from pathloom.cli.output import counted
-from pathloom.cli.report.columns import RISK_WORDS, Columns, Flow, Page, card, list_text, word_of
+from pathloom.cli.report.columns import RISK_WORDS, Columns, Flow, Page, card, list_text
 from pathloom.cli.report.design_pages import hose_card, material_card
+from pathloom.cli.summaries.cautions import Cautions
+from pathloom.cli.summaries.changeover import Changeover
 from pathloom.cli.summaries.coordinator import opening_lines
 from pathloom.network.failures import describe_risk
+from pathloom.network.igp import costed_out, igp_of
 from pathloom.network.to_trees import TreeCodec
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import outcome_pb2
 
 
-def plan_data(plan: pb.PlanResponse) -> Columns:
+def plan_data(plan: pb.PlanResponse, previous: pb.PlanResponse | None = None) -> Columns:
     page = Page("plan", plan.network, plan.outcome, opening_lines(plan))
     page.set_loads(plan.loads)
     page.set_demands(plan.demands, plan.left_out)
     page.set_detours(plan.hose.detours)
     page.set_analyses(plan.analysis, plan.igp_baseline)
     _add_flows(page, plan)
-    _add_shortcomings(page, plan)
+    cautions = Cautions(plan)
+    _add_shortcomings(page, plan, cautions)
     kinds = [RISK_WORDS.get(kind, "link") for kind in plan.protected_against] or ["link"]
-    page.data |= {"protectedAgainst": kinds, "cards": list(_cards(page, plan))}
+    page.data |= {"protectedAgainst": kinds, "cards": list(_cards(page, plan, cautions))}
+    if plan.HasField("changes"):
+        changeover = Changeover(plan, previous)
+        page.data["opening"][1:1] = changeover.lines()
+        page.data["cards"].insert(0, _changeover_card(page, changeover))
+    if plan.igp_baseline.HasField("intact"):
+        page.set_igp(costed_out(igp_of(page.graph), page.graph))
     if plan.totals.HasField("worst_stretch"):
         mean = f"mean {plan.totals.mean_stretch:.2f}; 1 is the shortest possible"
         page.data["figures"].append(["Worst stretch", f"{plan.totals.worst_stretch:.2f} times", mean])
@@ -66,7 +75,7 @@ def _add_flows(page: Page, plan: pb.PlanResponse) -> None:
     page.set_flows(flows, [first for first, _ in own], [count for _, count in own], lists)
 
 
-def _add_shortcomings(page: Page, plan: pb.PlanResponse) -> None:
+def _add_shortcomings(page: Page, plan: pb.PlanResponse, cautions: Cautions) -> None:
     demands = page.data["demands"]
     stretch: list[float | None] = [None] * len(plan.demands)
     for route in plan.routes:
@@ -75,22 +84,21 @@ def _add_shortcomings(page: Page, plan: pb.PlanResponse) -> None:
             stretch[demand] = round(route.stretch, 2)
         if route.degraded:
             demands["degraded"].append(demand)
-            faults.append("Degraded: it flows without the protection that it asks for.")
+            faults.append(f"Degraded: it flows without full protection, as {cautions.degraded(route)}.")
         if route.shared_risks:
             faults.append(f"Does not survive {', '.join(map(describe_risk, route.shared_risks))}.")
         if route.off_policy:
-            faults.append("Off its pin, group or co-routing, until there is room.")
+            faults.append("Off its pin, group or co-routing, to keep flowing.")
         if faults:
             demands["faults"][demand] = " ".join(faults)
     demands["stretch"] = stretch if any(stretch) else None
 
 
-def _cards(page: Page, plan: pb.PlanResponse) -> Iterator[Columns]:
-    if plan.HasField("changes"):
-        yield _changeover_card(page, plan.changes)
+def _cards(page: Page, plan: pb.PlanResponse, cautions: Cautions) -> Iterator[Columns]:
     if plan.maintenance:
-        rows = ((describe_risk(item.element), _still_on(item)) for item in plan.maintenance)
-        yield card("Maintenance", "Once this plan is installed.", ("Draining", "Safe to switch off?"), rows)
+        rows = ((describe_risk(item.element), cautions.maintenance(item)) for item in plan.maintenance)
+        elements = (page.pick(item.element) for item in plan.maintenance)
+        yield card("Maintenance", "", ("Draining", "Safe to switch off?"), rows, elements)
     if faults := page.data["demands"]["faults"]:
         rows = ((plan.demands[demand].id, text) for demand, text in faults.items())
         picks = ({"demand": demand} for demand in faults)
@@ -105,28 +113,13 @@ def _cards(page: Page, plan: pb.PlanResponse) -> Iterator[Columns]:
         yield card("How it was made", note, ("Stage", "Its answer", "Seconds"), stages)
 
 
-def _changeover_card(page: Page, changes: pb.PlanChanges) -> Columns:
-    def subject(move: pb.Move) -> str:
-        trees = f"tree traffic from {move.source} to {move.destination}, class {move.traffic_class}"
-        return "the hose design" if move.hose else move.demand or trees
-
-    hits = set(map(subject, changes.hits))
-    moves = [(number, move) for number, step in enumerate(changes.steps, 1) for move in step.moves]
-    rows = (
-        (number, subject(move), word_of(pb.MoveKind, move.kind) + ", interrupted" * (subject(move) in hits))
-        for number, move in moves
+def _changeover_card(page: Page, changeover: Changeover) -> Columns:
+    picks = ({"demand": page.demand_index.get(move.demand)} for _, move in changeover.moves)
+    note = f"Finish each step before the next. {changeover.interruptions()}"
+    title = "Changeover from the previous plan"
+    return card(
+        title, note if changeover.moves else "Nothing changes.", changeover.header, changeover.rows(), picks
     )
-    picks = ({"demand": page.demand_index.get(move.demand)} for _, move in moves)
-    interrupted = f"{counted(len(hits), 'flow')} must be interrupted" if hits else "No traffic is interrupted"
-    note = f"Finish each step before the next. {interrupted}." if moves else "Nothing changes."
-    return card("Changeover from the previous plan", note, ("Step", "Traffic", "Move"), rows, picks)
-
-
-def _still_on(item: pb.Maintenance) -> str:
-    counts = {"working path": len(item.working), "backup": len(item.backups), "demand end": len(item.ending)}
-    parts = [counted(count, noun) for noun, count in counts.items() if count]
-    parts += ["hose traffic"] * item.hose + [f"{item.load:,.6g} Mb/s of other load"] * (item.load > 0)
-    return "Yes" if item.safe else f"No: it still has {', '.join(parts)}"
 
 
 def _verdict(outcome: outcome_pb2.Outcome) -> str:

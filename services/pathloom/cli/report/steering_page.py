@@ -1,7 +1,8 @@
 """The data of a steering's page. Its script follows the IGP between the segments."""
 
-from pathloom.cli.report.columns import Columns, Page, card, list_text, short, word_of
+from pathloom.cli.report.columns import Columns, Page, card, list_text, word_of
 from pathloom.cli.summaries.segments import opening_lines
+from pathloom.network.igp import igp_of
 from pathloom.v1 import segments_pb2 as pb
 
 
@@ -14,10 +15,8 @@ def steering_data(_: pb.SteerTrafficRequest, steering: pb.SteerTrafficResponse) 
     page.set_analyses(steering.analysis, steering.igp_baseline)
     demand_of = page.demand_index
     page.data["demands"]["faults"] = {demand_of[entry.demand]: entry.explanation for entry in steering.unmet}
+    page.set_igp(igp_of(graph))
     page.data["steering"] = {
-        "arcs": {name: getattr(graph.arcs, name).tolist() for name in ("tail", "head", "pool")}
-        | {"metric": graph.igp_metric.tolist()},
-        "otherLoad": short(graph.load),
         # A node by its position, and a link by the complement of its own.
         "segments": {
             demand_of[policy.demand]: [

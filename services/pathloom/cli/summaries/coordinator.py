@@ -1,9 +1,11 @@
 """A plan on one screen: what is carried and how safely first, and then what needs attention."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 from pathloom.cli.output import amount, counted, say, show_left_out, show_loads, table
+from pathloom.cli.summaries.cautions import Cautions, some_of
+from pathloom.cli.summaries.changeover import Changeover, show_moves
 from pathloom.network.failures import describe_risk
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import network_pb2, outcome_pb2, placement_pb2, restoration_pb2
@@ -13,7 +15,6 @@ _KINDS = {
     network_pb2.RISK_KIND_NODE: "router",
     network_pb2.RISK_KIND_SRLG: "SRLG",
 }
-_MOST_NAMES = 3
 _MOST_ROWS = 3
 # What the objective of a plan that one service solved whole measures, with its format.
 _PLACEMENT_RESULTS = {
@@ -40,16 +41,18 @@ def opening_lines(plan: pb.PlanResponse) -> list[str]:
     return [*_carried(plan), *_result(plan), *_protection(plan), *_advice(plan)]
 
 
-def summarise(_: pb.PlanRequest, plan: pb.PlanResponse) -> None:
+def summarise(request: pb.PlanRequest, plan: pb.PlanResponse) -> None:
     for line in (*opening_lines(plan), *_paths(plan)):
         say(line)
     show_loads(plan.loads, most=_MOST_ROWS)
     if plan.analysis.failures:
         _show_failures(plan)
     show_left_out(plan.left_out, most=_MOST_ROWS)
-    table(("Draining", "Switch off?"), ((describe_risk(x.element), _verdict(x)) for x in plan.maintenance))
+    if plan.maintenance:
+        verdict = Cautions(plan).maintenance
+        table(("Draining", "Switch off?"), ((describe_risk(x.element), verdict(x)) for x in plan.maintenance))
     if plan.HasField("changes"):
-        _show_changes(plan.changes)
+        _show_changes(plan.changes, Changeover(plan, request.previous))
 
 
 def _carried(plan: pb.PlanResponse) -> Iterator[str]:
@@ -107,9 +110,9 @@ def _protection(plan: pb.PlanResponse) -> Iterator[str]:
         "." if routers else ", but not of a router (--failures node)."
     )
     if exposed := [route.demand for route in protected if route.shared_risks and not route.degraded]:
-        yield f"Exposed, since no two paths avoid every failure: {_some(exposed)}."
-    if degraded := [route.demand for route in protected if route.degraded]:
-        yield f"Degraded, so flowing without full protection until there is a way: {_some(degraded)}."
+        yield f"Exposed, since no two paths avoid every failure: {some_of(exposed)}."
+    if any(route.degraded for route in protected):
+        yield from Cautions(plan).degraded_lines()
 
 
 def _paths(plan: pb.PlanResponse) -> Iterator[str]:
@@ -119,7 +122,7 @@ def _paths(plan: pb.PlanResponse) -> Iterator[str]:
         mean, worst = f"{totals.mean_stretch:.2f}", f"{totals.worst_stretch:.2f}"
         yield f"Stretch: paths are {mean} times as long as needed on average, and {worst} at worst{lifted}."
     if astray := [route.demand for route in plan.routes if route.off_policy]:
-        yield f"Off their pin, group or pair, to keep flowing: {_some(astray)}."
+        yield f"Off their pin, group or pair, to keep flowing: {some_of(astray)}."
     if (labels := plan.label_counts).transit_entries:
         most = f"at most {labels.most_per_router:,} per router ({labels.busiest_router})"
         yield f"Labels: {most}, against {labels.most_without_merging:,} without merging."
@@ -135,42 +138,39 @@ def _advice(plan: pb.PlanResponse) -> Iterator[str]:
         yield "Time ran out before the best was proved; a longer --time-limit may improve it."
 
 
-def _verdict(review: pb.Maintenance) -> str:
-    if review.safe:
-        return "safe, once this plan is installed"
-    reasons = {
-        f"traffic of {_some(review.working)}": review.working,
-        f"backups of {_some(review.backups)}": review.backups,
-        f"an end of {_some(review.ending)}": review.ending,
-        "the hose design": review.hose,
-        f"{amount(review.load)} Mb/s of other load": review.load,
-    }
-    return f"NOT SAFE: it still has {'; '.join(reason for reason, applies in reasons.items() if applies)}"
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
-
-
 def _show_failures(plan: pb.PlanResponse) -> None:
-    """The IGP reroutes everything and overloads where a plan drops, so neither column speaks alone."""
-    both = plan.analysis, plan.igp_baseline
-    rows = [("none", *(cell for analysis in both for cell in _worst([analysis.intact])), "")]
-    for kind, name in _KINDS.items():
-        ours, igp = ([e for e in analysis.failures if e.failure.kind == kind] for analysis in both)
-        if ours:
-            worst = max(ours, key=lambda effect: (_avoidable(effect), effect.peak_utilisation))
-            rows.append((f"any {name}", *_worst(ours), *_worst(igp), describe_risk(worst.failure)))
-    table(("Failure", "Peak load", "Mb/s lost", "IGP: peak", "Mb/s lost", "Worst for the plan"), rows)
-    if missed := max(analysis.not_analysed for analysis in both):
+    """The IGP reroutes everything and overloads where a plan drops, so a row has both, for one failure."""
+    both = {"plan": plan.analysis, "IGP": plan.igp_baseline}
+    rows = [("none", *(cell for analysis in both.values() for cell in _cells(analysis.intact)), "")]
+    for kind in _KINDS:
+        worst_for = defaultdict(list)
+        for whose, analysis in both.items():
+            effects = {
+                at: effect for at, effect in enumerate(analysis.failures) if effect.failure.kind == kind
+            }
+            for at in _worst(effects):
+                worst_for[at].append(whose)
+        for at, whom in worst_for.items():
+            own, igp = (x.failures[at] if at < len(x.failures) else None for x in both.values())
+            risk = (own or plan.igp_baseline.failures[at]).failure
+            rows.append((describe_risk(risk), *_cells(own), *_cells(igp), " and ".join(whom)))
+    table(("Failure", "Peak load", "Mb/s lost", "IGP: peak", "Mb/s lost", "Worst for"), rows, most=None)
+    if missed := max(analysis.not_analysed for analysis in both.values()):
         say(f"{counted(missed, 'failure')} not analysed; a longer --time-limit would cover more.")
 
 
-def _worst(effects: Sequence[pb.FailureEffect]) -> tuple[str, str]:
+def _worst(effects: dict[int, pb.FailureEffect]) -> list[int]:
+    """The failure that loses most, and the one with the highest peak if that overloads a link."""
     if not effects:
-        return "-", "-"
-    return f"{max(e.peak_utilisation for e in effects):.1%}", amount(max(map(_avoidable, effects)))
+        return []
+    costliest = max(effects, key=lambda at: (_avoidable(effects[at]), effects[at].peak_utilisation))
+    fullest = max(effects, key=lambda at: effects[at].peak_utilisation)
+    is_worse = effects[fullest].peak_utilisation > max(effects[costliest].peak_utilisation, 1 + 1e-6)
+    return [costliest, fullest] if is_worse else [costliest]
+
+
+def _cells(effect: pb.FailureEffect | None) -> tuple[str, str]:
+    return ("-", "-") if effect is None else (f"{effect.peak_utilisation:.1%}", amount(_avoidable(effect)))
 
 
 def _avoidable(effect: pb.FailureEffect) -> float:
@@ -178,7 +178,7 @@ def _avoidable(effect: pb.FailureEffect) -> float:
     return transit if transit > 1e-9 * effect.lost else 0.0
 
 
-def _show_changes(changes: pb.PlanChanges) -> None:
+def _show_changes(changes: pb.PlanChanges, changeover: Changeover) -> None:
     kinds = Counter(move.kind for step in changes.steps for move in step.moves)
     words = (
         f"{n:,} {pb.MoveKind.Name(k).removeprefix('MOVE_KIND_').lower().replace('_', '-')}"
@@ -190,6 +190,9 @@ def _show_changes(changes: pb.PlanChanges) -> None:
         if kinds
         else "Nothing changes."
     )
+    for line in changeover.lines():
+        say(line)
+    show_moves(changeover, _MOST_ROWS)
     names = (
         ("hose design" if m.hose else m.demand or f"trees {m.source} > {m.destination}",)
         for m in changes.hits

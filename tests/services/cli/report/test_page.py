@@ -4,24 +4,20 @@ import re
 import pytest
 from google.protobuf import json_format
 
-from benchmarks.browser import chromium
 from pathloom.cli.report.page import render_report
-from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import network_pb2 as net
-from pathloom.v1.segments_pb2 import SteerTrafficRequest
-from tests.tools import ROOT, require, run_pathloom
+from tests.services.cli.report.support import EFFECTS, EVERY_VIEW, click_link, pick
+from tests.tools import run_pathloom
 
 SCRIPT = "</script><script>window.hacked=1</script>"
 IMAGE = '<img src=x onerror="window.hacked=1">'
 ODD = "<!-- $data &amp; \u2028 Zürich"
-EFFECTS = """range(failures.id.length).map(routing.underFailure)
-    .map((effect) => [effect.lost, peakOf(effect.loads), [...effect.loads]])"""
-EVERY_VIEW = """Object.entries(PICKS).flatMap(([kind, all]) => all.id.map((_, at) => ({[kind]: at})))
-    .concat(Object.keys(VIEWS).map((view) => ({view})), Object.keys(LISTS).map((tab) => ({tab})))
-    .map((change) => (update(change), document.querySelector("main").innerHTML))
-    .filter((drawn) => /NaN|undefined|null|false</.test(drawn))"""
 RING = ["a", SCRIPT, "c", IMAGE, "e", ODD]
+
+
+def share_in(text):
+    return float(re.search(r"([\d.]+)%", text)[1]) / 100
 
 
 def request():
@@ -62,35 +58,6 @@ def planned(tmp_path_factory):
     done = run_pathloom("plan", "-", "--json", "--report", path, input=json_format.MessageToJson(request()))
     assert done.returncode == 3, done.stderr
     return json_format.Parse(done.stdout, pb.PlanResponse()), path
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium(require("chromium")) as running:
-        yield running
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a file. No page may log an error or ask for anything but itself."""
-    page = browser.new_page(viewport={"width": 1360, "height": 850})
-    trouble = []
-    page.on("pageerror", trouble.append)
-    page.on("console", trouble.append)
-    page.on("request", lambda asked: asked.is_navigation_request() or trouble.append(asked.url))
-
-    def go(path, picks=""):
-        page.goto(path.as_uri() + picks)
-        return page
-
-    yield go
-    page.close()
-    assert not trouble
-
-
-def pick(page, tab, text):
-    page.locator("#tabs").get_by_text(tab).click()
-    page.locator("#list").get_by_text(text, exact=True).first.click()
 
 
 def test_the_pages_loads_agree_with_the_plans_analysis(planned, visit):
@@ -218,13 +185,6 @@ def test_zoom_outlasts_a_pick(planned, visit):
     assert node.get_attribute("transform") == zoomed != whole
 
 
-def written(tmp_path, *words):
-    """The answer as JSON, and its page."""
-    done = run_pathloom(*words, "--json", "--report", tmp_path / "page.html")
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout), tmp_path / "page.html"
-
-
 def test_long_names_and_paths_are_whole_on_a_phone(planned, visit):
     page = visit(planned[1])
     page.set_viewport_size({"width": 360, "height": 740})
@@ -243,69 +203,122 @@ def test_loss_stands_beside_load_and_protection_has_its_scope(planned, visit):
         for x in (plan.analysis, plan.igp_baseline)
     )
     text = page.locator(".figure", has_text="Worst link failure").inner_text()
-    assert [float(x) for x in re.findall(r"([\d.]+) Mb/s lost", text)] == pytest.approx([own, igp], rel=0.01)
-    assert text.count("peak") == 2
+    losses = [
+        re.search(rf"^{start}([\d.]+) Mb/s lost", text, re.MULTILINE)[1] for start in ("", "plain IGP.*: ")
+    ]
+    assert [float(x) for x in losses] == pytest.approx([own, igp], rel=0.01)
     assert "2 with a backup for link or SRLG failures only" in page.locator("#figures").inner_text()
 
 
-def test_a_replan_shows_its_steps_degraded_demands_maintenance_and_segments(visit, tmp_path):
-    network = sketch_network("A-B B-C A-C C-D A-D", capacity=10)
-    asked = pb.PlanRequest(
-        network=network, forwarding_plane=pb.FORWARDING_PLANE_SEGMENT_ROUTING, invent_sids=True
-    )
-    asked.demands.extend(sketch_demands("A-B:1 A-D:1", protection=net.PROTECTION_SHARED))
-    (tmp_path / "asked.json").write_text(json_format.MessageToJson(asked))
-    (tmp_path / "first.json").write_text(json.dumps(written(tmp_path, "plan", tmp_path / "asked.json")[0]))
-    events = "--previous", tmp_path / "first.json", "--down", "AB", "--drain", "BC"
-    plan, path = written(tmp_path, "plan", tmp_path / "asked.json", *events)
-    page = visit(path, "#demand=0")
-    details = page.locator("#details").inner_text()
-    assert "Degraded" in details and "stretch" in details
-    assert " / ".join(map(str, plan["routes"][0]["segments"]["labels"])) in details
-    assert (
-        "No: it still has 1 working path" in page.locator(".card", has_text="Safe to switch off").inner_text()
-    )
-    moves = sum(len(step["moves"]) for step in plan["changes"]["steps"])
-    assert page.locator(".card", has_text="Changeover").locator("tbody tr").count() == moves > 0
-
-
-def test_a_hose_design_shows_the_detours_of_a_failed_link(visit, tmp_path):
-    design, path = written(tmp_path, "hose", ROOT / "examples/hose.json")
-    page, link = visit(path), design["detours"][0]["link"]
-    pick(page, "Failures", f"link {link}")
-    shown = [line.locator("bdi").all_text_contents() for line in page.locator("#details .route").all()]
-    assert shown == [
-        way["path"]["nodes"] for x in design["detours"] if x["link"] == link for way in x["paths"]
-    ]
-    assert page.evaluate("peakOf(effect.loads)") <= 1 + 1e-6
-
-
-def test_a_multilayer_design_shows_what_a_fibre_cut_takes(visit, tmp_path):
-    design, path = written(tmp_path, "multilayer", ROOT / "examples/multilayer.json")
-    page, fibre = visit(path), design["fibres"][0]["link"]
-    page.locator(".card", has_text="Pick one to cut it").get_by_text(fibre, exact=True).click()
-    cut = {link["id"] for link in design["logicalLinks"] if fibre in link["physicalLinks"]}
-    lost = sum(
-        way["bandwidth"] for x in design["routes"] for way in x["paths"] if cut & set(way["path"]["links"])
-    )
-    assert page.evaluate("effect.lost") == lost > 0
-    assert page.locator("#routes .cross").count() == len(cut)
-
-
-def test_a_steerings_page_reconverges_as_its_analysis_does(visit, tmp_path):
-    network = sketch_network("A-B B-D A-C C-D A-E E-F F-D B-C B-C D-G", capacity=10)
-    network.links[8].igp_metric, network.links[4].reverse_metric = 3, 2
-    asked = SteerTrafficRequest(
-        network=network, demands=sketch_demands("A-D:9 B-D:6 C-D:6 B-C:9 B-C:8 G-A:2 D-E:3")
-    )
-    (tmp_path / "asked.json").write_text(json_format.MessageToJson(asked))
-    answer, path = written(tmp_path, "steer", tmp_path / "asked.json")
+def test_each_figure_on_a_worst_failure_card_is_of_the_failure_that_it_names(planned, visit):
+    plan, path = planned
     page = visit(path)
-    assert len(answer["policies"]) > 1 and page.locator("#curve polyline").count() == 1
-    for (lost, peak, _), effect in zip(page.evaluate(EFFECTS), answer["analysis"]["failures"], strict=True):
-        assert (lost, peak) == pytest.approx((effect.get("lost", 0), effect.get("peakUtilisation", 0))), (
-            effect
-        )
-    pick(page, "Demands", answer["policies"][0]["demand"])
-    assert "Steered" in page.locator("#details").inner_text()
-    assert page.evaluate(EVERY_VIEW) == []
+    for kind, word in ((net.RISK_KIND_LINK, "link"), (net.RISK_KIND_NODE, "node")):
+        lines = page.locator(".figure", has_text=f"Worst {word} failure").locator("p:has(.jump)").all()
+        assert len(lines) >= 2
+        for line in lines:
+            text, name = line.text_content(), line.locator(".jump").text_content()
+            analysis = plan.igp_baseline if "IGP" in text else plan.analysis
+            (effect,) = (x for x in analysis.failures if (x.failure.kind, x.failure.id) == (kind, name))
+            assert share_in(text) == pytest.approx(effect.peak_utilisation, abs=1e-3, rel=1e-3)
+
+
+def test_a_link_under_a_failure_lists_what_then_crosses_it(planned, visit):
+    plan, path = planned
+    route, ids = plan.routes[0], [link.id for link in plan.network.links]
+    spare = next(link for link in route.backup.links if link not in route.path.links)
+    names = visit(path, f"#link={ids.index(spare)}").locator("#list td:first-child span")
+    assert route.demand not in names.all_text_contents()
+    page = visit(path, f"#link={ids.index(spare)}&failure={ids.index(route.path.links[0])}")
+    page.get_by_text(f"on link {spare} without link").wait_for()
+    on_spare = {
+        x.demand for x in plan.routes if spare in x.path.links and route.path.links[0] not in x.path.links
+    }
+    assert {route.demand, *on_spare} <= set(names.all_text_contents())
+
+
+def test_a_leftover_search_does_not_change_what_a_link_is_said_to_carry(planned, visit):
+    page = visit(planned[1])
+    page.locator("#search").fill("voice")
+    click_link(page, 11)
+    assert (
+        page.locator("#list > p")
+        .first.inner_text()
+        .startswith("1 demand on link bridge; the search leaves 0")
+    )
+    page.get_by_text("Clear it").click()
+    assert page.locator("#list td:first-child span").all_inner_texts() == ["plain"]
+
+
+def test_the_igps_view_shows_its_own_loads_and_outlasts_a_reload(planned, visit):
+    plan, path = planned
+    ids = [link.id for link in plan.network.links]
+    pairs = zip(plan.igp_baseline.worst_loads, plan.loads, strict=True)
+    link = max(pairs, key=lambda pair: pair[0].intact - pair[1].working)[0].pool.link
+    page = visit(path, f"#link={ids.index(link)}")
+    page.get_by_role("button", name="Plain IGP").click()
+    assert "on the plain IGP" in page.locator("#list > p").first.inner_text()
+    page.locator("#tabs").get_by_text("Links").click()
+    page.reload()
+    assert page.locator("#views [aria-pressed=true]").inner_text() == "Plain IGP"
+    for part in ("#details", "#list"):
+        assert page.locator(f"{part} th").nth(1).inner_text() == "IGP load"
+    shown = [float(text) for text in page.locator("#details td:nth-child(2)").all_inner_texts()]
+    assert shown == pytest.approx(
+        [x.intact for x in plan.igp_baseline.worst_loads if x.pool.link == link], rel=0.01
+    )
+    assert share_in(page.locator("#list td").nth(1).inner_text()) == plan.igp_baseline.intact.peak_utilisation
+    assert page.evaluate("failures.id.every((_, failure) => effectOf(PLAIN_IGP, failure).isKnown)")
+
+
+def test_sums_that_disagree_with_the_answer_are_not_drawn(planned, visit, tmp_path):
+    plan = pb.PlanResponse()
+    plan.CopyFrom(planned[0])
+    plan.analysis.failures[0].peak_utilisation = 1.2
+    (tmp_path / "other.html").write_text(render_report(plan))
+    page = visit(tmp_path / "other.html", "#failure=0&link=1&tab=links")
+    assert page.locator("#details td").nth(1).inner_text() == "120.0%"
+    assert page.locator("#links [class^=use]").count() == 0 < page.locator("#links .unknown").count()
+    assert "NaN" not in page.locator("main").inner_html()
+
+
+def test_failing_a_link_from_the_map_keeps_the_picked_demand(planned, visit):
+    page = visit(planned[1])
+    pick(page, "Demands", "plain")
+    click_link(page, 11)
+    page.get_by_text("Fail this link").click()
+    assert page.locator("#details h2").all_inner_texts() == [
+        "Failure of link bridge",
+        "Demand plain",
+        "Link bridge",
+    ]
+    assert "Working (broken)" in page.locator("#details").inner_text()
+
+
+def test_the_keyboard_keeps_its_place(planned, visit):
+    page = visit(planned[1])
+    page.locator("#list th button").first.focus()
+    for order in ("ascending", "descending"):
+        page.keyboard.press("Enter")
+        assert page.locator(f"#list th[aria-sort={order}] button:focus").inner_text() == "Demand"
+    page.locator("#list tbody tr", has_text="voice").focus()
+    page.keyboard.press("Enter")
+    assert "voice" in page.locator("#list tr:focus").inner_text()
+
+
+def test_on_a_phone_a_pick_shows_its_result_and_a_zoomed_map_can_be_dragged(planned, browser):
+    page = browser.new_page(viewport={"width": 360, "height": 740}, has_touch=True, is_mobile=True)
+    page.goto(planned[1].as_uri())
+    page.locator("#list tbody tr").last.tap()
+    for part in ("#map", "#details h2"):
+        box = page.locator(part).bounding_box()
+        assert 0 <= box["y"] <= 740 - box["height"]
+    page.get_by_label("Zoom in").tap()
+    before = page.evaluate("[...networkMap.shift, scrollY]")
+    touch = page.context.new_cdp_session(page)
+    for kind, y in (("touchStart", 300), ("touchMove", 260), ("touchMove", 220), ("touchMove", 200)):
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": 100, "y": y}]})
+    touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    page.wait_for_function("(y) => Math.abs(networkMap.shift[1] - y) < 1", arg=before[1] - 100)
+    assert page.evaluate("scrollY") == before[2]
+    page.close()

@@ -70,23 +70,49 @@ function showLabels(update) {
   );
 }
 
-function showCurve() {
-  const { curve } = steering;
-  const [most, highest] = [curve.at(-1)[0], greatest(curve.map(([, peak]) => peak)) || 1];
-  const at = ([policies, peak]) => [50 + (350 * policies) / most, 150 - (135 * peak) / highest];
-  const label = (point, down) =>
-    svg("text", { x: at(point)[0], y: at(point)[1] + down }, percent(point[1]));
+// `curve` has the peak for some numbers of policies, from none to all.
+function showCurve(curve) {
+  const most = curve.at(-1)[0];
+  const highest = greatest(curve.map(([, peak]) => peak)) || 1;
+  const step = roundStep(2 * highest);
+  const levels = range(Math.ceil(highest / step - 1e-9) + 1).map((level) => level * step);
+  const stride = Math.ceil(roundStep(most));
+  const at = ([policies, peak]) => [50 + (350 * policies) / most, 140 - (130 * peak) / levels.at(-1)];
+  const policies = (count) => (count === 1 ? "1 policy" : `${whole(count)} policies`);
+  const marker = svg("circle", { r: 4 });
+  const readOut = html("output");
+  const mark = (point, text = `With ${policies(point[0])}: ${percent(point[1])}.`) => {
+    marker.setAttribute("transform", `translate(${at(point)})`);
+    replace(readOut, text);
+  };
+  const seek = ({ target }) => {
+    if (target.value === "") return;
+    const point = curve.find(([, peak]) => 100 * peak <= +target.value + 1e-9);
+    if (point) mark(point, `${policies(point[0])} (${percent(point[1])}).`);
+    else mark(curve.at(-1), `not reached; ${policies(most)} leave ${percent(curve.at(-1)[1])}.`);
+  };
+  const follow = ({ clientX, currentTarget }) => {
+    const { x } = new DOMPoint(clientX, 0).matrixTransform(currentTarget.getScreenCTM().inverse());
+    wanted.value = "";
+    mark(curve.toSorted((a, b) => Math.abs(at(a)[0] - x) - Math.abs(at(b)[0] - x))[0]);
+  };
+  const wanted = html("input", { type: "number", min: 0, step: "any", value: 90, input: seek });
+  const gridLine = (level, y = at([0, level])[1]) => [
+    svg("line", { x1: 50, x2: 400, y1: y, y2: y }),
+    svg("text", { class: "level", x: 26, y: y + 4 }, `${amount(100 * level)}%`),
+  ];
   replace(
     addCard("curve", "Peak utilisation by number of policies"),
-    quiet("As the policies are installed, in their order."),
+    html("p", {}, html("label", {}, "To get down to ", wanted, " %: "), readOut),
     svg(
       "svg",
-      { class: "chart", viewBox: "0 0 420 172" },
-      svg("line", { x1: 50, x2: 400, y1: 150, y2: 150 }),
+      { class: "chart", viewBox: "0 0 420 172", pointermove: follow, pointerdown: follow },
+      levels.map((level) => gridLine(level)),
       svg("polyline", { points: curve.map(at).join(" ") }),
-      label(curve[0], -5),
-      label(curve.at(-1), -7),
-      [0, Math.round(most / 2), most].map((count) => svg("text", { x: at([count, 0])[0], y: 165 }, whole(count))),
+      marker,
+      range(Math.floor(most / stride) + 1).map((tick) => svg("text", { x: at([tick * stride, 0])[0], y: 155 }, whole(tick * stride))),
+      svg("text", { x: 225, y: 169 }, "Policies, installed in their order"),
     ),
   );
+  seek({ target: wanted });
 }

@@ -1,16 +1,18 @@
-// What the panel says of the picked failure, demand, link or node.
+// What the panel says of the picked failure, demand, link, node or fibre.
 
-const OWN_NAME = { plan: "This plan", steering: "Steered" }[answer.kind] ?? "This design";
 const PROTECTIONS = ["unprotected", "shared protection", "dedicated protection"];
 
-function routeText({ role, title, path, nodes: passed, bandwidth, remark, list, branches }) {
+const jumps = (items, kind, update) =>
+  items.map((item, at) => [at > 0 && ", ", jump(PICKS[kind].id[item], () => update({ [kind]: item }))]);
+
+function routeText({ role, way, title, path, nodes: passed, bandwidth, remark, list, branches }) {
   const delays = path.map((pool) => pools.delay[pool]);
   const facts = [rate(bandwidth), counted(path.length, branches ? "link" : "hop")];
   if (!branches && !delays.includes(null)) facts.push(`${amount(sum(delays))} ms`);
   return html(
     "p",
     { class: "route" },
-    swatch(role),
+    swatch(routeClass({ role, way })),
     html("b", {}, title ?? (role === "working" ? "Working" : "Backup")),
     remark && flagged(remark === "broken", ` (${remark})`),
     html("span", { class: "quiet" }, DOT + facts.join(DOT)),
@@ -21,8 +23,9 @@ function routeText({ role, title, path, nodes: passed, bandwidth, remark, list, 
 }
 
 function demandDetails(demand, effect) {
-  const entry = leftOutOf.get(demand);
-  const [fault, stretch] = [demands.faults[demand], demands.stretch?.[demand]];
+  const isOwn = effect.routing === OWN;
+  const entry = isOwn ? leftOutOf.get(demand) : undefined;
+  const [fault, stretch] = isOwn ? [demands.faults[demand], demands.stretch?.[demand]] : [];
   const facts = [(answer.kind === "hose" ? "at most " : "") + rate(demands.bandwidth[demand])];
   if (answer.kind === "plan") facts.push(`priority ${demands.priority[demand]}`, PROTECTIONS[demands.protection[demand]]);
   if (stretch) facts.push(`stretch ${stretch}`);
@@ -36,7 +39,7 @@ function demandDetails(demand, effect) {
         `${rate(leftOut.bandwidth[entry])} left out: ${leftOut.reasons[leftOut.reason[entry]][1]}`,
       ),
     fault && html("p", { class: "bad" }, fault),
-    routing.routesOf(demand, effect).map(routeText),
+    effect.routing.way.routesOf(demand, effect).map(routeText),
   ];
 }
 
@@ -44,9 +47,11 @@ function failureDetails(effect) {
   const { failure } = effect;
   const atEnds = analysis?.lostAtEnds[failure];
   const igpLost = igp?.lost[failure];
-  const rows = [["Peak utilisation", utilisationText(peakOf(effect.loads)), utilisationText(igp?.peak[failure])]];
-  if (answer.kind !== "hose") rows.push(["Lost, Mb/s", lossText(effect.lost), lossText(igpLost)]);
-  if (answer.kind === "plan") rows.push(["Moved to backups, Mb/s", amount(effect.moved), NONE]);
+  const own = effect.routing === OWN ? effect : effectOf(OWN, failure);
+  const peak = analysis?.peak[failure] ?? peakOf(own.loads);
+  const rows = [["Peak utilisation", utilisationText(peak), utilisationText(igp?.peak[failure])]];
+  if (answer.kind !== "hose") rows.push(["Lost, Mb/s", lossText(analysis?.lost[failure] ?? own.lost), lossText(igpLost)]);
+  if (answer.kind === "plan") rows.push(["Moved to backups, Mb/s", amount(own.moved), NONE]);
   const columns = ["", OWN_NAME, "Plain IGP"].slice(0, igp ? 3 : 2).map((title, at) => ({
     title,
     cell: (row) => row[at],
@@ -55,6 +60,7 @@ function failureDetails(effect) {
   return [
     html("h2", {}, `Failure of ${failureName(failure)}`),
     table(columns, rows),
+    !effect.isKnown && html("p", { class: "warning" }, "The answer does not give each link's load under this failure."),
     atEnds > 0 && quiet(`${rate(atEnds)} of the loss starts or ends at the node, and nothing could save it.`),
     answer.kind === "hose" && effect.fate.includes(LOST) && html("p", { class: "bad" }, "No detour covers this: traffic is lost."),
     detoursInUse(effect).map(routeText),
@@ -63,24 +69,26 @@ function failureDetails(effect) {
 
 function linkDetails(link, effect, update) {
   const own = poolsOfLink[link];
+  const { routing } = effect;
   const megabits = (title, values) => ({ title, kind: "number", cell: (pool) => amount(values[pool]) });
   const columns = [
     { title: "Mb/s", cell: poolName },
-    megabits("Load", effect.loads),
-    megabits("Spare", pools.spare),
+    megabits(loadTitle(effect), effect.loads),
+    { title: "Full", kind: "number", cell: (pool) => utilisationText(utilisation(effect.loads, pool)) },
+    ...(routing === OWN && "reserved" in VIEWS ? [megabits("Spare", pools.spare)] : []),
     megabits("Capacity", pools.capacity),
   ];
-  const worst = (pool, failure = analysis?.worstFailure[pool]) =>
+  const worst = (pool, failure = routing.analysis?.worstFailure[pool]) =>
     failure >= 0 &&
     quiet(
-      `${poolName(pool)} reaches ${percent(utilisation(analysis.worst, pool))} without `,
+      `${poolName(pool)} reaches ${percent(utilisation(routing.analysis.worst, pool))}${onIgp(effect)} without `,
       jump(failureName(failure), () => update({ failure, link })),
     );
   return [
     html("h2", {}, `Link ${links.id[link]}`),
     own.length ? table(columns, own) : quiet("Out of service."),
     links.draining.includes(link) && quiet("Draining."),
-    fibres && quiet(`Over the fibres ${fibres.under[link].map((fibre) => fibres.id[fibre]).join(", ")}`),
+    fibres && quiet("Over the fibres ", jumps(fibres.under[link], "fibre", update)),
     own.map((pool) => worst(pool)),
     own.length > 0 &&
       effect.failure !== link &&
@@ -96,19 +104,31 @@ function nodeDetails(node, effect, update) {
   const failure = failureOfNode(node);
   const total = (ends) => rate(sum(demands.bandwidth.filter((_, demand) => ends[demand] === node)));
   return [
-    html("h2", {}, `Node ${nodes.id[node]}`),
+    html("h2", {}, `${fibres ? "Site" : "Node"} ${nodes.id[node]}`),
     quiet(
-      counted(failures.links[failure].length, "link"),
+      counted(linksAt[node].length, "link"),
       answer.kind !== "hose" && `${DOT}asks to send ${total(demands.source)} and receive ${total(demands.target)}`,
     ),
+    nodes.equipment?.[node] && quiet(nodes.equipment[node]),
     nodes.draining.includes(node) && quiet("Draining."),
     labels && quiet(`${counted(labels.transit[node], "label")}${DOT}ingress entries: ${whole(labels.ingress[node])}`),
     effect.failure !== failure &&
       html(
         "p",
         {},
-        jump("Fail this node", () => update({ failure })),
+        jump(`Fail this ${failures.kind[failure]}`, () => update({ failure })),
       ),
+  ];
+}
+
+function fibreDetails(fibre, effect, update) {
+  const failure = failureOfFibre(fibre);
+  const over = failures.links[failure];
+  return [
+    html("h2", {}, `Fibre ${fibres.id[fibre]}`),
+    quiet(`${nodes.id[fibres.source[fibre]]} \u2194 ${nodes.id[fibres.target[fibre]]}`),
+    over.length ? quiet("Under the links ", jumps(over, "link", update)) : quiet("No link uses it."),
+    effect.failure !== failure && html("p", {}, jump("Cut this fibre", () => update({ failure }))),
   ];
 }
 
@@ -118,11 +138,12 @@ function showDetails(state, effect, update) {
     state.demand !== null && demandDetails(state.demand, effect),
     state.link !== null && linkDetails(state.link, effect, update),
     state.node !== null && nodeDetails(state.node, effect, update),
+    state.fibre !== null && fibreDetails(state.fibre, effect, update),
   ].filter(Boolean);
   const advice = quiet(
     "Pick a demand to see its paths, or a failure to see the loads. Links and nodes can be picked on the map.",
   );
-  replace(
+  redraw(
     byId("details"),
     (parts.length ? parts : [advice]).map((part) => html("div", {}, part)),
   );

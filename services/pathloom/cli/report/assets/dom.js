@@ -17,24 +17,33 @@ function replace(element, ...children) {
   return element;
 }
 
+// As `replace`, but the keyboard stays on the control with the same `data-key`, or else near it.
+function redraw(element, ...children) {
+  const focused = element.contains(document.activeElement) && document.activeElement;
+  replace(element, children);
+  if (!focused) return;
+  const controls = [...element.querySelectorAll("[data-key]")];
+  const successor = controls.find((control) => control.dataset.key === focused.dataset.key);
+  if (!successor) element.tabIndex = -1;
+  (successor ?? element).focus({ preventScroll: true });
+}
+
 const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
 
 const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS(byId("map").namespaceURI, tag), attributes, children);
 
-const jump = (text, click) => html("button", { class: "jump", click }, text);
+const jump = (text, click) => html("button", { class: "jump", "data-key": text, click }, text);
 const quiet = (...text) => html("p", { class: "quiet" }, text);
 const swatch = (kind) => html("span", { class: `swatch ${kind}` });
 const flagged = (isBad, text) => (isBad ? html("span", { class: "bad" }, text) : text);
 
 // `options` maps each key to its label.
 function showChoices(element, options, current, choose) {
-  const hadFocus = element.contains(document.activeElement);
   const buttons = Object.entries(options).map(([key, label]) =>
-    html("button", { "aria-pressed": key === current, click: () => choose(key) }, label),
+    html("button", { "aria-pressed": key === current, "data-key": key, click: () => choose(key) }, label),
   );
-  replace(element, buttons);
-  if (hadFocus) element.querySelector("[aria-pressed=true]")?.focus();
+  redraw(element, buttons);
 }
 
 // A column has a `title`, a `cell(item)`, and perhaps a `kind` for its style and a `sorted` direction.
@@ -44,6 +53,7 @@ function table(columns, items, { pick, current } = {}) {
   const cell = (column, item) => html("td", { class: column.kind ?? null }, column.cell(item));
   const picking = (item) => ({
     tabindex: 0,
+    "data-key": `row ${item}`,
     "aria-current": item === current,
     click: () => pick(item),
     keydown: (event) => event.key === "Enter" && pick(item),

@@ -16,17 +16,31 @@ const namedAfterEnds = demands.id.every((id, demand) => id === endsOf(demand).re
 const GOOD_STATES = ["routed", "steered", "split", "protected", "on detour", "on backup"];
 const DEMAND_STATES = [...GOOD_STATES, "degraded", "partly out", "left out", "partly lost", "lost"];
 
-// Under a failure, or with a link or a node picked, only the demands that it concerns.
+const onIgp = ({ routing }) => (routing === OWN ? "" : " on the plain IGP");
+const loadTitle = ({ routing }) => (routing === OWN ? "Load" : "IGP load");
+
+// The name and the links of the picked link, node or fibre.
+function pickedPlace({ link, node, fibre }) {
+  if (link !== null) return [failureName(link), [link]];
+  if (node !== null) return [failureName(failureOfNode(node)), linksAt[node]];
+  return fibre === null ? [] : [failureName(failureOfFibre(fibre)), failures.links[failureOfFibre(fibre)]];
+}
+
+// What crosses the picked place now, under any failure; or, if that leaves nothing up, what the failure hits.
 function demandScope(state, effect) {
-  if (state.failure !== null) return [`hit by ${failureName(state.failure)}`, routing.crossing(effect.down)];
-  if (state.link === null && state.node === null) return ["", () => true];
-  const failure = state.link ?? failureOfNode(state.node);
-  const marked = markPools(failures.links[failure]);
-  return [`on ${failureName(failure)}`, routing.crossing(marked)];
+  const { way } = effect.routing;
+  const [name, own] = pickedPlace(state);
+  const isFailed = state.failure !== null;
+  if (name && !(isFailed && own.every((link) => failures.links[state.failure].includes(link)))) {
+    const without = isFailed ? ` without ${failureName(state.failure)}` : "";
+    return [`on ${name}${without}`, way.crossing(markPools(own), effect)];
+  }
+  return isFailed ? [`hit by ${failureName(state.failure)}`, way.crossing(effect.down, effect.intact)] : [""];
 }
 
 function demandList(state, effect) {
   const [scope, keep] = demandScope(state, effect);
+  const { way } = effect.routing;
   const stateText = (rank) => flagged(rank >= GOOD_STATES.length, DEMAND_STATES[rank]);
   const naming = {
     ...textColumn(answer.kind === "hose" ? "Pair" : "Demand", (demand) => demands.id[demand]),
@@ -36,14 +50,14 @@ function demandList(state, effect) {
   return {
     noun: "demand",
     count: demands.id.length,
-    scope,
+    scope: (scope + (onIgp(effect) && `${scope && ","}${onIgp(effect)}`)).trim(),
     keep,
-    words: (demand) => `${demands.id[demand]} ${endsOf(demand)} ${routing.stateOf(demand, effect)}`,
+    words: (demand) => `${demands.id[demand]} ${endsOf(demand)} ${way.stateOf(demand, effect)}`,
     columns: [
       naming,
       numberColumn("Mb/s", (demand) => demands.bandwidth[demand], amount),
-      ...(demands.stretch ? [numberColumn("Stretch", (demand) => demands.stretch[demand], stretchText)] : []),
-      numberColumn("State", (demand) => DEMAND_STATES.indexOf(routing.stateOf(demand, effect)), stateText),
+      ...(demands.stretch && effect.routing === OWN ? [numberColumn("Stretch", (demand) => demands.stretch[demand], stretchText)] : []),
+      numberColumn("State", (demand) => DEMAND_STATES.indexOf(way.stateOf(demand, effect)), stateText),
     ],
     sortBy: 1,
     current: state.demand,
@@ -77,19 +91,20 @@ function failureList(state) {
 }
 
 function poolList(state, effect) {
+  const worst = effect.routing.analysis?.worst;
   return {
     noun: "direction",
     count: pools.link.length,
     words: (pool) => `${links.id[pools.link[pool]]} ${poolName(pool)}`,
     columns: [
       textColumn("Link direction", poolName),
-      numberColumn("Load", (pool) => utilisation(effect.loads, pool), utilisationText),
+      numberColumn(loadTitle(effect), (pool) => utilisation(effect.loads, pool), utilisationText),
       numberColumn(
-        "Worst",
-        (pool) => (analysis ? utilisation(analysis.worst, pool) : undefined),
+        effect.routing === OWN ? "Worst" : "IGP worst",
+        (pool) => (worst ? utilisation(worst, pool) : undefined),
         utilisationText,
       ),
-      numberColumn("Mb/s", (pool) => pools.capacity[pool], amount),
+      numberColumn("Capacity, Mb/s", (pool) => pools.capacity[pool], amount),
     ],
     sortBy: 1,
     current: state.link === null ? null : poolsOfLink[state.link][0],
@@ -100,9 +115,9 @@ function poolList(state, effect) {
 const LISTS = { demands: demandList, failures: failureList, links: poolList };
 
 // Numbers go greatest first and text in order, unless reversed.
-function listed(list, search, column, reversed) {
+function listed(list, within, search, column, reversed) {
   const terms = search.toLowerCase().split(/\s+/).filter(Boolean);
-  let items = range(list.count).filter(list.keep ?? (() => true));
+  let items = [...within];
   if (terms.length) {
     items = items.filter((item) => {
       const words = list.words(item).toLowerCase();
@@ -117,22 +132,25 @@ function listed(list, search, column, reversed) {
 
 function showList(state, effect, update) {
   const list = LISTS[state.tab](state, effect);
-  const sortBy = state.sortBy ?? list.sortBy;
-  const items = listed(list, state.search, list.columns[sortBy], state.reversed);
+  const sortBy = Math.min(state.sortBy ?? list.sortBy, list.columns.length - 1);
+  const within = range(list.count).filter(list.keep ?? (() => true));
+  const items = listed(list, within, state.search, list.columns[sortBy], state.reversed);
   const columns = list.columns.map((column, at) => ({
     ...column,
     title: html(
       "button",
-      { click: () => update({ sortBy: at, reversed: at === sortBy && !state.reversed }) },
+      { "data-key": `column ${at}`, click: () => update({ sortBy: at, reversed: at === sortBy && !state.reversed }) },
       column.title,
     ),
     sorted: at !== sortBy ? null : (column.kind === "number") === state.reversed ? "ascending" : "descending",
   }));
-  const element = byId("list");
-  const hadFocus = element.contains(document.activeElement);
-  replace(
-    element,
-    list.scope && quiet(`${counted(items.length, list.noun)} ${list.scope}`),
+  const found = items.length < within.length && [
+    `; the search leaves ${whole(items.length)}. `,
+    jump("Clear it", () => update({ search: "" })),
+  ];
+  redraw(
+    byId("list"),
+    (list.scope || found) && quiet(counted(within.length, list.noun), list.scope && ` ${list.scope}`, found),
     table(columns, items.slice(0, state.rows), {
       current: list.current,
       pick: (item) => update(list.pick(item)),
@@ -143,5 +161,4 @@ function showList(state, effect, update) {
       list.hint,
     ),
   );
-  if (hadFocus) element.querySelector("[aria-current=true]")?.focus({ preventScroll: true });
 }

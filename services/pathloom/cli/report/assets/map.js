@@ -12,11 +12,16 @@ const LEVELS = [
 ];
 const levelOf = (share) => LEVELS.findIndex(([most]) => share <= most);
 
+// Each of a demand's several paths has a colour of its own, and is wider than the one drawn over it.
+const WAY_COLOURS = 6;
+const routeClass = ({ role, way }) => (way === undefined ? role : `${role} way${way % WAY_COLOURS}`);
+
 const MARGIN = 34;
 
 class NetworkMap {
   constructor(element, pick) {
     this.element = element;
+    this.pick = pick;
     this.dense = links.id.length > 300;
     this.bends = NetworkMap.bends();
     this.extent = [greatest(nodes.x), greatest(nodes.y)];
@@ -75,11 +80,18 @@ class NetworkMap {
   listen() {
     const { element } = this;
     let dragged = 0;
-    element.addEventListener("pointerdown", () => (dragged = 0));
+    let last = [];
+    element.addEventListener("pointerdown", (event) => {
+      dragged = 0;
+      last = [event.clientX, event.clientY];
+    });
     element.addEventListener("pointermove", (event) => {
-      if (event.buttons !== 1) return;
-      dragged += Math.abs(event.movementX) + Math.abs(event.movementY);
-      this.shift = [this.shift[0] + event.movementX, this.shift[1] + event.movementY];
+      if (event.buttons !== 1 || !event.isPrimary || !last.length) return;
+      const moved = [event.clientX - last[0], event.clientY - last[1]];
+      last = [event.clientX, event.clientY];
+      dragged += Math.hypot(...moved);
+      if (dragged <= 4) return;
+      this.shift = this.shift.map((shift, axis) => shift + moved[axis]);
       this.place();
     });
     element.addEventListener("click", (event) => dragged > 4 && event.stopPropagation(), true);
@@ -103,6 +115,7 @@ class NetworkMap {
   }
 
   fit() {
+    this.element.classList.remove("zoomed");
     this.size = this.measure();
     const room = [this.size[0] - Math.min(4 * MARGIN, this.size[0] / 8), this.size[1] - 2 * MARGIN];
     // A tall network in a wide frame, or the reverse, may stretch by up to a half.
@@ -113,6 +126,7 @@ class NetworkMap {
   }
 
   zoom(factor, centre = this.size.map((pixels) => pixels / 2)) {
+    this.element.classList.add("zoomed");
     this.scale = this.scale.map((scale) => scale * factor);
     this.shift = this.shift.map((shift, axis) => centre[axis] + (shift - centre[axis]) * factor);
     this.place();
@@ -132,7 +146,7 @@ class NetworkMap {
     return { middle: along(0.5), halves, whole: `${halves[0]}Q${along(0.75)} ${to}` };
   }
 
-  // `scene` has the loads, the failed links and node, the picked link and node, and the routes to trace.
+  // `scene` has the loads, the failed links and node, the picked link, node and fibre, and the routes to trace.
   show(scene) {
     const { loads, routes } = scene;
     const passed = routes.flatMap((route) => route.nodes);
@@ -142,6 +156,7 @@ class NetworkMap {
       named: [...new Set([scene.failedNode, scene.node, ...ends, ...passed])].filter((n) => n !== null),
     };
     this.element.classList.toggle("tracing", ends.size > 0);
+    this.element.classList.toggle("several", routes.some((route) => route.way > 0));
     const failed = new Set(scene.failedLinks);
     const levels = this.links.map((drawn, link) =>
       this.colour(drawn, link, loads, failed.has(link), link === scene.link),
@@ -171,7 +186,7 @@ class NetworkMap {
     const isDown = failed || poolsOfLink[link].length === 0;
     const levels = drawn.pools.map((pool) => (isDown ? 0 : levelOf(utilisation(loads, pool))));
     drawn.halves.forEach((half, end) => {
-      half.setAttribute("class", isDown ? "down" : LEVELS[levels[end]][1]);
+      half.setAttribute("class", isDown ? "down" : (LEVELS[levels[end]]?.[1] ?? "unknown"));
       half.setAttribute("stroke-width", this.dense ? 0.6 + 0.35 * levels[end] : 2 + 0.5 * levels[end]);
     });
     const lines = isDown
@@ -200,14 +215,15 @@ class NetworkMap {
       this.layers.routes,
       lines.map((d) => svg("path", { class: "casing", d })),
       lines.map((d, at) =>
-        svg("path", { class: `${routes[at].role} ${routes[at].unused ? "unused" : "used"}`, d }),
+        svg("path", { class: `${routeClass(routes[at])} ${routes[at].unused ? "unused" : "used"}`, d }),
       ),
       failedNode === null && failedLinks.map((link) => svg("path", { class: "cross", d: cross(link) })),
     );
-    const under = fibres?.under[this.scene.link] ?? [];
+    const under = fibres?.under[this.scene.link] ?? [this.scene.fibre];
     const fibreLine = (id, fibre) => {
       const d = `M${this.point(fibres.source[fibre])}L${this.point(fibres.target[fibre])}`;
-      return svg("path", { class: under.includes(fibre) ? "fibre picked" : "fibre", d }, svg("title", {}, `Fibre ${id}`));
+      const look = under.includes(fibre) ? "fibre picked" : "fibre";
+      return svg("path", { class: look, d, click: () => this.pick({ fibre }) }, svg("title", {}, `Fibre ${id}`));
     };
     replace(this.layers.fibres, fibres?.id.map(fibreLine));
     replace(this.layers.names, nodeNames(this));

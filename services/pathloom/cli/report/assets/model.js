@@ -13,10 +13,14 @@ const leftOutOf = new Map(leftOut.demand.map((demand, entry) => [demand, entry])
 const poolsOfLink = links.id.map(() => []);
 pools.link.forEach((link, pool) => poolsOfLink[link].push(pool));
 
+const linksAt = nodes.id.map(() => []);
+links.id.forEach((_, link) => new Set([links.source[link], links.target[link]]).forEach((end) => linksAt[end].push(link)));
+
 const farEnd = (link, node) => (links.source[link] === node ? links.target[link] : links.source[link]);
 const utilisation = (loads, pool) => (pools.capacity[pool] > 0 ? loads[pool] / pools.capacity[pool] : 0);
 const peakOf = (loads) => greatest(pools.link.map((_, pool) => utilisation(loads, pool)));
 const failureOfNode = (node) => links.id.length + node;
+const failureOfFibre = (fibre) => failures.id.length - fibres.id.length + fibre;
 const failureName = (failure) => `${failures.kind[failure]} ${failures.id[failure]}`;
 const endsOf = (demand) => nodes.id[demands.source[demand]] + ARROW + nodes.id[demands.target[demand]];
 
@@ -25,6 +29,14 @@ function avoidableLoss(of, failure) {
   if (!of || failure >= of.lost.length) return undefined;
   const loss = of.lost[failure] - of.lostAtEnds[failure];
   return loss > 1e-7 * of.lost[failure] ? loss : 0;
+}
+
+// The failure of a kind that loses most, and the one with the highest peak. They may be the same.
+function worstFailures(of, kind) {
+  const analysed = range(of?.peak.length ?? 0).filter((failure) => failures.kind[failure] === kind);
+  const byPeak = analysed.sort((a, b) => of.peak[b] - of.peak[a]);
+  const byLoss = byPeak.toSorted((a, b) => avoidableLoss(of, b) - avoidableLoss(of, a));
+  return { count: analysed.length, costliest: byLoss[0], fullest: byPeak[0] };
 }
 
 function poolName(pool) {

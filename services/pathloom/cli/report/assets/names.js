@@ -17,7 +17,7 @@ const SPOTS = [
   [0, 8, "middle"],
 ];
 
-const degreeOf = (node) => failures.links[failureOfNode(node)].length;
+const degreeOf = (node) => linksAt[node].length;
 const bestConnected = range(nodes.id.length).sort((a, b) => degreeOf(b) - degreeOf(a));
 
 function shortened(name) {

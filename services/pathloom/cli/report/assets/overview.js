@@ -26,7 +26,7 @@ const lossPhrase = (loss) => (loss > 0 ? `${rate(loss)} lost` : "nothing lost");
 
 function carriedFigure() {
   const [asked, short] = [sum(demands.bandwidth), leftOut.demand.length];
-  const backed = demands.id.filter((_, demand) => routing.stateOf(demand, effect) === "protected").length;
+  const backed = demands.id.filter((_, demand) => OWN.way.stateOf(demand, intactEffect(OWN)) === "protected").length;
   return figure(
     "Demands carried in full",
     flagged(short, `${whole(demands.id.length - short)} of ${whole(demands.id.length)}`),
@@ -36,24 +36,27 @@ function carriedFigure() {
   );
 }
 
-// Load and loss go together: a network that drops traffic has the lower peak for it.
+// Load and loss go together: a network that drops traffic has the lower peak for it. A line is of one failure.
 function failureFigure(kind, update) {
-  const analysed = (of) => range(of?.peak.length ?? 0).filter((failure) => failures.kind[failure] === kind);
-  const worst = (of) => ({
-    loss: greatest(analysed(of).map((failure) => avoidableLoss(of, failure))),
-    peak: greatest(analysed(of).map((failure) => of.peak[failure])),
-  });
-  if (!analysed(analysis).length) return null;
-  const [own, plain] = [worst(analysis), worst(igp)];
-  const culprit = analysed(analysis).find((failure) =>
-    own.loss ? avoidableLoss(analysis, failure) === own.loss : analysis.peak[failure] === own.peak,
-  );
+  const [own, plain] = [worstFailures(analysis, kind), worstFailures(igp, kind)];
+  if (!own.count) return null;
+  const line = (of, failure, saysLoss = true) => [
+    of === igp && "plain IGP, ",
+    jump(failures.id[failure], () => update({ failure, view: of === igp ? "igp" : "load" })),
+    `: ${saysLoss ? `${lossPhrase(avoidableLoss(of, failure))}, ` : ""}peak `,
+    utilisationText(of.peak[failure]),
+  ];
+  const hasFuller = (of, { count, costliest, fullest }) =>
+    count > 0 && of.peak[fullest] > Math.max(of.peak[costliest], of.intactPeak) + 5e-4;
+  const loss = avoidableLoss(analysis, own.costliest);
   const all = failures.kind.filter((other) => other === kind).length;
   return figure(
-    analysed(analysis).length < all ? `Worst of the first ${whole(analysed(analysis).length)} ${kind} failures` : `Worst ${kind} failure`,
-    flagged(own.loss > 0, lossPhrase(own.loss)),
-    ["peak ", utilisationText(own.peak), DOT, jump(failures.id[culprit], () => update({ failure: culprit }))],
-    analysed(igp).length > 0 && `plain IGP: ${lossPhrase(plain.loss)}, peak ${percent(plain.peak)}`,
+    own.count < all ? `Worst of the first ${whole(own.count)} ${kind} failures` : `Worst ${kind} failure`,
+    flagged(loss > 0, lossPhrase(loss)),
+    line(analysis, own.costliest, false),
+    hasFuller(analysis, own) && line(analysis, own.fullest),
+    plain.count > 0 && line(igp, plain.costliest),
+    hasFuller(igp, plain) && line(igp, plain.fullest),
   );
 }
 
@@ -91,7 +94,8 @@ function showCard(content, card, update, shown = PAGE) {
     return { title, kind: isNumber ? "number" : null, cell: (row) => text(rows[row][at]) };
   });
   const pick = picks.length ? (row) => update(picks[row]) : null;
-  replace(
+  content.parentNode.classList.toggle("wide", header.length > 5);
+  redraw(
     content,
     quiet(note),
     rows.length > 0 && table(columns, range(Math.min(rows.length, shown)), { pick }),
@@ -115,12 +119,12 @@ function leftOutCard() {
 function showOverview(update) {
   const updateAndLook = (change) => {
     update(change);
-    byId("map-card").scrollIntoView({ block: "nearest" });
+    if (!NARROW.matches) byId("map-card").scrollIntoView({ block: "nearest" });
   };
   showHeading();
   showFigures(updateAndLook);
   if (leftOut.demand.length) showCard(addCard("left-out", "Demands left out"), leftOutCard(), updateAndLook);
-  if (steering?.curve.at(-1)?.[0]) showCurve();
+  if (steering?.curve.at(-1)?.[0]) showCurve(steering.curve);
   answer.cards.forEach((card, at) => showCard(addCard(`card${at}`, card.title), card, updateAndLook));
   addCard("residual", "Free capacity").previousSibling.append(html("div", { id: "residual-units", class: "choices" }));
   showResiduals("rate");

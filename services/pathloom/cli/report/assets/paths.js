@@ -37,12 +37,25 @@ function flowCount(demand) {
 
 const flowsOf = (demand) => range(flowCount(demand), demands.firstFlow[demand]);
 
-function usesAny(demand, markedPools) {
+// Whether its traffic is on a marked pool now: on a backup or a detour if a failure has put it there.
+function usesAny(demand, markedPools, { fate, failure }) {
   const first = demands.firstFlow[demand];
   for (let flow = first + flowCount(demand) - 1; flow >= first; flow--) {
-    if (workingPaths.crosses(flow, markedPools)) return true;
+    if (fate[flow] === LOST) continue;
+    if (fate[flow] === ON_BACKUP && answer.kind === "hose") {
+      if (detouredOnto(flow, markedPools, failure)) return true;
+    } else if ((fate[flow] === ON_BACKUP ? backupPaths : workingPaths).crosses(flow, markedPools)) return true;
   }
   return false;
+}
+
+function detouredOnto(flow, markedPools, link) {
+  const path = workingPaths.at(flow);
+  const takes = (way) => path.some((pool) => pools.link[pool] === link && [-1, detours.source[way]].includes(pools.tail[pool]));
+  return (
+    path.some((pool) => markedPools[pool] && pools.link[pool] !== link) ||
+    detours.link.some((other, way) => other === link && takes(way) && detourPaths.crosses(way, markedPools))
+  );
 }
 
 // The rule of the plan's analysis: a broken path carries nothing, and its traffic moves to its backup
@@ -79,7 +92,7 @@ function pathsUnderFailure(failure) {
 function routesOf(demand, effect) {
   const own = flowsOf(demand);
   const total = sum(own.map((flow) => flows.bandwidth[flow]));
-  return own.flatMap((flow) => {
+  return own.flatMap((flow, rank) => {
     const bandwidth = total ? (carried(demand) * flows.bandwidth[flow]) / total : 0;
     const route = (role, paths, remark, unused) => {
       const path = paths.at(flow);
@@ -88,6 +101,7 @@ function routesOf(demand, effect) {
     };
     const broken = effect.fate[flow] !== UNTOUCHED;
     const working = route("working", workingPaths, broken && "broken", broken);
+    if (own.length > 1) Object.assign(working, { way: rank, title: `Path ${rank + 1}, ${percent(flows.bandwidth[flow] / total)}` });
     if (!backupPaths.exists(flow)) return [working];
     const backupBroken = backupPaths.crosses(flow, effect.down);
     return [
@@ -126,5 +140,5 @@ const onPaths = {
   underFailure: pathsUnderFailure,
   routesOf,
   stateOf: stateOnPaths,
-  crossing: (markedPools) => (demand) => usesAny(demand, markedPools),
+  crossing: (markedPools, effect) => (demand) => usesAny(demand, markedPools, effect),
 };

@@ -8,7 +8,8 @@ const wholeFormat = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const shortFormat = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 
 const whole = (value) => wholeFormat.format(value);
-const amount = (value) => (value >= 100 ? wholeFormat : shortFormat).format(value < 1e-7 ? 0 : value);
+const amount = (value) =>
+  Number.isNaN(value) ? NONE : (value >= 100 ? wholeFormat : shortFormat).format(value < 1e-7 ? 0 : value);
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 const isOverloaded = (share) => share > 1 + 1e-6;
 
@@ -17,5 +18,5 @@ function rate(megabits) {
   return megabits >= 1e4 ? `${amount(megabits / 1e3)} Gb/s` : `${amount(megabits)} Mb/s`;
 }
 
-const percent = (share) => (share === undefined ? NONE : `${(100 * share).toFixed(share < 10 ? 1 : 0)}%`);
+const percent = (share) => (Number.isFinite(share) ? `${(100 * share).toFixed(share < 10 ? 1 : 0)}%` : NONE);
 const utilisationText = (share) => flagged(isOverloaded(share), percent(share));
