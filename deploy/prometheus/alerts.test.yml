@@ -224,6 +224,19 @@ tests:
           - exp_labels: {severity: critical, job: pathloom, instance: troubled}
             exp_annotations: {summary: "troubled hears of no revisions, so its routers follow no event."}
 
+  - name: a standby waits, first beside a PCE that programs and then alone
+    interval: 1m
+    input_series:
+      - {series: 'pathloom_pcep_standby{job="pathloom", instance="second"}', values: 1x10}
+      - {series: 'pathloom_pcep_programming{job="pathloom", instance="first"}', values: 1x5 0x5}
+    alert_rule_test:
+      - {alertname: PathloomNoPceProgramming, eval_time: 5m}
+      - alertname: PathloomNoPceProgramming
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: pathloom, instance: second}
+            exp_annotations: {summary: "second stands by, and no PCE programs."}
+
   - name: an event a minute, and after 30 minutes they are slow
     interval: 1m
     input_series:

@@ -155,6 +155,13 @@ groups:
         annotations:
           summary: "{{ $value }} routers do not have what the plan wants."
 
+      - alert: PathloomNoPceProgramming
+        expr: pathloom_pcep_standby{job="pathloom"} == 1 unless on () pathloom_pcep_programming{job="pathloom"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} stands by, and no PCE programs."
+
       - alert: PathloomPceNotFollowing
         expr: pathloom_pcep_following{job="pathloom"} == 0 and pathloom_pcep_routers{job="pathloom"} > 0
         for: 1m
