@@ -1,14 +1,15 @@
 """What the `pathloom live` commands print for a person."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from pathloom.cli.output import amount, counted, route_text, say, show_left_out, table, warn
+from pathloom.cli.output import amount, counted, say, show_left_out, table, warn
+from pathloom.cli.summaries.cautions import Cautions
+from pathloom.cli.summaries.changeover import Changeover, show_moves
 from pathloom.errors import PathloomError
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1 import network_pb2
-from pathloom.v1.coordinator_pb2 import MOVE_KIND_TEAR_DOWN, Move, MoveKind, PlanChanges, PlannedRoute
 from pathloom.v1.outcome_pb2 import LIMIT_TIME
 
 ReadRevision = Callable[[int], pb.Revision]
@@ -66,7 +67,7 @@ def watched(message: pb.WatchNetworkResponse) -> None:
     summary = message.revision
     say(f"{_time_text(summary.plan_time)}  {_heading(summary)} {_result(summary)}")
     if message.HasField("delta") and summary.moves:
-        _show_steps(message.delta.changed.changes, message.delta.changed.routes)
+        show_moves(Changeover(message.delta.changed))
         say()
 
 
@@ -113,39 +114,21 @@ def _show_details(revision: pb.Revision) -> None:
             timed = link.HasField("release_time")
             until = f"until {_time_text(link.release_time)}" if timed else "until it has stayed up"
             say(f"Link {link.link} flaps, and is held down {until}; `link ... up --release` ends that.")
-    for each in plan.maintenance:
-        element = (
-            f"{'Router' if each.element.kind == network_pb2.RISK_KIND_NODE else 'Link'} {each.element.id}"
-        )
-        users = list(dict.fromkeys([*each.working, *each.backups, *each.ending]))
-        users += ["the hose design"] * each.hose + [f"{amount(each.load)} Mb/s of other load"] * bool(
-            each.load
-        )
-        if each.safe:
-            say(f"{element} is drained: it can be switched off once the routers have this plan.")
-        else:
-            say(f"{element} is draining, but is still needed by {_names(users)}.")
-    if degraded := [route.demand for route in plan.routes if route.degraded]:
-        say(f"Flowing without full protection, until there is room for it: {_names(degraded)}.")
-    _show_steps(plan.changes, plan.routes)
+    if plan.maintenance or plan.totals.degraded:
+        cautions = Cautions(plan)
+        for each in plan.maintenance:
+            kind = "Router" if each.element.kind == network_pb2.RISK_KIND_NODE else "Link"
+            drained = "drained: it can be switched off once the routers have this plan"
+            state = drained if each.safe else f"draining: {cautions.maintenance(each)}"
+            say(f"{kind} {each.element.id} is {state}.")
+        for line in cautions.degraded_lines():
+            say(line)
+    show_moves(Changeover(plan))
     if plan.left_out:
         show_left_out(plan.left_out)
         say("What is left out stays in the network, and is carried as soon as it fits.")
         if plan.outcome.limit == LIMIT_TIME:
             say("Time ran out; `pathloom live policy --replan-time-limit` gives later revisions more.")
-
-
-def _show_steps(changes: PlanChanges, routes: Iterable[PlannedRoute]) -> None:
-    by_demand = {route.demand: route for route in routes}
-
-    def row(step: int, move: Move) -> tuple[object, ...]:
-        what = move.demand or ("the hose design" if move.hose else f"{move.source} to {move.destination}")
-        action = MoveKind.Name(move.kind).removeprefix("MOVE_KIND_").lower().replace("_", " ")
-        route = by_demand.get(move.demand) if move.kind != MOVE_KIND_TEAR_DOWN else None
-        return step, action, what, route_text(route.path) if route else ""
-
-    rows = (row(number, move) for number, step in enumerate(changes.steps, 1) for move in step.moves)
-    table(("Step", "Move", "Demand", "Path"), rows)
 
 
 def _heading(summary: pb.RevisionSummary) -> str:

@@ -1,5 +1,6 @@
 """Create, read and delete live networks."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,7 +20,7 @@ from pathloom.cli.flags import JsonFlag, with_flags
 from pathloom.cli.solving import naming_files
 from pathloom.cli.store_flags import RequestId, store_flags
 from pathloom.cli.target import Target
-from pathloom.errors import InputError, Violation
+from pathloom.errors import InputError, NotFoundError, Violation
 
 if TYPE_CHECKING:
     pass
@@ -123,7 +124,11 @@ def report(
     request = planning_request(revision)
     request.previous.removed.extend(revision.plan.removed)  # its exclusions may still name these
     add_analysis(request, revision.plan, Run(None).deadline)
-    write_file(file, render_report(revision.plan))
+    previous = None
+    if revision.summary.number > 1:
+        with suppress(NotFoundError):  # Old revisions are not kept for ever.
+            previous = get_revision(target, name, revision.summary.number - 1).plan
+    write_file(file, render_report(revision.plan, previous))
 
 
 @app.command()
