@@ -102,6 +102,9 @@ def opposite_records(records: list[Record]) -> tuple[list[tuple[Record, Record]]
 
 def _partners(records: list[Record], candidates: list[int]) -> dict[int, int]:
     partner: dict[int, int] = {}
+    ends = {at: (records[at].link.source, records[at].link.target) for at in candidates}
+    ways = set(ends.values())
+    candidates = [at for at, (source, target) in ends.items() if (target, source) in ways]
     for kinship in _KINSHIP:
         waiting: defaultdict[Hashable, deque[int]] = defaultdict(deque)
         for position in candidates:

@@ -95,6 +95,7 @@ def test_what_a_unit_makes_impossible_is_refused(saved):
         ),
         (",,,Price (EUR)\nFrom,To,Speed,Cost\nx,y,4,900", {"capacity": 4}),
         ("Router,,\nA,Z,Speed\nx,y,4", {"capacity": 4}),
+        ("A end,A end name,A end address,Z end\nx,Head office,1 High St,y", {}),
         ("From,To,Speed\nx,y,OC-3", {"capacity": 155.52}),
     ],
 )
@@ -284,9 +285,9 @@ def test_rival_sheets_are_not_chosen_between(workbook):
     assert "the sheets '2030', '2031' could each hold the links" in refusal(workbook(sheets))
     hidden = workbook(sheets, lambda book: setattr(book["2031"], "sheet_state", "hidden"))
     assert links_of(hidden) == [link(capacity=2030)]
-    loaded = load(workbook({"Links": sheets["2030"], "Old": sheets["2031"]}))
+    loaded = load(workbook({"Links": sheets["2030"], "Old": sheets["2031"], "Routers": [["Name"], ["x"]]}))
     assert not loaded.request.demands
-    assert noted(loaded, "passed over 1 sheet: 'Old'")
+    assert noted(loaded, "passed over 2 sheets: 'Old', 'Routers'")
 
 
 def test_a_damaged_workbook_is_refused_or_read_right(workbook, saved):

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 from pathloom.formats.numbers import delay_unit, is_bare, rate_unit
@@ -43,21 +44,22 @@ _TARGET = (
     "dst dest destination to b z bend zend endb endz sideb sidez bside zside node2 egress end remote sink "
     "targetid destinationid"
 )
-_ROUTER = "node router device hostname name"
-_INTERFACE = "interface port if intf"
-_ADDRESS = "ip address ipaddress"
+_ROUTER = "node router | device hostname | site | name"
+_INTERFACE = "interface | port if intf"
+_ADDRESS = "ip | ipaddress"
 _FORWARD = "forward az atoz ab atob"
 _REVERSE = "reverse za ztoa ba btoa"
 
 
 def _each(sides: str, parts: str) -> str:
-    """Every name made of one word of each, in either order: "A end router", "Router A"."""
-    return " ".join(f"{side}{part} {part}{side}" for side in sides.split() for part in parts.split())
+    """Every name made of one word of each, in either order: "A end router", "Router A". Ranks are kept."""
+    ranks = (product(sides.split(), rank.split()) for rank in parts.split("|"))
+    return " | ".join(" ".join(f"{side}{part} {part}{side}" for side, part in rank) for rank in ranks)
 
 
 def _end(field: str, sides: str) -> str:
     """Where a table has both, the router counts and not its site."""
-    return f"{_each(f'{field} {sides}', _ROUTER)} {sides} | {_each(f'{field} {sides}', 'site')}"
+    return f"{sides} | {_each(f'{field} {sides}', _ROUTER)}"
 
 
 _CAPACITY = (
@@ -83,8 +85,8 @@ LINK_COLUMNS = vocabulary(
     reverse_delay=_each(_REVERSE, "delay latency"),
     srlgs="srlg riskgroup riskgroups sharedrisk",
     affinities="affinity admingroup admingroups colour colours color colors",
-    source_address=_each(f"source {_SOURCE}", _ADDRESS),
-    target_address=_each(f"target {_TARGET}", _ADDRESS),
+    source_address="localaddress " + _each(f"source {_SOURCE}", _ADDRESS),
+    target_address="remoteaddress " + _each(f"target {_TARGET}", _ADDRESS),
     source_interface=_each(f"source {_SOURCE}", _INTERFACE),
     target_interface=_each(f"target {_TARGET}", _INTERFACE),
     adjacency_sid="adjsid",

@@ -67,10 +67,10 @@ class Layout:
             elif str(values.get(field, "")).lower() in NOTHING:
                 unit = self._unit(at, cells, place, draft) or (default_unit if field in RATES else "")
                 cell = plain(cell) if isinstance(cell, str) else cell
-                if not is_bare(cell):
+                if not unit or not is_bare(cell):
                     values[field] = cell
                 elif column.fits:
-                    values[field] = f"{cell} {unit}" if unit else cell
+                    values[field] = f"{cell} {unit}"
                 else:
                     draft.unread(self.names[at])
             elif column.stem != "linkspeed":  # the Topology Zoo gives each speed twice

@@ -71,7 +71,8 @@ def _holds_demands(source: Source, draft: Draft) -> bool:
 
 def _take(book: str, left: dict[str, Source], role: str, fits: Callable[[Source], bool]) -> Source | None:
     """The sheet that is called just so; else one that fits and has such a title; else any that fits."""
-    found = [title for title in left if fold(title) == role]
+    # A list of routers may say nothing that is read. The other tables, if so called, must be readable.
+    found = [title for title in left if fold(title) == role and (role != "routers" or fits(left[title]))]
     if not found:
         fitting = {title: _roles(title) for title, sheet in left.items() if fits(sheet)}
         found = [title for title, roles in fitting.items() if role in roles]
