@@ -7,7 +7,7 @@ import pytest
 
 from pathloom.errors import InputError
 from pathloom.formats.load import load_contents
-from pathloom.formats.readers.routers.frr_ted import network_from_ted
+from pathloom.formats.readers.routers.frr import network_from_ted
 from pathloom.network.read_network import read_network
 from pathloom.network.sids import read_sids
 from pathloom.v1 import network_pb2 as pb
@@ -63,8 +63,9 @@ def test_units_directions_and_sids(origin, tmp_path):
     (tmp_path / "ted.json").write_text(dump(both_ways(2, 1, 12, origin=origin, **extra), origin))
     network = load_contents(tmp_path / "ted.json").network
     srgb = [pb.LabelBlock(first=16000, size=8000)]
+    system_id = "0000.0000.0001" if origin == "ISIS_L2" else "0.0.0.1"
     assert network.nodes[0] == pb.Node(
-        id="r1", router_id="10.255.0.1", sid_index=1, srgb=srgb, max_sid_depth=6
+        id="r1", system_id=system_id, router_id="10.255.0.1", sid_index=1, srgb=srgb, max_sid_depth=6
     )
     ends = {"source": "r1", "target": "r2", "source_address": "10.0.12.1", "target_address": "10.0.12.2"}
     forward = {"metric": 21, "igp_metric": 11, "delay": 1.5, "reservable": 0.1, "adjacency_sid": 15013}
