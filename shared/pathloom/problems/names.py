@@ -5,6 +5,7 @@ from pathloom.network.validation import quoted
 
 MAX_NAME = 200
 MAX_FREE_TEXT = 1000
+MOST_PROBLEMS = 100  # in one heartbeat
 
 
 def check_name(place: str, name: str, *, required: bool = True) -> None:

@@ -313,28 +313,43 @@ class Observation(_message.Message):
     FEED_FIELD_NUMBER: _builtins.int
     NETWORK_FIELD_NUMBER: _builtins.int
     EARLIER_FIELD_NUMBER: _builtins.int
-    SHARED_FIELD_NUMBER: _builtins.int
+    PART_FIELD_NUMBER: _builtins.int
     SILENT_FEEDS_FIELD_NUMBER: _builtins.int
     RETIRED_FIELD_NUMBER: _builtins.int
+    WORKING_FEEDS_FIELD_NUMBER: _builtins.int
+    UNREAD_FIELD_NUMBER: _builtins.int
+    INCOMPLETE_FIELD_NUMBER: _builtins.int
     feed: _builtins.str
-    """The name in its heartbeats. Required."""
-    shared: _builtins.bool
-    """Other feeds serve the network too, so what this one has never seen is left alone. Default: false."""
+    """The name in its heartbeats. Default: none, for a single look at the network."""
+    part: _builtins.bool
+    """It sees only a part of the network, so what it has never seen is left alone. Default: false."""
     retired: _builtins.bool
-    """Only forget what this feed has seen and lost. Default: false."""
+    """Only forget what this feed has said. Default: false."""
+    incomplete: _builtins.bool
+    """It may lack routers that are there. They are left alone, and so are their links. Default: false."""
     @_builtins.property
     def network(self) -> _network_pb2.Network:
         """It must have a link, unless the feed is `retired`."""
 
     @_builtins.property
     def earlier(self) -> _network_pb2.Network:
-        """The nodes and links that were otherwise in this feed's last observation, as they were then. It
-        tells a colour that the router has withdrawn from one that it never had. Default: none.
+        """Those nodes and links that were otherwise when this feed last saw them, as they were then. It tells
+        a colour that the router has withdrawn from one that it never had. Default: none.
         """
 
     @_builtins.property
     def silent_feeds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Feeds that are stale or cut off. What they lost and this one sees is up. Default: none."""
+        """Other feeds that are stale or cut off. Their word on what this one sees counts no more. Default: none."""
+
+    @_builtins.property
+    def working_feeds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The rest of the other feeds. What no feed sees is down once all of these have spoken. Default: none."""
+
+    @_builtins.property
+    def unread(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Risk]:
+        """Nodes and links of `network` whose records are missing or bad. They are left alone, and so is what
+        only such a router could tell of. Default: none.
+        """
 
     def __init__(
         self,
@@ -342,13 +357,16 @@ class Observation(_message.Message):
         feed: _builtins.str = ...,
         network: _network_pb2.Network | None = ...,
         earlier: _network_pb2.Network | None = ...,
-        shared: _builtins.bool = ...,
+        part: _builtins.bool = ...,
         silent_feeds: _abc.Iterable[_builtins.str] | None = ...,
         retired: _builtins.bool = ...,
+        working_feeds: _abc.Iterable[_builtins.str] | None = ...,
+        unread: _abc.Iterable[_network_pb2.Risk] | None = ...,
+        incomplete: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["earlier", b"earlier", "network", b"network"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["earlier", b"earlier", "feed", b"feed", "network", b"network", "retired", b"retired", "shared", b"shared", "silent_feeds", b"silent_feeds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["earlier", b"earlier", "feed", b"feed", "incomplete", b"incomplete", "network", b"network", "part", b"part", "retired", b"retired", "silent_feeds", b"silent_feeds", "unread", b"unread", "working_feeds", b"working_feeds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -365,6 +383,7 @@ class Provenance(_message.Message):
     SEEN_BY_FIELD_NUMBER: _builtins.int
     LOST_BY_FIELD_NUMBER: _builtins.int
     DRAINED_BY_FIELD_NUMBER: _builtins.int
+    DOUBTED_BY_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def element(self) -> _network_pb2.Risk:
         """Required."""
@@ -381,11 +400,15 @@ class Provenance(_message.Message):
 
     @_builtins.property
     def lost_by(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The same for those that have lost it, so that it is down. Default: none."""
+        """The feeds that have lost it, so that it is down. Default: none."""
 
     @_builtins.property
     def drained_by(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The feeds by whose word it is overloaded or costed out. Default: none."""
+
+    @_builtins.property
+    def doubted_by(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The feeds by whose word it has `no_node_segments`. Default: none."""
 
     def __init__(
         self,
@@ -395,10 +418,11 @@ class Provenance(_message.Message):
         seen_by: _abc.Iterable[_builtins.str] | None = ...,
         lost_by: _abc.Iterable[_builtins.str] | None = ...,
         drained_by: _abc.Iterable[_builtins.str] | None = ...,
+        doubted_by: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["element", b"element"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["drained_by", b"drained_by", "element", b"element", "lost_by", b"lost_by", "seen_by", b"seen_by", "set_by_operator", b"set_by_operator"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["doubted_by", b"doubted_by", "drained_by", b"drained_by", "element", b"element", "lost_by", b"lost_by", "seen_by", b"seen_by", "set_by_operator", b"set_by_operator"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
