@@ -162,11 +162,11 @@ def plan(
         request.previous.CopyFrom(load_message(coordinator_pb2.PlanResponse, previous))
     if report and not report.parent.is_dir():
         raise InputError("--report", f"there is no folder {report.parent}")
-    return (lambda response: _write_report(response, report)) if report else None
+    return (lambda response: _write_report(response, request.previous, report)) if report else None
 
 
-def _write_report(response: Any, file: Path) -> None:
+def _write_report(response: Any, previous: Any, file: Path) -> None:
     from pathloom.cli.output import write_file
     from pathloom.cli.report.page import render_report
 
-    write_file(file, render_report(response))
+    write_file(file, render_report(response, previous))
