@@ -26,6 +26,11 @@ def in_place_kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, _OPTIONS | {"_nrt": False}))
 
 
+def inlined_kernel(function: Function) -> Function:
+    """For a one-line kernel that returns a slice. It becomes part of each caller, even an in-place one."""
+    return cast(Function, _Kernel(function, _OPTIONS | {"inline": "always"}))
+
+
 class _Compiled(CPUDispatcher):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], options: dict[str, Any], *, from_python: bool) -> None:
         options = options | {"no_cpython_wrapper": not from_python}

@@ -20,6 +20,12 @@ class Ragged(NamedTuple):
         np.cumsum([len(row) for row in rows], out=start[1:])
         return Ragged(start, np.concatenate([np.empty(0), *rows]).astype(np.int64))
 
+    @staticmethod
+    def gather(items: Ints, first: Ints, lengths: Ints) -> "Ragged":
+        """Row i is the `lengths[i]` items from `first[i]` on."""
+        start = np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths)])
+        return Ragged(start, items[runs(first, lengths)])
+
     @property
     def size(self) -> int:
         return len(self.start) - 1
@@ -38,7 +44,9 @@ class Ragged(NamedTuple):
 
     def take(self, chosen: Ints) -> "Ragged":
         """The chosen rows, in the order given."""
-        lengths = self.lengths[chosen]
-        start = np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths)])
-        positions = np.repeat(self.start[chosen] - start[:-1], lengths) + np.arange(start[-1])
-        return Ragged(start, self.items[positions])
+        return Ragged.gather(self.items, self.start[chosen], self.lengths[chosen])
+
+
+def runs(first: Ints, lengths: Ints) -> Ints:
+    """The ranges of these lengths from each of `first` on, joined."""
+    return np.repeat(first - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())

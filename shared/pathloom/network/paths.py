@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.errors import InputError
-from pathloom.kernels.arrays import Floats, Ints
+from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.ragged import Ragged
 from pathloom.network.graph import Graph
 from pathloom.network.validation import quoted
@@ -22,6 +22,17 @@ class Paths(NamedTuple):
     @staticmethod
     def pack(paths: Sequence[Ints | Sequence[int]]) -> "Paths":
         return Paths(*Ragged.pack(paths))
+
+    @staticmethod
+    def empty(count: int) -> "Paths":
+        """That many paths without arcs."""
+        return Paths(np.zeros(count + 1, np.int64), np.empty(0, np.int64))
+
+    @staticmethod
+    def concatenate(parts: Sequence["Paths"]) -> "Paths":
+        """The paths of all the parts, in order."""
+        hops = np.concatenate([np.zeros(1, np.int64), *(part.hops for part in parts)])
+        return Paths(np.cumsum(hops), np.concatenate([np.empty(0, np.int64), *(part.arcs for part in parts)]))
 
     @property
     def size(self) -> int:
@@ -49,6 +60,20 @@ class Paths(NamedTuple):
     def joined(self, others: "Paths") -> "Paths":
         start = np.concatenate([self.start, others.start[1:] + len(self.arcs)])
         return Paths(start, np.concatenate([self.arcs, others.arcs]))
+
+    def replaced(self, positions: Ints, others: "Paths") -> "Paths":
+        """These paths, with `others` at those positions."""
+        chosen = np.arange(self.size)
+        chosen[positions] = self.size + np.arange(len(positions))
+        return self.joined(others).take(chosen)
+
+    def differ(self, others: "Paths") -> Bools:
+        """Per position, whether the two paths do."""
+        different: Bools = self.hops != others.hops
+        as_long = np.flatnonzero(~different)
+        other_arc = self.take(as_long).arcs != others.take(as_long).arcs
+        different[np.repeat(as_long, self.hops[as_long])[other_arc]] = True
+        return different
 
     def totals(self, per_arc: Floats) -> Floats:
         """The sum of `per_arc` along each path."""

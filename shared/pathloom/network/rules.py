@@ -1,7 +1,12 @@
-"""Path constraints, reduced to a mask over the arcs and two limits."""
+"""Path constraints, reduced to a mask over the arcs, waypoints, and limits on resources.
+
+A *resource* is anything that adds up along a path. Searches and checks take all of them as one vector.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,9 +16,20 @@ from pathloom.network.limits import MAX_WAYPOINTS
 from pathloom.network.validation import Faults, quoted
 from pathloom.v1 import network_pb2 as pb
 
+RESOURCES = 3
+# LENGTH is what stretch is measured in. Its limit is each demand's own: see `Demands.max_length`.
+HOPS, DELAY, LENGTH = range(RESOURCES)
 NO_HOP_LIMIT = 2**32
 # Lets a path whose delays sum to exactly the limit pass, in whatever order they are added.
 _DELAY_SLACK = 1 + 1e-12
+_USAGE: WeakKeyDictionary[Graph, Floats] = WeakKeyDictionary()
+
+
+def arc_usage(graph: Graph) -> Floats:
+    """Arcs by resources: what a path uses up by taking the arc."""
+    if graph not in _USAGE:
+        _USAGE[graph] = np.column_stack((graph.hops, graph.delay, graph.length))
+    return _USAGE[graph]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +39,24 @@ class PathRules:
     max_delay: float = math.inf
     waypoints: tuple[int, ...] = ()  # nodes, in order
 
-    @property
+    @cached_property
+    def limits(self) -> Floats:
+        """Per resource; infinite where there is none."""
+        max_hops = self.max_hops if self.max_hops < NO_HOP_LIMIT else math.inf
+        return np.array([max_hops, self.max_delay, math.inf], np.float64)
+
+    @cached_property
     def has_limits(self) -> bool:
         """Whether masking the arcs is not enough, so that a plain shortest path may break the rules."""
-        return self.max_hops < NO_HOP_LIMIT or self.max_delay < math.inf or bool(self.waypoints)
+        return bool(np.isfinite(self.limits).any() or self.waypoints)
 
     def masked(self, cost: Floats) -> Floats:
         """Arc costs with the forbidden arcs at infinity, which is how kernels take them."""
         return np.where(self.allowed, cost, np.inf)
 
     def permits(self, graph: Graph, path: Ints) -> bool:
-        within_limits = len(path) <= self.max_hops and graph.delay[path].sum() <= self.max_delay
+        """Whether a path, given as its arcs, keeps all the rules."""
+        within_limits = (arc_usage(graph)[path].sum(axis=0) <= self.limits).all()
         return bool(within_limits and self.allowed[path].all()) and self._passes_waypoints(graph, path)
 
     def _passes_waypoints(self, graph: Graph, path: Ints) -> bool:
