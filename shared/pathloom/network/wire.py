@@ -2,14 +2,18 @@
 
 A large plan has millions of messages, and Python takes a microsecond for each field of each. The encoding
 is that of https://protobuf.dev/programming-guides/encoding: a message is a run of fields, each a tag
-(the field's number times 8, plus its wire type) and a value. Packed fields and negative integers are not
-supported. What is read has always been written by protobuf itself, so it is well formed.
+(the field's number times 8, plus its wire type) and a value. What is read has always been written by
+protobuf itself, so it is well formed.
+
+Only a subset is supported: strings and messages, single or repeated; and single doubles, booleans, enums
+and 32-bit integers, of which no negative one can be written. Anything else raises TypeError or ValueError.
 """
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
@@ -19,6 +23,17 @@ from pathloom.kernels.lookup import Bytes, Spans, byte_at, word_at
 
 _VARINT, _FIXED_64, _DELIMITED, _GROUP_START, _GROUP_END, _FIXED_32 = range(6)
 _NONE = np.zeros(0, np.int64)
+_GREATEST = {
+    FieldDescriptor.TYPE_BOOL: 1,
+    FieldDescriptor.TYPE_ENUM: 2**31 - 1,
+    FieldDescriptor.TYPE_INT32: 2**31 - 1,
+    FieldDescriptor.TYPE_UINT32: 2**32 - 1,
+}
+_WIRE_TYPES = dict.fromkeys(_GREATEST, _VARINT) | {
+    FieldDescriptor.TYPE_DOUBLE: _FIXED_64,
+    FieldDescriptor.TYPE_STRING: _DELIMITED,
+    FieldDescriptor.TYPE_MESSAGE: _DELIMITED,
+}
 
 
 class Rows:
@@ -59,16 +74,16 @@ class Rows:
         return self.counts(field) > 0
 
     def integers(self, field: str) -> Ints:
-        return self._values(field, np.arange(len(self)), len(self))[0]
+        return self._single(field, _VARINT)[0]
 
     def flags(self, field: str) -> Bools:
         return self.integers(field).astype(np.bool_)
 
     def doubles(self, field: str) -> Floats:
-        return self.integers(field).view(np.float64)
+        return self._single(field, _FIXED_64)[0].view(np.float64)
 
     def text(self, field: str) -> Spans:
-        return Spans(self.spans.data, *self._values(field, np.arange(len(self)), len(self)))
+        return Spans(self.spans.data, *self._single(field, _DELIMITED))
 
     def child(self, field: str) -> "Rows":
         return Rows(self._descriptor.fields_by_name[field].message_type, self.text(field))
@@ -76,7 +91,9 @@ class Rows:
     def texts(self, field: str) -> tuple[Spans, Ints]:
         """The items of a repeated field, and the row of each."""
         counts = self.counts(field)
-        bounds = self._values(field, np.cumsum(counts) - counts, int(counts.sum()))
+        bounds = self._values(
+            _tag(self._descriptor, field, _DELIMITED), np.cumsum(counts) - counts, int(counts.sum())
+        )
         return Spans(self.spans.data, *bounds), np.repeat(np.arange(len(self)), counts)
 
     def children(self, field: str) -> tuple["Rows", Ints]:
@@ -84,11 +101,16 @@ class Rows:
         spans, owner = self.texts(field)
         return Rows(self._descriptor.fields_by_name[field].message_type, spans), owner
 
-    def _values(self, field: str, place: Ints, total: int) -> tuple[Ints, Ints]:
+    def _single(self, field: str, wire_type: int) -> tuple[Ints, Ints]:
+        if self._descriptor.fields_by_name[field].is_repeated:
+            raise TypeError(f"{self._descriptor.name}.{field} is repeated, so a row may have many")
+        return self._values(_tag(self._descriptor, field, wire_type), np.arange(len(self)), len(self))
+
+    def _values(self, tag: int, place: Ints, total: int) -> tuple[Ints, Ints]:
         values = np.zeros(total, np.int64)
         ends = np.zeros(total, np.int64)
         if total:
-            _scan(self.spans, _tag(self._descriptor, field), place, np.empty_like(place), values, ends)
+            _scan(self.spans, tag, place, np.empty_like(place), values, ends)
         return values, ends
 
 
@@ -102,7 +124,7 @@ class Items(NamedTuple):
 
 def encode(kind: type[Message], count: int, /, **fields: Items | Ints | Floats | Bools) -> Spans:
     """`count` messages. An array has a number for each, and a zero is left absent."""
-    columns = [(_tag(kind.DESCRIPTOR, name), *_column(values)) for name, values in fields.items()]
+    columns = [_column(kind.DESCRIPTOR, name, values, count) for name, values in fields.items()]
     bounds = np.zeros(count + 1, np.int64)
     _write_all(columns, bounds[1:], np.zeros(0, np.uint8))
     np.cumsum(bounds, out=bounds)
@@ -122,20 +144,40 @@ def position_within(owner: Ints, item: int) -> int:
     return int(item - np.searchsorted(owner, owner[item]))
 
 
-def _tag(descriptor: Any, name: str) -> int:
+def _tag(descriptor: Any, name: str, expected: int | None = None) -> int:
+    """Raise TypeError unless the field is in the subset, and of the `expected` wire type."""
     field = descriptor.fields_by_name[name]
-    if field.type in (field.TYPE_STRING, field.TYPE_MESSAGE):
-        return int(8 * field.number + _DELIMITED)
-    return int(8 * field.number + (_FIXED_64 if field.type == field.TYPE_DOUBLE else _VARINT))
+    wire_type = _WIRE_TYPES.get(field.type)
+    if wire_type is None or (field.is_repeated and wire_type != _DELIMITED):
+        raise TypeError(f"{descriptor.name}.{name} is packed, or of a type that is not supported")
+    if expected not in (None, wire_type):
+        raise TypeError(f"{descriptor.name}.{name} is of another type")
+    return int(8 * field.number + wire_type)
 
 
-def _column(values: Items | Ints | Floats | Bools) -> tuple[Ints, Ints, Spans]:
+def _column(
+    descriptor: Any, name: str, values: Items | Ints | Floats | Bools, count: int
+) -> tuple[int, Ints, Ints, Spans]:
+    """The field's tag, and the arguments of `_write` that follow it."""
     if isinstance(values, Items):
         chosen = np.arange(values.strings.size) if values.chosen is None else values.chosen
         owner = np.arange(len(chosen)) if values.owner is None else values.owner
-        return np.ascontiguousarray(owner), np.ascontiguousarray(chosen), values.strings
-    numbers = values.view(np.int64) if values.dtype == np.float64 else values
-    return np.arange(len(values)), np.ascontiguousarray(numbers, np.int64), Spans.blank(0)
+        tag = _tag(descriptor, name, _DELIMITED)
+        return tag, np.ascontiguousarray(owner), np.ascontiguousarray(chosen), values.strings
+    if len(values) > count:
+        raise ValueError(f"{descriptor.name}.{name} has {len(values)} numbers for {count} messages")
+    field = descriptor.fields_by_name[name]
+    if field.type == field.TYPE_DOUBLE:
+        tag = _tag(descriptor, name, _FIXED_64)
+        numbers = np.ascontiguousarray(values, np.float64).view(np.int64)
+    else:
+        tag = _tag(descriptor, name, _VARINT)
+        numbers = np.ascontiguousarray(values, np.int64)
+        if not np.array_equal(numbers.clip(0, _GREATEST[field.type]), values):
+            raise ValueError(
+                f"{descriptor.name}.{name} takes whole numbers from 0 to {_GREATEST[field.type]}"
+            )
+    return tag, np.arange(len(values)), numbers, Spans.blank(0)
 
 
 def _write_all(columns: Iterable[tuple[int, Ints, Ints, Spans]], cursor: Ints, data: Bytes) -> None:

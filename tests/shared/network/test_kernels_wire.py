@@ -4,6 +4,7 @@ import random
 
 import numpy as np
 import pytest
+from google.protobuf import wrappers_pb2
 
 from pathloom.errors import InputError
 from pathloom.kernels.lookup import Index, Spans
@@ -68,6 +69,44 @@ def test_fields_of_a_later_version_are_passed_over():
     other_type = bytes([1 * 8 + 2, 1, 0])
     rows = Rows.of(pb.TransitEntry.FromString(known + fixed_32 + group + other_type))
     assert (rows.counts("in_label").tolist(), rows.integers("in_label").tolist()) == ([1], [17])
+
+
+@pytest.mark.parametrize(
+    ("message", "reader", "field"),
+    [
+        (network_pb2.SegmentList(labels=[16, 17]), "counts", "labels"),
+        (network_pb2.SegmentList(labels=[16, 17]), "texts", "labels"),
+        (network_pb2.Demand(samples=[1.5]), "doubles", "samples"),
+        (network_pb2.Demand(priority=3), "doubles", "priority"),
+        (network_pb2.Demand(bandwidth=3), "integers", "bandwidth"),
+        (network_pb2.Demand(bandwidth=3), "text", "bandwidth"),
+        (network_pb2.Path(nodes=["A", "B"]), "text", "nodes"),
+        (wrappers_pb2.FloatValue(value=1.5), "doubles", "value"),
+        (wrappers_pb2.UInt64Value(value=2**63), "integers", "value"),
+    ],
+)
+def test_what_is_outside_the_subset_is_not_read(message, reader, field):
+    with pytest.raises(TypeError, match=field):
+        getattr(Rows.of(message), reader)(field)
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [
+        ("protection", -1),
+        ("priority", 2**32),
+        ("priority", 1.5),
+        ("id", 1),
+        ("samples", 1.0),
+    ],
+)
+def test_what_is_outside_the_subset_is_not_written(field, value):
+    with pytest.raises((TypeError, ValueError), match=field):
+        encode(network_pb2.Demand, 1, **{field: np.array([value])})
+
+
+def test_a_negative_enum_from_a_caller_is_read_as_it_is():
+    assert Rows.of(network_pb2.Demand(protection=-7)).integers("protection").tolist() == [-7]
 
 
 @pytest.mark.parametrize("count", [0, 1, 4, 300])
