@@ -9,7 +9,8 @@ from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.network.graph import Arcs
 from pathloom.network.paths import Paths
-from pathloom.routing.constrained import constrained_path
+from pathloom.network.rules import HOPS, RESOURCES
+from pathloom.routing.search import Trip, constrained_path
 
 # Given some owners, their costs: a row of arcs for each. `cheapest` also takes one row for all.
 Costs = Callable[[Ints], Floats]
@@ -68,9 +69,13 @@ def _each_cheapest(
     start = np.zeros(len(sources) + 1, np.int64)
     found = np.empty(cost.size, np.int64)
     used = 0
-    no_delay = np.zeros(len(arcs.tail))
+    usage = np.ones((len(arcs.tail), RESOURCES))
+    limits = np.full(RESOURCES, np.inf)
+    limits[HOPS] = max_hops
     for i in range(len(sources)):
-        totals[i], path = constrained_path(arcs, cost[i], no_delay, sources[i], targets[i], max_hops, np.inf)
+        totals[i], path = constrained_path(
+            arcs, usage, cost[i], Trip(sources[i], found[:0], targets[i], limits), 0
+        )
         for arc in path:
             found[used] = arc
             used += 1
