@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Iterator
 from itertools import count
+from operator import add, le
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.demands import Demands
 from pathloom.network.graph import Graph
-from pathloom.network.rules import PathRules
+from pathloom.network.rules import LENGTH, PathRules, arc_usage
 
 # Bounds the memory of one table of distances, at 8 bytes each.
 _MOST_ENTRIES = 4_000_000
@@ -71,16 +72,19 @@ def least_costs_within(
     order = np.argsort(demands.rule, kind="stable")
     for group in np.split(order, np.flatnonzero(np.diff(demands.rule[order])) + 1) if len(order) else ():
         rules, sources, targets = demands.rules_of(group[0]), demands.source[group], demands.target[group]
-        if not rules.has_limits:
+        if not rules.has_limits and np.isinf(demands.max_length[group]).all():
             found[group] = pair_distances(graph, rules.masked(cost), sources, targets)
             continue
         search = LimitedSearch(graph, rules, cost, most_steps)
-        found[group], exact[group] = zip(*map(search.bound, sources.tolist(), targets.tolist()), strict=True)
+        limits = np.tile(rules.limits, (len(group), 1))
+        limits[:, LENGTH] = demands.max_length[group]
+        bounds = map(search.bound, sources.tolist(), targets.tolist(), limits)
+        found[group], exact[group] = zip(*bounds, strict=True)
     return found, exact
 
 
 class LimitedSearch:
-    """A* over partial paths, for hop and delay limits and waypoints.
+    """A* over partial paths, for limits on resources and waypoints.
 
     It searches walks, in which only the *critical* nodes may not repeat. Those that the best walk
     repeats become critical, until it is a path (decremental state-space relaxation; Boland, Dethridge
@@ -90,28 +94,39 @@ class LimitedSearch:
     def __init__(self, graph: Graph, rules: PathRules, cost: Floats, most_steps: int = MOST_STEPS) -> None:
         self._most_steps = most_steps if rules.waypoints else sys.maxsize
         self._rules = rules
-        per_arc = np.stack([rules.masked(cost), np.ones(graph.arc_count), graph.delay])
-        usable = per_arc[0] < np.inf
-        self._backwards = [cost_matrix(graph, np.where(usable, row, np.inf)).T.tocsr() for row in per_arc]
-        self._leaving: list[list[tuple[int, float, float]]] = [[] for _ in range(graph.node_count)]
-        columns = graph.arcs.tail, graph.arcs.head, per_arc[0], graph.delay
-        for tail, head, price, delay in zip(*(column[usable].tolist() for column in columns), strict=True):
-            self._leaving[tail].append((head, price, delay))
-        self._to_stop: dict[int, Floats] = {}
+        self._graph = graph
+        self._per_arc = np.column_stack(
+            (rules.masked(cost), arc_usage(graph))
+        )  # the cost, then each resource
+        usable = self._per_arc[:, 0] < np.inf
+        self._per_arc[~usable] = np.inf
+        self._backwards: dict[int, sparse.csr_array] = {}  # by column
+        self._leaving: list[list[tuple[int, float, list[float]]]] = [[] for _ in range(graph.node_count)]
+        columns = graph.arcs.tail, graph.arcs.head, self._per_arc[:, 0], self._per_arc[:, 1:]
+        for tail, head, price, usage in zip(*(column[usable].tolist() for column in columns), strict=True):
+            self._leaving[tail].append((head, price, usage))
+        self._to_stop: dict[tuple[int, int], Floats] = {}  # by stop and column
 
-    def least_cost(self, source: int, target: int) -> float:
-        return self.bound(source, target)[0]
+    def least_cost(self, source: int, target: int, limits: Floats | None = None) -> float:
+        """`bound` without its verdict, for rules without waypoints."""
+        return self.bound(source, target, limits)[0]
 
-    def bound(self, source: int, target: int) -> tuple[float, bool]:
-        """A lower bound on the least cost, and whether it is exact."""
+    def bound(self, source: int, target: int, limits: Floats | None = None) -> tuple[float, bool]:
+        """A lower bound on the least cost, and whether it is exact. `limits` replace those of the rules."""
+        limits = self._rules.limits if limits is None else limits
         stops = [stop for i, stop in enumerate(self._rules.waypoints) if i or stop != source]
         stops += [] if stops[-1:] == [target] else [target]
         if source in stops:
             return (0.0 if stops == [source] else math.inf), True
-        ahead, steps = self._least_ahead(stops), iter(range(self._most_steps))
+        limited = np.flatnonzero(limits < math.inf).tolist()
+        ahead = self._least_ahead(stops, 0).tolist()
+        most = [(limits[resource] - self._least_ahead(stops, resource + 1)).tolist() for resource in limited]
+        steps = iter(range(self._most_steps))
         critical, bound = 1 << source, 0.0
         while True:
-            cost, repeated = self._best_walk(source, stops, ahead, critical, steps)
+            cost, repeated = self._best_walk(
+                source, stops, ahead, dict(zip(limited, most, strict=True)), critical, steps
+            )
             bound = max(bound, cost)
             if not repeated:
                 return bound, repeated == 0
@@ -121,50 +136,57 @@ class LimitedSearch:
         self,
         source: int,
         stops: list[int],
-        ahead: list[list[list[float]]],
+        ahead: list[list[float]],
+        most: dict[int, list[list[float]]],
         critical: int,
         steps: Iterator[int],
     ) -> tuple[float, int | None]:
         """Its cost and the nodes that it repeats; or, once `steps` run out, a lower bound and None.
 
-        Sets of nodes are the bits of an integer.
+        `ahead` is the least cost that remains, by leg and node. `most` is what a walk may have used by then,
+        for each resource that has a limit. Sets of nodes are the bits of an integer.
         """
-        rules = self._rules
-        settled: dict[tuple[int, int], list[tuple[int, float, int]]] = {}
+        settled: dict[tuple[int, int], list[tuple[list[float], int]]] = {}
         newest_first = count(0, -1)
-        # A partial walk: estimate, tie-break, cost, node, leg, hops, delay, nodes passed, nodes repeated.
-        heap = [(0.0, 0, 0.0, source, 0, 0, 0.0, 1 << source, 0)]
+        # A partial walk: estimate, tie-break, cost, node, leg, resources used, nodes passed, nodes repeated.
+        heap = [(0.0, 0, 0.0, source, 0, [0.0] * len(most), 1 << source, 0)]
         for _ in steps:
             if not heap:
                 break
-            _, _, spent, node, leg, hops, delay, passed, repeated = heapq.heappop(heap)
+            _, _, spent, node, leg, used, passed, repeated = heapq.heappop(heap)
             if leg == len(stops):
                 return spent, repeated
             blocked = passed & critical
             # A walk that came here earlier was no dearer.
             rivals = settled.setdefault((node, leg), [])
-            if any(h <= hops and d <= delay and not b & ~blocked for h, d, b in rivals):
+            if any(not theirs & ~blocked and all(map(le, less, used)) for less, theirs in rivals):
                 continue
-            rivals.append((hops, delay, blocked))
-            for head, price, wait in self._leaving[node]:
-                if blocked >> head & 1 or (head in stops and head != stops[leg]):
+            rivals.append((used, blocked))
+            for head, price, usage in self._leaving[node]:
+                if (
+                    blocked >> head & 1
+                    or (head in stops and head != stops[leg])
+                    or ahead[leg][head] == math.inf
+                ):
                     continue
-                cost_ahead, hops_ahead, delay_ahead = ahead[leg][head]
-                if hops + 1 + hops_ahead <= rules.max_hops and delay + wait + delay_ahead <= rules.max_delay:
-                    rank = spent + price + cost_ahead, next(newest_first)
-                    reached = spent + price, head, leg + (head == stops[leg]), hops + 1, delay + wait
+                later = list(map(add, used, map(usage.__getitem__, most)))
+                if all(
+                    amount <= table[leg][head] for amount, table in zip(later, most.values(), strict=True)
+                ):
+                    rank = spent + price + ahead[leg][head], next(newest_first)
+                    reached = spent + price, head, leg + (head == stops[leg]), later
                     heapq.heappush(heap, (*rank, *reached, passed | 1 << head, repeated | passed & 1 << head))
         return (heap[0][0], None) if heap else (math.inf, 0)
 
-    def _least_ahead(self, stops: list[int]) -> list[list[list[float]]]:
-        """By leg and node, the least cost, hops and delay by way of the stops that remain."""
-        ahead, beyond = [], np.zeros(3)
+    def _least_ahead(self, stops: list[int], column: int) -> Floats:
+        """By leg and node, the least sum of that column of `_per_arc` by way of the stops that remain."""
+        if column not in self._backwards:
+            self._backwards[column] = cost_matrix(self._graph, self._per_arc[:, column]).T.tocsr()
+        ahead = np.empty((len(stops), self._graph.node_count))
+        beyond = 0.0
         for leg in reversed(range(len(stops))):
-            if stops[leg] not in self._to_stop:
-                self._to_stop[stops[leg]] = np.column_stack(
-                    [dijkstra(m, indices=stops[leg]) for m in self._backwards]
-                )
-            table = self._to_stop[stops[leg]] + beyond
-            ahead.append(table.tolist())
-            beyond = table[stops[leg - 1]]
-        return ahead[::-1]
+            if (key := (stops[leg], column)) not in self._to_stop:
+                self._to_stop[key] = dijkstra(self._backwards[column], indices=stops[leg])
+            ahead[leg] = self._to_stop[key] + beyond
+            beyond = ahead[leg, stops[leg - 1]]
+        return ahead
