@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.hose.instances import CAPACITY, edge_request, random_graph
 from benchmarks.networks import mesh
+from benchmarks.pdlp import solve_pdlp
 from pathloom.hose.design.baselines.whole_lp import whole_lp
 from pathloom.hose.design.lp.highs import solve_exactly
 from pathloom.hose.design.model.build import build_problem
@@ -13,7 +14,6 @@ from pathloom.hose.design.model.state import SearchState
 from pathloom.hose.design.solve import design_hose
 from pathloom.problems.hose.request import read_request
 from pathloom.solver.deadline import Deadline
-from pathloom.solver.pdlp import solve_pdlp
 from pathloom.solver.run import Run
 from pathloom.v1 import hose_design_pb2 as pb
 from pathloom.v1.network_pb2 import LINK_MODE_SHARED

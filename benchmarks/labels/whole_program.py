@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from benchmarks.pdlp import solve_pdlp
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.labels.commodities import Flows
 from pathloom.labels.problem import Problem
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Ending, Model, Solution
-from pathloom.solver.pdlp import solve_pdlp
 
 # The paper's second objective, the total load, as a small cost.
 _HOP_COST = 1e-4

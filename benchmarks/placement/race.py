@@ -7,6 +7,7 @@ from statistics import geometric_mean
 import numpy as np
 from scipy import sparse
 
+from benchmarks.pdlp import solve_pdlp
 from benchmarks.placement.instances import instance
 from benchmarks.placement.running import print_table, solve, status
 from pathloom.placement.baselines.node_arc import capacity_rows, flow_rows
@@ -16,7 +17,6 @@ from pathloom.problems.placement.request import read_placement_request
 from pathloom.solver.cp_sat import new_model, solve_model
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Ending, Model
-from pathloom.solver.pdlp import solve_pdlp
 from pathloom.solver.run import DEFAULT_TIME_LIMIT, OPTIMAL_GAP
 from pathloom.v1 import placement_pb2 as pb
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from benchmarks.pdlp import solve_pdlp
 from pathloom.solver import cp_sat
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Ending, Model
-from pathloom.solver.pdlp import solve_pdlp
 from pathloom.v1 import restoration_pb2 as pb
 
 

@@ -90,12 +90,6 @@ def outcome_text(outcome: outcome_pb2.Outcome, objective: str = "objective") -> 
     return f"{status}{': ' if parts else ''}{', '.join(parts)} ({outcome.seconds:.2f} s)"
 
 
-def show_outcome(outcome: outcome_pb2.Outcome, objective: str = "objective") -> None:
-    say(outcome_text(outcome, objective))
-    if outcome.explanation:
-        say(outcome.explanation)
-
-
 def show_loads(loads: Sequence[network_pb2.PoolLoad], most: int = 5) -> None:
     """The fullest pools."""
     used = sorted(((x.working + x.spare) / x.capacity, i) for i, x in enumerate(loads) if x.capacity)[::-1]

@@ -26,6 +26,7 @@ def checked_pools(graph: Graph, messages: Sequence[pb.Pool]) -> list[int]:
 
 def checked_prices(graph: Graph, messages: Sequence[pb.PoolPrice]) -> Floats:
     """Per pool."""
+    require(not any(entry.sample for entry in messages), "a price names a sample, and there is no series")
     prices = np.zeros(graph.pool_count)
     prices[checked_pools(graph, [entry.pool for entry in messages])] = [entry.price for entry in messages]
     require(((prices >= 0) & (prices < np.inf)).all(), "a price is negative or not finite")

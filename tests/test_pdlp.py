@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from benchmarks.pdlp import solve_pdlp
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Ending, Model
-from pathloom.solver.pdlp import solve_pdlp
 
 
 def test_values_and_duals_agree_with_highs():
