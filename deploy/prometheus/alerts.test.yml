@@ -224,6 +224,18 @@ tests:
           - exp_labels: {severity: critical, job: pathloom, instance: troubled}
             exp_annotations: {summary: "troubled hears of no revisions, so its routers follow no event."}
 
+  - name: a repair comes in seconds, and a later one does not
+    interval: 1m
+    input_series:
+      - {series: 'pathloom_live_repair_owed_seconds{job="pathloom"}', values: 0 4 0 45}
+    alert_rule_test:
+      - {alertname: PathloomRepairOwed, eval_time: 1m}
+      - alertname: PathloomRepairOwed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: A failure has gone without its repair for 45 s.}
+
   - name: a standby waits, first beside a PCE that programs and then alone
     interval: 1m
     input_series:

@@ -117,6 +117,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot read the store, so it re-plans nothing."
 
+      - alert: PathloomRepairOwed
+        expr: max(pathloom_live_repair_owed_seconds{job="pathloom"}) > 30
+        labels: {severity: critical}
+        annotations:
+          summary: "A failure has gone without its repair for {{ $value }} s."
+
       - alert: PathloomDemandsDegraded
         expr: max(pathloom_live_degraded_demands{job="pathloom"}) > 0
         for: 10m

@@ -13,6 +13,7 @@ import numpy as np
 from pathloom.coordinator.calls import Calls
 from pathloom.coordinator.replanning.previous import Previous
 from pathloom.coordinator.replanning.seeding import admit_designed, admit_previous
+from pathloom.coordinator.replanning.towards import move_towards
 from pathloom.coordinator.rounding import round_to_slots
 from pathloom.coordinator.routes.admission import Admission
 from pathloom.coordinator.routes.instance import NEW
@@ -131,6 +132,8 @@ def choose_routes(
     if gained and not negotiation.exhaustive and not deadline.expired:
         admission.admit_all(deadline)  # into the room that the changes have left
     admission.reinstate_dropped()
+    if routing.instance.problem.request.towards.routes:
+        move_towards(admission, deadline)
     slots = routing.instance.problem.request.table_options.split_table_size
     is_rounded = bool(slots) and round_to_slots(admission, slots)
     admission.router.relations.clear_stale_marks()

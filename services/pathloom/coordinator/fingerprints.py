@@ -8,7 +8,7 @@ from pathloom.problems.plan.parts import multilayer_request
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import multilayer_pb2
 
-_NO_INPUT = ("options", "previous")
+_NO_INPUT = ("options", "previous", "towards")
 
 
 def fingerprints(request: pb.PlanRequest) -> pb.PlanFingerprints:

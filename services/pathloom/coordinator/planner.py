@@ -49,7 +49,7 @@ def make_plan(request: pb.PlanRequest, calls: Calls, run: Run) -> pb.PlanRespons
     plan = pb.PlanResponse(fingerprints=fingerprints(request))
     problem = read_plan_problem(request)
     read_table_options(request.table_options)
-    if _is_unchanged(request.previous, plan):
+    if _is_unchanged(request.previous, plan) and not request.towards.routes:
         plan = _repeated(request)
     elif not request.HasField("multilayer"):
         _complete(plan, problem, calls, run)

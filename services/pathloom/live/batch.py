@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 from pathloom.errors import InputError, PathloomError, PreconditionError
 from pathloom.live.draft import Draft, Effect
 from pathloom.live.failing import Failing
+from pathloom.live.goals import Goal
 from pathloom.live.hold_down import seconds_of
 from pathloom.live.switching.outage import Element
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.network_pb2 import LINK_STATE_DOWN, NODE_STATE_DOWN
 
 _OBSERVATIONS = ("observed", "observation")
+_REPAIR = "the repair that was owed"
 _REPLACEMENTS = ("topology", "definition")
 
 
@@ -24,16 +26,13 @@ class Call:
 
     request: pb.UpdateNetworkRequest
     response: asyncio.Future[pb.UpdateNetworkResponse]
+    goal: Goal | None = None
     arrived: float = field(default_factory=time.time)
     announced: bool = False  # whether its failures have been written to the network's row
     token: str = field(init=False)  # of those failures
 
     def __post_init__(self) -> None:
         self.token = self.request.request_id or uuid.uuid4().hex
-
-    @property
-    def restores(self) -> bool:
-        return self._has("restore_routes")
 
     @property
     def observes(self) -> bool:
@@ -91,6 +90,10 @@ class Batch:
         return [call for call, effect in self.applied.items() if effect.description]
 
     @property
+    def only_repairs(self) -> bool:
+        return [cause.description for cause in self.causes] == [_REPAIR]
+
+    @property
     def event_time(self) -> float:
         return min(self._event_times, default=self._now)
 
@@ -117,6 +120,7 @@ class Batch:
         self.applied: dict[Call, Effect] = {}
         self.causes: list[pb.RevisionCause] = []  # empty if nothing has changed
         self.failed: set[Element] = set()
+        self.goal: Goal | None = None
         self._event_times: list[float] = []
         for failing in self._adopted:
             effect = self.draft.fail(failing.elements, observed=failing.observed)
@@ -134,15 +138,15 @@ class Batch:
         if released := self.draft.release_holds():
             self.causes.append(pb.RevisionCause(description=released))
         if self._base.summary.repair_owed and any(not call.request.updates for call in calls):
-            self.causes.append(pb.RevisionCause(description="the repair that was owed"))
+            self.causes.append(pb.RevisionCause(description=_REPAIR))
         seen = set()
         a_failure_waits = any(call.announced for call in calls)
         for call in calls:
             request = call.request
-            needs_base = request.expected_revision or call.restores
+            needs_base = request.expected_revision or call.goal
             must_wait = call.token in seen or (self._event_times and needs_base)
             seen.add(call.token)
-            if must_wait or (call.restores and a_failure_waits) or call in self.refused:
+            if must_wait or (call.goal and a_failure_waits) or call in self.refused:
                 continue
             try:
                 check_expected(request.expected_revision, self._base.summary.number)
@@ -154,7 +158,8 @@ class Batch:
                 return False
             else:
                 self._note(effect, call.cause(effect.description), call.arrived)
-            if self.draft.restore_from:
+            if call.goal and call in self.applied:
+                self.goal = call.goal
                 break
         return True
 

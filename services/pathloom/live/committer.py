@@ -24,6 +24,7 @@ from pathloom.live.answers import earlier_response, read_answers, remember
 from pathloom.live.batch import Batch, Call
 from pathloom.live.coordinator import Errand
 from pathloom.live.failing import Failing, read_failing
+from pathloom.live.goals import Goal
 from pathloom.live.history import History
 from pathloom.live.intake import announce, announce_on_arrival
 from pathloom.live.packing import Packed, Stored
@@ -74,9 +75,11 @@ class Committer:
         self._yielding: Errand | None = None  # the plan being made, unless it is for a failure
         self._timed_out = 0.0, DeadlineError("")  # when the coordinator last did, and how
 
-    def submit(self, request: pb.UpdateNetworkRequest) -> asyncio.Future[pb.UpdateNetworkResponse]:
+    def submit(
+        self, request: pb.UpdateNetworkRequest, goal: Goal | None
+    ) -> asyncio.Future[pb.UpdateNetworkResponse]:
         """A call that is cancelled may still be applied, if its planning has begun. A failure always is."""
-        call = Call(request, asyncio.get_running_loop().create_future())
+        call = Call(request, asyncio.get_running_loop().create_future(), goal)
         if not call.may_fail:
             if len(self._waiting) >= MOST_WAITING:
                 raise ExhaustedError(f"{MOST_WAITING} updates to {quoted(self._name)} are already waiting")
@@ -183,7 +186,7 @@ class Committer:
             raise timeout  # this failure has waited for the coordinator once already
         self._yielding = None if batch.failed else errand
         try:
-            return await self._reviser.revise(self._name, base, batch, errand)
+            return await self._reviser.revise(base, batch, errand)
         except DeadlineError as error:
             if not errand.cancelled:
                 self._timed_out = time.time(), error

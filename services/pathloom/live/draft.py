@@ -38,7 +38,6 @@ class Draft:
     """After an InputError it is half changed, and must be thrown away."""
 
     def __init__(self, base: pb.Revision, now: float) -> None:
-        self.restore_from = 0  # the revision whose routes are wanted
         self._definition = deepcopy(base.definition)
         self._policy = deepcopy(base.policy)
         self._hold_down = HoldDown(base.flaps, self._policy, now)
@@ -62,8 +61,10 @@ class Draft:
         """Take down those of them that exist. With `observed`, it is a feed that has lost them."""
         network = self._definition.network
         if observed:
-            draining = [(RISK_KIND_LINK, link.id) for link in network.links if _state(link) == "draining"]
-            draining += [(RISK_KIND_NODE, node.id) for node in network.nodes if _state(node) == "draining"]
+            draining = [(RISK_KIND_LINK, link.id) for link in network.links if state_word(link) == "draining"]
+            draining += [
+                (RISK_KIND_NODE, node.id) for node in network.nodes if state_word(node) == "draining"
+            ]
             self._lost_while_draining.update(set(elements).intersection(draining))
         return self._effect(self._set_topology(with_down(network, set(elements))))
 
@@ -127,13 +128,17 @@ class Draft:
                 return self._redefine(update.definition, update.keep_states)
             case "policy":
                 return self._set_policy(update.policy)
+            case "reoptimise":
+                limited = update.reoptimise.HasField("max_moves")
+                return [
+                    "re-optimised" + (f", moving at most {update.reoptimise.max_moves:,} demands" * limited)
+                ]
             case _:
-                self.restore_from = update.restore_routes
-                return [f"back to the routes of revision {self.restore_from}"]
+                return [f"back to the routes of revision {update.restore_routes}"]
 
     def _set_link(self, update: pb.LinkUpdate, place: str) -> list[str]:
         link = _find(self._definition.network.links, update.id, place, "link")
-        changed = _state(link) != _state(update)
+        changed = state_word(link) != state_word(update)
         if changed:
             was_down = link.state == LINK_STATE_DOWN
             link.state = update.state
@@ -145,7 +150,7 @@ class Draft:
 
     def _set_node(self, update: pb.NodeUpdate, place: str) -> list[str]:
         node = _find(self._definition.network.nodes, update.id, place, "node")
-        if _state(node) == _state(update):
+        if state_word(node) == state_word(update):
             return []
         node.state = update.state
         self._lost_while_draining.discard((RISK_KIND_NODE, node.id))
@@ -171,7 +176,7 @@ class Draft:
         for field in ("nodes", "links"):
             stored = {element.id: element for element in getattr(self._definition.network, field)}
             for element in getattr(network, field):
-                if element.id in stored and _state(element) == "up":
+                if element.id in stored and state_word(element) == "up":
                     element.state = stored[element.id].state
         return self._set_topology(network)
 
@@ -196,14 +201,14 @@ class Draft:
         changes = []
         for link in network.links:
             old = old_links.pop(link.id, None)
-            if old and _state(old) != _state(link):
+            if old and state_word(old) != state_word(link):
                 self._count_flap(link, was_down=old.state == LINK_STATE_DOWN)
                 changes.append(self._link_text(link))
             elif old != link:
                 changes.append(f"link {link.id} {'has changed' if old else 'is new'}")
         for node in network.nodes:
             before = old_nodes.pop(node.id, None)
-            if before and _state(before) != _state(node):
+            if before and state_word(before) != state_word(node):
                 changes.append(self._node_text(node))
             elif before != node:
                 changes.append(f"router {node.id} {'has changed' if before else 'is new'}")
@@ -222,13 +227,13 @@ class Draft:
 
     def _link_text(self, link: network_pb2.Link) -> str:
         held = link.state != LINK_STATE_DOWN and self._hold_down.holds(link.id)
-        return f"link {link.id} is {_state(link)}" + (", but held down for flapping" if held else "")
+        return f"link {link.id} is {state_word(link)}" + (", but held down for flapping" if held else "")
 
     def _node_text(self, node: network_pb2.Node) -> str:
         """For a router whose state has changed."""
         if node.state == NODE_STATE_DOWN:
             self._failed.append((RISK_KIND_NODE, node.id))
-        return f"router {node.id} is {_state(node)}"
+        return f"router {node.id} is {state_word(node)}"
 
     def _redefine(self, given: PlanRequest, keep_states: bool) -> list[str]:
         if not self._demands_listed:
@@ -334,7 +339,7 @@ def _find(elements: Iterable[Any], name: str, place: str, kind: str) -> Any:
     raise InputError(f"{place}.id", f"unknown {kind} {quoted(name)}" if name else "is missing")
 
 
-def _state(element: Any) -> str:
+def state_word(element: Any) -> str:
     """Of a link or node, or of an update to one: "up", "down" or "draining"."""
     known = element.DESCRIPTOR.fields_by_name["state"].enum_type.values_by_number.get(element.state)
     word = str(known.name).rpartition("_")[2].lower() if known else "in an unknown state"

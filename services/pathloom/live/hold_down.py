@@ -20,7 +20,7 @@ def seconds_of(stamp: Timestamp) -> float:
 
 def stamp_of(seconds: float) -> Timestamp:
     stamp = Timestamp()
-    stamp.FromNanoseconds(round(seconds * 1e9))
+    stamp.FromMicroseconds(round(seconds * 1e6))
     return stamp
 
 

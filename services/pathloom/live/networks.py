@@ -14,6 +14,7 @@ from pathloom.live.batch import Batch, Call, check_expected
 from pathloom.live.committer import Committer
 from pathloom.live.coordinator import Coordinator, Errand
 from pathloom.live.deltas import plan_delta
+from pathloom.live.goals import Goal, has_goal
 from pathloom.live.history import History
 from pathloom.live.lookup import get_revision, list_revisions
 from pathloom.live.poller import Poller
@@ -35,6 +36,7 @@ _OTHER_THREADS = 4
 # Between tries at a repair, or at other work that is due.
 _FIRST_RETRY_SECONDS = 0.25
 _LONGEST_RETRY_SECONDS = 5.0
+_SCHEDULE_RETRY_SECONDS = 60.0
 
 
 class LiveNetworks:
@@ -45,8 +47,8 @@ class LiveNetworks:
         self._urgent = Reviser(self._history, coordinator, _UPDATE_THREADS)
         self._leisurely = Reviser(self._history, coordinator, _OTHER_THREADS)
         self._committers: dict[str, Committer] = {}  # of the networks that have calls waiting
-        self._tending: set[str] = set()
-        self._pauses: dict[str, float] = {}  # after the next failure to tend a network
+        self._tending: set[tuple[str, bool]] = set()
+        self._pauses: dict[tuple[str, bool], float] = {}  # after the next failure to tend a network
         self._tasks: set[asyncio.Task[None]] = set()
         self.watches = Watches(self._history)
         self.methods: dict[str, Callable[[Any], Any]] = {
@@ -110,9 +112,20 @@ class LiveNetworks:
     async def _update(self, request: pb.UpdateNetworkRequest) -> pb.UpdateNetworkResponse:
         check_change(request)
         check_updates(request.updates)
-        return await self._submit(request)
 
-    def _submit(self, request: pb.UpdateNetworkRequest) -> asyncio.Future[pb.UpdateNetworkResponse]:
+        def earlier() -> pb.UpdateNetworkResponse | None:
+            with self._history.open(request.network) as records:
+                return earlier_response(records, request, pb.UpdateNetworkResponse)
+
+        if not has_goal(request.updates[0]):
+            return await self._submit(request)
+        if repeated := await self._store.run(earlier):
+            return repeated
+        return await self._submit(request, await self._leisurely.goal_of(request.network, request.updates[0]))
+
+    def _submit(
+        self, request: pb.UpdateNetworkRequest, goal: Goal | None = None
+    ) -> asyncio.Future[pb.UpdateNetworkResponse]:
         name = request.network
 
         async def commit_all() -> None:
@@ -124,25 +137,26 @@ class LiveNetworks:
         if name not in self._committers:
             self._committers[name] = Committer(name, self._history, self._urgent, self.watches)
             self._start(commit_all())
-        return self._committers[name].submit(request)
+        return self._committers[name].submit(request, goal)
 
-    def _tend(self, name: str) -> None:
-        """Every revision does what is due, so a call without updates will do."""
+    def _tend(self, request: pb.UpdateNetworkRequest) -> None:
+        """Make a call of the service's own, unless the last of its kind is still under way or resting."""
+        key = request.network, bool(request.updates)
 
         async def tend() -> None:
             try:
-                await self._submit(pb.UpdateNetworkRequest(network=name))
-                self._pauses.pop(name, None)
+                await (self._update(request) if request.updates else self._submit(request))
+                self._pauses.pop(key, None)
             except Exception as error:
-                log("work that is due has failed", logging.WARNING, network=name, reason=str(error))
-                pause = self._pauses.get(name, _FIRST_RETRY_SECONDS)
-                self._pauses[name] = min(1.5 * pause, _LONGEST_RETRY_SECONDS)
-                await asyncio.sleep(pause)
+                log("work that is due has failed", logging.WARNING, network=key[0], reason=str(error))
+                pause = self._pauses.get(key, _FIRST_RETRY_SECONDS)
+                self._pauses[key] = min(1.5 * pause, _LONGEST_RETRY_SECONDS)
+                await asyncio.sleep(_SCHEDULE_RETRY_SECONDS if request.updates else pause)
             finally:
-                self._tending.discard(name)
+                self._tending.discard(key)
 
-        if name not in self._tending:
-            self._tending.add(name)
+        if key not in self._tending:
+            self._tending.add(key)
             self._start(tend())
 
     def _start(self, work: Any) -> None:
@@ -155,7 +169,9 @@ class LiveNetworks:
         base = (await self._get_revision(pb.GetRevisionRequest(network=request.network))).revision
         check_expected(request.expected_revision, base.summary.number)
         asked = pb.UpdateNetworkRequest(network=request.network, updates=request.updates)
-        call = Call(asked, asyncio.get_running_loop().create_future())
+        update = request.updates[0]
+        goal = await self._leisurely.goal_of(request.network, update) if has_goal(update) else None
+        call = Call(asked, asyncio.get_running_loop().create_future(), goal)
 
         def respond() -> pb.PreviewUpdateResponse:
             return pb.PreviewUpdateResponse(
@@ -168,7 +184,7 @@ class LiveNetworks:
         if batch.refused:
             raise batch.refused[call]
         errand = Errand(self._leisurely.coordinator)
-        revision = await self._leisurely.revise(request.network, base, batch, errand)
+        revision = await self._leisurely.revise(base, batch, errand)
         return await self._leisurely.in_thread(respond)
 
     async def _delete(self, request: pb.DeleteNetworkRequest) -> pb.DeleteNetworkResponse:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from copy import deepcopy
 
 from pathloom.live.coordinator import Errand
+from pathloom.live.goals import Goal, plan_towards
 from pathloom.live.hold_down import held_links
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlanChanges, PlanRequest, PlanResponse
@@ -35,11 +36,11 @@ def plan_first(revision: pb.Revision, errand: Errand) -> None:
 
 
 def plan_next(
-    revision: pb.Revision, base: pb.Revision, wanted: PlanResponse | None, errand: Errand, time_limit: float
+    revision: pb.Revision, base: pb.Revision, goal: Goal | None, errand: Errand, time_limit: float
 ) -> None:
-    """`wanted` is an earlier plan whose routes are to come back."""
+    """`time_limit` is in seconds."""
     request = planning_request(revision)
-    if wanted is None and not base.summary.repair_owed and request == planning_request(base):
+    if not goal and not base.summary.repair_owed and request == planning_request(base):
         # As when only the policy changes.
         revision.plan.CopyFrom(base.plan)
         revision.plan.ClearField("stages")
@@ -47,12 +48,7 @@ def plan_next(
         return
     request.options.time_limit = time_limit
     request.previous.CopyFrom(base.plan)
-    if wanted is None:
-        _plan(revision, lambda: errand.plan(request))
-    else:
-        from pathloom.live.restoring import restore_routes  # needs the compiler, which updates do without
-
-        _plan(revision, lambda: restore_routes(request, wanted, errand.plan))
+    _plan(revision, lambda: plan_towards(request, goal, errand) if goal else errand.plan(request))
 
 
 def _plan(revision: pb.Revision, solve: Callable[[], PlanResponse]) -> None:

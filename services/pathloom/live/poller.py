@@ -15,7 +15,7 @@ from pathloom.live.summary import utilisation
 from pathloom.live.watches import Watches
 from pathloom.rpc.logs import log_fault
 from pathloom.store.access import Store
-from pathloom.v1.live_pb2 import RevisionSummary
+from pathloom.v1.live_pb2 import RevisionSummary, Update, UpdateNetworkRequest
 
 # Without watchers, only metrics and work that is due depend on the poll.
 _IDLE_SECONDS = 1.0
@@ -23,7 +23,7 @@ _FULLEST = 10
 
 
 class Poller:
-    def __init__(self, store: Store, watches: Watches, tend: Callable[[str], None]) -> None:
+    def __init__(self, store: Store, watches: Watches, tend: Callable[[UpdateNetworkRequest], None]) -> None:
         self._store = store
         self._watches = watches
         self._tend = tend
@@ -52,8 +52,8 @@ class Poller:
         self._summaries = {name: renewed.get(name) or self._summaries[name] for name in heads}
         self._publish()
         for name, head in heads.items():
-            if _is_due(head, self._summaries[name]):
-                self._tend(name)
+            if request := _due_call(head, self._summaries[name]):
+                self._tend(request)
 
     def _read(self) -> tuple[dict[str, Head], dict[str, RevisionSummary]]:
         with self._store.database.reading() as connection:
@@ -101,9 +101,19 @@ def _owed_since(head: Head, summary: RevisionSummary) -> float | None:
     return min((failing.arrived for failing in read_failing(head.failing)), default=None)
 
 
-def _is_due(head: Head, summary: RevisionSummary) -> bool:
-    """Whether a repair is owed, a hold-down ends, or a failure's replica has died."""
+def _due_call(head: Head, summary: RevisionSummary) -> UpdateNetworkRequest | None:
+    """Any revision repairs, ends holds and adopts a dead replica's failures, so those need no update."""
+    now = time.time()
     times = [failing.overdue for failing in read_failing(head.failing)]
     if head.release_at is not None:
         times.append(head.release_at)
-    return summary.repair_owed or any(due <= time.time() for due in times)
+    if summary.repair_owed or any(due <= now for due in times):
+        return UpdateNetworkRequest(network=head.name)
+    if summary.HasField("reoptimise_time") and seconds_of(summary.reoptimise_time) <= now:
+        return UpdateNetworkRequest(
+            network=head.name,
+            updates=[Update(reoptimise={"max_moves": summary.reoptimise_moves})],
+            request_id=f"schedule {summary.reoptimise_time.ToJsonString()}",  # so that one replica does it
+            comment="on schedule",
+        )
+    return None

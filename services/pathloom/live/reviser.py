@@ -3,18 +3,20 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
-from pathloom.errors import InputError, Violation
+from pathloom.errors import InputError, UnavailableError, Violation
 from pathloom.live.batch import Batch
 from pathloom.live.coordinator import Coordinator, Errand
+from pathloom.live.goals import Goal, measure_drift, plan_afresh, restored_text
 from pathloom.live.history import History
-from pathloom.live.planning import plan_first, plan_next
+from pathloom.live.lookup import get_revision
+from pathloom.live.planning import plan_first, plan_next, planning_request
 from pathloom.live.policy import replan_time_limit
 from pathloom.live.summary import summarise
 from pathloom.live.switching.switch import Switch
 from pathloom.v1 import live_pb2 as pb
-from pathloom.v1.coordinator_pb2 import PlanResponse
 
 Result = TypeVar("Result")
 
@@ -43,34 +45,45 @@ class Reviser:
             cause = pb.RevisionCause(
                 description="created", request_id=request.request_id, comment=request.comment
             )
-            summarise(revision, None, [cause], event_time)
+            summarise(revision, None, [cause], event_time, revision.plan.provisional)
             return revision
 
         return await self.in_thread(plan)
 
-    async def revise(self, name: str, base: pb.Revision, batch: Batch, errand: Errand) -> pb.Revision:
+    async def revise(self, base: pb.Revision, batch: Batch, errand: Errand) -> pb.Revision:
         """The batch's draft, planned by the coordinator. It has no number yet."""
         draft = batch.draft
-
-        def read_wanted() -> PlanResponse:
-            with self._history.open(name) as records:
-                return self._history.revision(records, draft.restore_from).plan
+        goal = batch.goal
 
         def plan() -> pb.Revision:
             revision = draft.revision()
             limit = replan_time_limit(revision.policy, revision.definition, batch.owed_seconds)
             try:
-                plan_next(revision, base, wanted, errand, limit)
+                plan_next(revision, base, goal, errand, limit)
             except InputError as error:
                 raise draft.explain(error) from None
-            causes = batch.causes
-            if wanted:
-                causes[-1].description += _restored_text(wanted, revision.plan)
-            summarise(revision, base, causes, batch.event_time)
+            plan = revision.plan
+            if plan.provisional and batch.only_repairs and not (plan.changes.steps or base.plan.switched):
+                raise UnavailableError(plan.provisional)  # nothing is gained, so no revision is spent on it
+            if goal and goal.is_fresh:
+                revision.summary.drift.CopyFrom(measure_drift(plan, goal.plan))
+            elif goal:
+                batch.causes[-1].description += f": {restored_text(goal.plan, plan)}"
+            summarise(revision, base, batch.causes, batch.event_time, plan.provisional)
             return revision
 
-        wanted = await self._history.store.run(read_wanted) if draft.restore_from else None
         return await self.in_thread(plan)
+
+    async def goal_of(self, name: str, update: pb.Update) -> Goal:
+        """The routes that the update moves towards. They are found ahead of its turn, so nothing waits."""
+        wanted = pb.GetRevisionRequest(network=name, number=update.restore_routes)
+        revision = (await self._history.store.run(partial(get_revision, self._history, wanted))).revision
+        if update.restore_routes:
+            return Goal(revision.plan, is_fresh=False)
+        errand = Errand(self.coordinator)
+        fresh = await self.in_thread(lambda: plan_afresh(planning_request(revision), revision.plan, errand))
+        limited = update.reoptimise.HasField("max_moves")
+        return Goal(fresh, is_fresh=True, max_moves=update.reoptimise.max_moves if limited else None)
 
     async def switch(self, base: pb.Revision, batch: Batch, obstacle: str) -> pb.Revision:
         """As `revise`, without the coordinator, for a draft that differs from `base` by failures alone."""
@@ -85,9 +98,3 @@ class Reviser:
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
-
-
-def _restored_text(wanted: PlanResponse, plan: PlanResponse) -> str:
-    old = {route.demand: route.path for route in wanted.routes if route.HasField("path")}
-    same = [route.path == old[route.demand] for route in plan.routes if route.demand in old]
-    return f": {sum(same):,} of {len(same):,} demands have their old path"

@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Iterable, Sequence
 
 from pathloom.live.hold_down import held_links, stamp_of
+from pathloom.live.policy import with_defaults
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlanResponse
 from pathloom.v1.network_pb2 import PoolLoad
@@ -36,6 +37,7 @@ def summarise(
     if not reoptimised and earlier.HasField("drift"):
         summary.drift.CopyFrom(earlier.drift)
     if interval := revision.policy.reoptimise_interval:
+        summary.reoptimise_moves = with_defaults(revision.policy).reoptimise_moves
         restarts = reoptimised or not before or before.policy.reoptimise_interval != interval
         summary.reoptimise_time.CopyFrom(
             stamp_of(time.time() + interval) if restarts else earlier.reoptimise_time

@@ -110,6 +110,7 @@ class PlanRequest(_message.Message):
     HOSE_FIELD_NUMBER: _builtins.int
     TABLE_OPTIONS_FIELD_NUMBER: _builtins.int
     PREVIOUS_FIELD_NUMBER: _builtins.int
+    TOWARDS_FIELD_NUMBER: _builtins.int
     SKIP_ANALYSIS_FIELD_NUMBER: _builtins.int
     DISJOINT_GROUPS_FIELD_NUMBER: _builtins.int
     CO_ROUTED_PAIRS_FIELD_NUMBER: _builtins.int
@@ -199,6 +200,10 @@ class PlanRequest(_message.Message):
         """
 
     @_builtins.property
+    def towards(self) -> Global___WantedRoutes:
+        """With `previous`, routes to move towards. Default: none."""
+
+    @_builtins.property
     def disjoint_groups(self) -> _containers.RepeatedCompositeFieldContainer[Global___DisjointGroup]:
         """Demands whose working paths must stay apart. Default: none."""
 
@@ -233,6 +238,7 @@ class PlanRequest(_message.Message):
         hose: _hose_design_pb2.DesignHoseRequest | None = ...,
         table_options: _forwarding_pb2.TableOptions | None = ...,
         previous: Global___PlanResponse | None = ...,
+        towards: Global___WantedRoutes | None = ...,
         skip_analysis: _builtins.bool = ...,
         disjoint_groups: _abc.Iterable[Global___DisjointGroup] | None = ...,
         co_routed_pairs: _abc.Iterable[Global___CoRoutedPair] | None = ...,
@@ -243,9 +249,9 @@ class PlanRequest(_message.Message):
         invent_sids: _builtins.bool = ...,
         max_utilisation: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "hose", b"hose", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "previous", b"previous", "table_options", b"table_options", "vpns", b"vpns"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "hose", b"hose", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "previous", b"previous", "table_options", b"table_options", "towards", b"towards", "vpns", b"vpns"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "best_diversity", b"best_diversity", "co_routed_pairs", b"co_routed_pairs", "demands", b"demands", "design_method", b"design_method", "disjoint_groups", b"disjoint_groups", "failures", b"failures", "forwarding_plane", b"forwarding_plane", "hose", b"hose", "invent_sids", b"invent_sids", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "pinned", b"pinned", "placement_method", b"placement_method", "placement_objective", b"placement_objective", "previous", b"previous", "skip_analysis", b"skip_analysis", "table_options", b"table_options", "vpns", b"vpns"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "best_diversity", b"best_diversity", "co_routed_pairs", b"co_routed_pairs", "demands", b"demands", "design_method", b"design_method", "disjoint_groups", b"disjoint_groups", "failures", b"failures", "forwarding_plane", b"forwarding_plane", "hose", b"hose", "invent_sids", b"invent_sids", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "pinned", b"pinned", "placement_method", b"placement_method", "placement_objective", b"placement_objective", "previous", b"previous", "skip_analysis", b"skip_analysis", "table_options", b"table_options", "towards", b"towards", "vpns", b"vpns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_stretch: _TypeAlias = _typing.Literal["max_stretch"]  # noqa: Y015
     _WhichOneofArgType__max_stretch: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch"]  # noqa: Y015
@@ -257,6 +263,40 @@ class PlanRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_utilisation) -> _WhichOneofReturnType__max_utilisation | None: ...
 
 Global___PlanRequest: _TypeAlias = PlanRequest  # noqa: Y015
+
+@_typing.final
+class WantedRoutes(_message.Message):
+    """Routes for flowing demands to move onto, where those are up, permitted, no worse protected and have
+    room. Pinned, grouped, co-routed and split demands stay.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROUTES_FIELD_NUMBER: _builtins.int
+    MAX_MOVES_FIELD_NUMBER: _builtins.int
+    max_moves: _builtins.int
+    """The most demands to move, those that gain the most in length and reservation first.
+    Default: any number, also those that gain nothing.
+    """
+    @_builtins.property
+    def routes(self) -> _containers.RepeatedCompositeFieldContainer[Global___PlannedRoute]:
+        """Only `demand`, `path` and `backup` are read. Default: none."""
+
+    def __init__(
+        self,
+        *,
+        routes: _abc.Iterable[Global___PlannedRoute] | None = ...,
+        max_moves: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "max_moves", b"max_moves"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "max_moves", b"max_moves", "routes", b"routes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_moves: _TypeAlias = _typing.Literal["max_moves"]  # noqa: Y015
+    _WhichOneofArgType__max_moves: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_moves) -> _WhichOneofReturnType__max_moves | None: ...
+
+Global___WantedRoutes: _TypeAlias = WantedRoutes  # noqa: Y015
 
 @_typing.final
 class DisjointGroup(_message.Message):
@@ -786,7 +826,7 @@ class PlanFingerprints(_message.Message):
     MULTILAYER_FIELD_NUMBER: _builtins.int
     HOSE_FIELD_NUMBER: _builtins.int
     request: _builtins.str
-    """Of the request, without `options` and `previous`."""
+    """Of the request, without `options`, `previous` and `towards`."""
     multilayer: _builtins.str
     """Of what the multilayer design was asked. Empty without one."""
     hose: _builtins.str

@@ -490,6 +490,7 @@ class RevisionSummary(_message.Message):
     FULLEST_FIELD_NUMBER: _builtins.int
     DRIFT_FIELD_NUMBER: _builtins.int
     REOPTIMISE_TIME_FIELD_NUMBER: _builtins.int
+    REOPTIMISE_MOVES_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """From 1, without gaps. 0 in a preview."""
     uid: _builtins.str
@@ -514,6 +515,8 @@ class RevisionSummary(_message.Message):
     """Only for a watcher that asks for `switches`: this is no stored revision, but revision `number`
     switched for failures that are still being planned. Default: false.
     """
+    reoptimise_moves: _builtins.int
+    """The most demands that it will move."""
     @_builtins.property
     def event_time(self) -> _timestamp_pb2.Timestamp:
         """When the first of its causes reached the service."""
@@ -578,10 +581,11 @@ class RevisionSummary(_message.Message):
         fullest: _abc.Iterable[_network_pb2.PoolLoad] | None = ...,
         drift: Global___Drift | None = ...,
         reoptimise_time: _timestamp_pb2.Timestamp | None = ...,
+        reoptimise_moves: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["drift", b"drift", "event_time", b"event_time", "outcome", b"outcome", "owed_since", b"owed_since", "plan_time", b"plan_time", "reoptimise_time", b"reoptimise_time", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["causes", b"causes", "demands", b"demands", "drift", b"drift", "event_time", b"event_time", "fullest", b"fullest", "held_links", b"held_links", "hits", b"hits", "left_out", b"left_out", "moves", b"moves", "number", b"number", "outcome", b"outcome", "owed_since", b"owed_since", "plan_time", b"plan_time", "planning_seconds", b"planning_seconds", "provisional", b"provisional", "reoptimise_time", b"reoptimise_time", "repair_obstacle", b"repair_obstacle", "repair_owed", b"repair_owed", "steps", b"steps", "totals", b"totals", "uid", b"uid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["causes", b"causes", "demands", b"demands", "drift", b"drift", "event_time", b"event_time", "fullest", b"fullest", "held_links", b"held_links", "hits", b"hits", "left_out", b"left_out", "moves", b"moves", "number", b"number", "outcome", b"outcome", "owed_since", b"owed_since", "plan_time", b"plan_time", "planning_seconds", b"planning_seconds", "provisional", b"provisional", "reoptimise_moves", b"reoptimise_moves", "reoptimise_time", b"reoptimise_time", "repair_obstacle", b"repair_obstacle", "repair_owed", b"repair_owed", "steps", b"steps", "totals", b"totals", "uid", b"uid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

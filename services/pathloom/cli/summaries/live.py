@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from pathloom.cli.output import amount, counted, say, show_left_out, table, warn
+from pathloom.cli.output import amount, counted, pool_text, say, show_left_out, table, warn
 from pathloom.cli.summaries.cautions import Cautions
 from pathloom.cli.summaries.changeover import Changeover, show_moves
 from pathloom.errors import PathloomError
+from pathloom.live.summary import utilisation
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1 import network_pb2
-from pathloom.v1.outcome_pb2 import LIMIT_TIME
+from pathloom.v1.outcome_pb2 import LIMIT_TIME, SOLVE_STATUS_UNKNOWN
 
 ReadRevision = Callable[[int], pb.Revision]
 _MOST_NAMES = 8
@@ -32,7 +33,7 @@ def updated(response: pb.UpdateNetworkResponse, read: ReadRevision) -> None:
 def followed(response: pb.UpdateNetworkResponse) -> None:
     summary = response.revision
     if response.changed:
-        say(f"{_heading(summary)} {_result(summary)}")
+        say(f"{_heading(summary)} {result_text(summary)}")
     else:
         say(f"Nothing changes; the network is at revision {summary.number}.")
 
@@ -42,8 +43,9 @@ def previewed(response: pb.PreviewUpdateResponse) -> None:
     if not summary.causes:
         say(f"Nothing would change; the network is at revision {response.base_revision}.")
         return
-    say(f"Preview: {_causes(summary)}.")
-    say(_result(summary))
+    say(f"Preview: {causes_text(summary)}.")
+    say(result_text(summary))
+    _show_fresh_drift(summary)
     _show_details(response.revision)
     say()
     say(f"Nothing was stored. --expect {response.base_revision} stores it unless another change comes first.")
@@ -51,21 +53,28 @@ def previewed(response: pb.PreviewUpdateResponse) -> None:
 
 def shown(response: pb.GetRevisionResponse) -> None:
     revision = response.revision
-    say(f"{_heading(revision.summary)} Made {_time_text(revision.summary.plan_time)}.")
-    say(_result(revision.summary))
+    summary = revision.summary
+    say(f"{_heading(revision.summary)} Made {time_text(revision.summary.plan_time)}.")
+    say(result_text(revision.summary))
+    show_owed(revision.summary, response.failing)
     network = revision.definition.network
     for label, elements, state in (
         ("Links down", network.links, network_pb2.LINK_STATE_DOWN),
         ("Routers down", network.nodes, network_pb2.NODE_STATE_DOWN),
     ):
         if names := [element.id for element in elements if element.state == state]:
-            say(f"{label}: {_names(names)}.")
+            say(f"{label}: {names_text(names)}.")
+    if summary.fullest:
+        say(f"Fullest: {', '.join(map(_load_text, summary.fullest))}.")
+    if not summary.HasField("drift"):
+        say("Its distance from a fresh plan is unmeasured; `pathloom live reoptimise --preview` measures it.")
+    _show_drift(summary)
     _show_details(revision)
 
 
 def watched(message: pb.WatchNetworkResponse) -> None:
     summary = message.revision
-    say(f"{_time_text(summary.plan_time)}  {_heading(summary)} {_result(summary)}")
+    say(f"{time_text(summary.plan_time)}  {_heading(summary)} {result_text(summary)}")
     if message.HasField("delta") and summary.moves:
         show_moves(Changeover(message.delta.changed))
         say()
@@ -73,13 +82,16 @@ def watched(message: pb.WatchNetworkResponse) -> None:
 
 def networks(response: pb.ListNetworksResponse) -> None:
     say(counted(len(response.networks), "live network"))
-    rows = ((each.network, each.revision.number, *_figures(each.revision)) for each in response.networks)
+    rows = (
+        (each.network, each.revision.number, *_figures(each.revision, is_failing=bool(each.failing)))
+        for each in response.networks
+    )
     table(("Network", "Revision", *_FIGURES), rows, most=None)
 
 
 def history(response: pb.ListRevisionsResponse) -> None:
     say(f"{counted(len(response.revisions), 'revision')} kept")
-    rows = ((each.number, *_figures(each), each.moves, _causes(each)) for each in response.revisions)
+    rows = ((each.number, *_figures(each), each.moves, causes_text(each)) for each in response.revisions)
     table(("Revision", *_FIGURES, "Moves", "Cause"), rows, most=None)
 
 
@@ -87,15 +99,58 @@ def deleted(response: pb.DeleteNetworkResponse, name: str) -> None:
     say(f"Deleted {name}" if response.deleted else f"Nothing to delete: no live network {name}")
 
 
-_FIGURES = ("Made", "Demands", "Left out", "Degraded")
+_FIGURES = ("Made", "Demands", "Left out", "Degraded", "Repair")
 
 
-def _figures(summary: pb.RevisionSummary) -> tuple[object, ...]:
-    return _time_text(summary.plan_time), summary.demands, summary.left_out, summary.totals.degraded
+def _figures(summary: pb.RevisionSummary, *, is_failing: bool = False) -> tuple[object, ...]:
+    repair = "owed" if summary.repair_owed or is_failing else ""
+    left_out = summary.left_out if _has_plan(summary) else summary.demands
+    return time_text(summary.plan_time), summary.demands, left_out, summary.totals.degraded, repair
+
+
+def _has_plan(summary: pb.RevisionSummary) -> bool:
+    """An earlier release could store an answer that had none."""
+    return (
+        summary.totals.ByteSize() > 0
+        or summary.outcome.status != SOLVE_STATUS_UNKNOWN
+        or summary.left_out > 0
+    )
+
+
+def show_owed(summary: pb.RevisionSummary, failing: Sequence[network_pb2.Risk]) -> None:
+    if failing:
+        names = names_text([risk.id for risk in failing])
+        say(f"NOT CURRENT: {names} failed after this revision, and the repair is being planned.")
+    if summary.repair_owed:
+        say(f"A repair has been owed since {time_text(summary.owed_since)}: {summary.repair_obstacle}")
+
+
+def _show_fresh_drift(summary: pb.RevisionSummary) -> None:
+    """Only that which this revision has measured."""
+    if summary.drift.time.ToNanoseconds() >= summary.event_time.ToNanoseconds():
+        _show_drift(summary)
+
+
+def _show_drift(summary: pb.RevisionSummary) -> None:
+    if summary.HasField("drift"):
+        drift = summary.drift
+        lacking = f", and it carried {amount(drift.more_carried)} Mb/s less" if drift.more_carried > 0 else ""
+        say(
+            f"Against a fresh plan at {time_text(drift.time)}, its path length was {drift.length - 1:+.1%}, "
+            f"its reserved bandwidth {drift.reserved - 1:+.1%}{lacking}."
+        )
+    if summary.HasField("reoptimise_time"):
+        say(f"The next re-optimisation is due at {time_text(summary.reoptimise_time)}.")
+
+
+def _load_text(load: network_pb2.PoolLoad) -> str:
+    return f"{pool_text(load.pool)} {utilisation(load):.1%}"
 
 
 def _show_stored(summary: pb.RevisionSummary, read: ReadRevision) -> None:
-    say(_result(summary))
+    say(result_text(summary))
+    show_owed(summary, ())
+    _show_fresh_drift(summary)
     try:
         revision = read(summary.number)
     except PathloomError as error:
@@ -112,12 +167,14 @@ def _show_details(revision: pb.Revision) -> None:
     for link in revision.flaps:
         if link.held:
             timed = link.HasField("release_time")
-            until = f"until {_time_text(link.release_time)}" if timed else "until it has stayed up"
-            say(f"Link {link.link} flaps, and is held down {until}; `link ... up --release` ends that.")
+            until = f"until {time_text(link.release_time)}" if timed else "until it has stayed up"
+            say(f"Link {link.link} flaps, and is a last resort {until}; `link ... up --release` ends that.")
     if plan.maintenance or plan.totals.degraded:
         cautions = Cautions(plan)
         for each in plan.maintenance:
             kind = "Router" if each.element.kind == network_pb2.RISK_KIND_NODE else "Link"
+            if kind == "Link" and each.safe and each.element.id in _only_held(revision):
+                continue
             drained = "drained: it can be switched off once the routers have this plan"
             state = drained if each.safe else f"draining: {cautions.maintenance(each)}"
             say(f"{kind} {each.element.id} is {state}.")
@@ -131,18 +188,28 @@ def _show_details(revision: pb.Revision) -> None:
             say("Time ran out; `pathloom live policy --replan-time-limit` gives later revisions more.")
 
 
+def _only_held(revision: pb.Revision) -> set[str]:
+    """Links that the plan drains though nobody has asked for that."""
+    links = revision.definition.network.links
+    drained = {link.id for link in links if link.state == network_pb2.LINK_STATE_DRAINING}
+    return set(revision.summary.held_links) - drained
+
+
 def _heading(summary: pb.RevisionSummary) -> str:
-    return f"Revision {summary.number}: {_causes(summary)}."
+    name = f"Switch after revision {summary.number}" if summary.provisional else f"Revision {summary.number}"
+    return f"{name}: {causes_text(summary)}."
 
 
-def _causes(summary: pb.RevisionSummary) -> str:
+def causes_text(summary: pb.RevisionSummary) -> str:
     causes = [
         cause.description + (f" ({cause.comment})" if cause.comment else "") for cause in summary.causes
     ]
-    return _names(causes, "; ")
+    return names_text(causes, "; ")
 
 
-def _result(summary: pb.RevisionSummary) -> str:
+def result_text(summary: pb.RevisionSummary) -> str:
+    if not _has_plan(summary):
+        return "It has no plan: nothing is carried."
     carried = (
         f"{summary.demands - summary.left_out:,} of {counted(summary.demands, 'demand')} carried in full"
     )
@@ -153,13 +220,15 @@ def _result(summary: pb.RevisionSummary) -> str:
         interrupted = f"{summary.hits:,} with" if summary.hits else "none with"
         moves = f"{counted(summary.moves, 'move')} in {counted(summary.steps, 'step')}"
         parts.append(f"{moves}, {interrupted} an interruption")
+    if summary.repair_owed:
+        parts.append("REPAIR OWED")
     return "; ".join(parts) + "."
 
 
-def _names(names: Sequence[str], separator: str = ", ") -> str:
+def names_text(names: Sequence[str], separator: str = ", ") -> str:
     more = len(names) - _MOST_NAMES
     return separator.join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def _time_text(time: Timestamp) -> str:
+def time_text(time: Timestamp) -> str:
     return f"{time.ToDatetime():%Y-%m-%d %H:%M:%S} UTC"

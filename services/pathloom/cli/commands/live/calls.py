@@ -1,12 +1,9 @@
 """What the live commands share: calling the service, and printing its answer."""
 
 import uuid
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pathloom.cli.target import Target
-
-if TYPE_CHECKING:
-    pass
 
 
 def call_live(target: Target, method: str, **fields: Any) -> Any:

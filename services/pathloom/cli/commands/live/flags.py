@@ -34,6 +34,12 @@ Expected = Annotated[
         show_default=False,
     ),
 ]
+ResetStates = Annotated[
+    bool,
+    typer.Option(
+        "--reset-states", help="Bring up what is down or draining, unless the file says that it is."
+    ),
+]
 Comment = Annotated[str, typer.Option(help="Free text to keep in the history.")]
 
 
@@ -51,7 +57,17 @@ def policy_flags(
         float | None, typer.Option(metavar="SECONDS", help="For which it must then stay up. Default: 30.")
     ] = None,
     history: Annotated[
-        int | None, typer.Option(min=2, max=10_000, help="Revisions to keep. Default: 100.")
+        int | None, typer.Option(min=2, max=1_000_000, help="The most revisions to keep. Default: 100,000.")
+    ] = None,
+    history_days: Annotated[
+        float | None, typer.Option(metavar="DAYS", help="For which revisions are kept. Default: 30.")
+    ] = None,
+    reoptimise_interval: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Re-optimise this often. Default: 0, for never.")
+    ] = None,
+    reoptimise_moves: Annotated[
+        int | None,
+        typer.Option(min=0, max=2**32 - 1, help="The most demands to move each time. Default: 20."),
     ] = None,
     replan_time_limit: Annotated[
         float | None,
@@ -65,6 +81,9 @@ def policy_flags(
         "flap_window": flap_window,
         "hold_down": hold_down,
         "history": history,
+        "history_days": history_days,
+        "reoptimise_interval": reoptimise_interval,
+        "reoptimise_moves": reoptimise_moves,
         "replan_time_limit": replan_time_limit,
     }
 
@@ -119,9 +138,3 @@ def load_definition(file: str, demands: str | None, options: "LoadOptions") -> A
     for note in loaded.notes:
         warn(note)
     return loaded.request
-
-
-def read_rate(text: str, place: str = "RATE") -> float:
-    from pathloom.formats.numbers import bandwidth
-
-    return bandwidth(text, place, "the rate")

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -16,14 +16,12 @@ from pathloom.cli.commands.live.flags import (
     definition_flags,
     policy_flags,
 )
+from pathloom.cli.commands.live.times import TIME_HELP, read_time
 from pathloom.cli.flags import JsonFlag, with_flags
 from pathloom.cli.solving import naming_files
 from pathloom.cli.store_flags import RequestId, store_flags
 from pathloom.cli.target import Target
 from pathloom.errors import InputError, NotFoundError, Violation
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer()
 
@@ -72,6 +70,7 @@ def show(
     name: Name,
     target: Target,
     number: Number = 0,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help=f"As it was then. {TIME_HELP}")] = None,
     as_json: JsonFlag = False,
     save_plan: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep its plan, for `pathloom export` or `verify`.")
@@ -84,7 +83,7 @@ def show(
     from pathloom.cli.output import json_text, write_file
     from pathloom.live.planning import planning_request
 
-    response = call_live(target, "GetRevision", network=name, number=number)
+    response = call_live(target, "GetRevision", network=name, number=number, time=read_time(at, "--at"))
     revision = response.revision
     print_answer(as_json, "shown", response)
     if save_plan:
@@ -94,15 +93,6 @@ def show(
         if revision.summary.number > 1:
             request.previous.CopyFrom(get_revision(target, name, revision.summary.number - 1).plan)
         write_file(save_request, json_text(request))
-
-
-@app.command("history")
-@with_flags(target=store_flags)
-def list_revisions(name: Name, target: Target, as_json: JsonFlag = False) -> None:
-    """List the revisions that are kept, the newest first."""
-    from pathloom.cli.live_calls import all_pages
-
-    print_answer(as_json, "history", all_pages(target, "ListRevisions", network=name))
 
 
 @app.command()

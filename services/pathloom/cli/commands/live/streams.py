@@ -11,9 +11,8 @@ from pathloom.cli.commands.live.calls import call_live, get_revision
 from pathloom.cli.commands.live.flags import (
     LAST_REVISION,
     Name,
-    read_rate,
 )
-from pathloom.cli.flags import with_flags
+from pathloom.cli.flags import read_rate, with_flags
 from pathloom.cli.store_flags import store_flags
 from pathloom.cli.target import Target
 from pathloom.errors import InputError
@@ -37,6 +36,9 @@ def watch(
     ] = 0,
     count: Annotated[int | None, typer.Option(min=1, help="Stop after this many revisions.")] = None,
     tables: Annotated[bool, typer.Option("--tables", help="With --json, the label tables too.")] = False,
+    switches: Annotated[
+        bool, typer.Option("--switches", help="Each failure's switch to backups too, ahead of its repair.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print each message as one line of JSON.")] = False,
 ) -> None:
     """Print each revision as it is made, until Ctrl-C."""
@@ -46,7 +48,9 @@ def watch(
     from pathloom.cli.output import json_text, warn
     from pathloom.cli.summaries.live import watched
 
-    request = make_request("WatchNetwork", network=name, after_revision=after, tables=tables)
+    request = make_request(
+        "WatchNetwork", network=name, after_revision=after, tables=tables, switches=switches
+    )
     broken = False
 
     def on_break(error: Exception) -> None:

@@ -15,12 +15,12 @@ from pathloom.cli.commands.live.flags import (
     Expected,
     Name,
     Rate,
+    ResetStates,
     definition_flags,
     load_definition,
     policy_flags,
-    read_rate,
 )
-from pathloom.cli.flags import JsonFlag, enum_value, with_flags
+from pathloom.cli.flags import JsonFlag, enum_value, rate_flag, read_rate, with_flags
 from pathloom.cli.input_options import load_options
 from pathloom.cli.store_flags import RequestId, store_flags
 from pathloom.cli.target import Target
@@ -108,6 +108,56 @@ def node(
     updater.send(name, *({"node": {"id": each, "state": state.named("NODE")}} for each in nodes))
 
 
+@app.command("set")
+@with_flags(updater=_update_flags)
+def set_figures(
+    name: Name,
+    links: Annotated[list[str], typer.Argument(metavar="ID...", help="The links' ids.")],
+    updater: _Updater,
+    capacity: Annotated[float | None, rate_flag("--capacity", "Their line rate.")] = None,
+    metric: Annotated[float | None, typer.Option(help="Their TE metric.")] = None,
+    igp_metric: Annotated[float | None, typer.Option(help="Their IGP metric.")] = None,
+    delay: Annotated[float | None, typer.Option(metavar="MS", help="Their delay.")] = None,
+) -> None:
+    """Change links' capacity, metrics or delay, in both directions."""
+    figures = {"capacity": capacity, "metric": metric, "igp_metric": igp_metric, "delay": delay}
+    if all(value is None for value in figures.values()):
+        raise InputError("", "give --capacity, --metric, --igp-metric or --delay")
+    updater.send(name, *({"link_figures": {"id": each, **figures}} for each in links))
+
+
+@app.command()
+@with_flags(target=store_flags)
+def window(
+    name: Name,
+    target: Target,
+    links: Annotated[list[str] | None, typer.Option("--link", metavar="ID", help="Repeatable.")] = None,
+    nodes: Annotated[list[str] | None, typer.Option("--node", metavar="ID", help="Repeatable.")] = None,
+    state: Annotated[State, typer.Option(help="Drained first, or down without warning.")] = State.DRAIN,
+    as_json: JsonFlag = False,
+) -> None:
+    """Preview a maintenance window that takes several links and routers at once."""
+    updates = [{"link": {"id": each, "state": state.named("LINK")}} for each in links or ()]
+    updates += [{"node": {"id": each, "state": state.named("NODE")}} for each in nodes or ()]
+    if not updates:
+        raise InputError("", "give at least one --link or --node")
+    _Updater(target, as_json, preview=True, expected=0, request_id="", comment="").send(name, *updates)
+
+
+@app.command()
+@with_flags(updater=_update_flags)
+def reoptimise(
+    name: Name,
+    updater: _Updater,
+    max_moves: Annotated[
+        int | None,
+        typer.Option(min=0, max=2**32 - 1, help="Move only the demands that gain most; 0 just measures."),
+    ] = None,
+) -> None:
+    """Move paths towards those of a fresh plan, without a hit, and say how far from it they are."""
+    updater.send(name, {"reoptimise": {"max_moves": max_moves}})
+
+
 @app.command()
 @with_flags(updater=_update_flags)
 def add(
@@ -124,7 +174,7 @@ def add(
     splittable: Annotated[bool, typer.Option("--splittable", help="Let it take several paths.")] = False,
     max_delay: Annotated[float | None, typer.Option(metavar="MS", help="Its longest delay.")] = None,
     via: Annotated[list[str] | None, typer.Option(metavar="NODE", help="A waypoint. Repeatable.")] = None,
-    color: Annotated[int | None, typer.Option(min=1, max=2**24 - 1, help="Of its SR policy.")] = None,
+    color: Annotated[int | None, typer.Option(min=1, max=2**32 - 1, help="Of its SR policy.")] = None,
 ) -> None:
     """Add a demand, or replace the one with its id. `apply` takes any other constraint."""
     from pathloom.v1.network_pb2 import Protection
@@ -170,16 +220,20 @@ def topology(
     file: Annotated[str, typer.Argument(help="A network file.")],
     options: "LoadOptions",
     updater: _Updater,
+    reset_states: ResetStates = False,
 ) -> None:
-    """Replace all routers and links; the demands stay."""
-    updater.send(name, {"topology": load_definition(file, None, options).network})
+    """Replace all routers and links. The demands stay, and so does what is down or draining."""
+    network = load_definition(file, None, options).network
+    updater.send(name, {"topology": network, "keep_states": not reset_states})
 
 
 @app.command()
 @with_flags(definition=definition_flags, updater=_update_flags)
-def redefine(name: Name, definition: Definition, updater: _Updater) -> None:
+def redefine(
+    name: Name, definition: Definition, updater: _Updater, reset_states: ResetStates = False
+) -> None:
     """Replace topology, demands and options at once, and move as little as possible."""
-    updater.send(name, {"definition": definition.request})
+    updater.send(name, {"definition": definition.request, "keep_states": not reset_states})
 
 
 @app.command()
@@ -205,7 +259,7 @@ def apply(
 @app.command("policy")
 @with_flags(policy=policy_flags, updater=_update_flags)
 def set_policy(name: Name, policy: dict[str, Any], updater: _Updater) -> None:
-    """Change the hold-down, the length of the history or the time for re-planning."""
+    """Change the hold-down, the history, the time for re-planning or the schedule of re-optimisation."""
     updater.send(name, {"policy": policy})
 
 
