@@ -192,6 +192,32 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: 2 links are held down for flapping.}
 
+  - name: a feed restarts and then dies, another is partial, and a policy fails
+    interval: 30s
+    input_series:
+      - {series: 'pathloom_live_reporters{job="pathloom", instance="a", kind="topology", state="stale"}', values: 1 0x9 1x30}
+      - {series: 'pathloom_live_reporters{job="pathloom", instance="b", kind="topology", state="stale"}', values: 1 0x9 1x30}
+      - {series: 'pathloom_live_reporters{job="pathloom", instance="a", kind="topology", state="partial"}', values: 1x40}
+      - {series: 'pathloom_live_reporters{job="pathloom", instance="a", kind="pce", state="working"}', values: 2x40}
+      - {series: 'pathloom_live_failed_policies{job="pathloom", instance="a"}', values: 0x9 3x30}
+    alert_rule_test:
+      - {alertname: PathloomFeedLost, eval_time: 3m}
+      - alertname: PathloomFeedLost
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, kind: topology}
+            exp_annotations: {summary: 1 reporters of kind topology are dead or cut off.}
+      - alertname: PathloomFeedPartial
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: topology}
+            exp_annotations: {summary: 1 reporters of kind topology do only a part of their job.}
+      - alertname: PathloomPoliciesFailed
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: 3 demands have a policy that has failed at its router.}
+
   - name: one PCE is in trouble, one only previews, and one is idle
     interval: 1m
     input_series:

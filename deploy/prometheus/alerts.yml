@@ -144,6 +144,27 @@ groups:
         annotations:
           summary: "{{ $value }} links are held down for flapping."
 
+      - alert: PathloomFeedLost
+        expr: max by (kind) (sum by (kind, instance) (pathloom_live_reporters{job="pathloom", state=~"stale|cut_off"})) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} reporters of kind {{ $labels.kind }} are dead or cut off."
+
+      - alert: PathloomFeedPartial
+        expr: max by (kind) (pathloom_live_reporters{job="pathloom", state="partial"}) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} reporters of kind {{ $labels.kind }} do only a part of their job."
+
+      - alert: PathloomPoliciesFailed
+        expr: max(pathloom_live_failed_policies{job="pathloom"}) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} demands have a policy that has failed at its router."
+
   - name: pathloom-routers
     rules:
       - alert: PathloomRouterSessionsDown

@@ -8,13 +8,13 @@ from pathloom.cli.target import Target
 from pathloom.client import Client
 from pathloom.errors import InputError
 from pathloom.launch.blocking import wait_for
+from pathloom.rpc.methods import find_method, message_class
 from pathloom.rpc.settings import Settings
-from pathloom.v1 import live_pb2 as pb
 
 
 def make_request(method: str, **fields: Any) -> Any:
     try:
-        return getattr(pb, f"{method}Request")(**fields)
+        return message_class(find_method(f"live.{method}").input_type)(**fields)
     except UnicodeError:
         raise InputError("", "an argument is not valid UTF-8") from None
 

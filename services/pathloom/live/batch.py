@@ -11,7 +11,7 @@ from pathloom.live.draft import Draft, Effect
 from pathloom.live.failing import Failing
 from pathloom.live.goals import Goal
 from pathloom.live.hold_down import seconds_of
-from pathloom.live.switching.outage import Element
+from pathloom.network.links import Element
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.network_pb2 import LINK_STATE_DOWN, NODE_STATE_DOWN
 

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 from pathloom.errors import InputError, Violation
 from pathloom.live.hold_down import HoldDown
-from pathloom.live.observation import merge_observation
-from pathloom.live.switching.outage import Element, with_down
+from pathloom.live.observation import Observations
+from pathloom.live.switching.outage import with_down
+from pathloom.network.links import Element
 from pathloom.network.validation import quoted
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1 import network_pb2
 from pathloom.v1.coordinator_pb2 import DisjointGroup, PlanRequest
+from pathloom.v1.feed_pb2 import Observation
 from pathloom.v1.network_pb2 import LINK_STATE_DOWN, NODE_STATE_DOWN, RISK_KIND_LINK, RISK_KIND_NODE
 
 _MOST_DESCRIBED = 4
@@ -41,7 +43,7 @@ class Draft:
         self._definition = deepcopy(base.definition)
         self._policy = deepcopy(base.policy)
         self._hold_down = HoldDown(base.flaps, self._policy, now)
-        self._lost_while_draining = {(risk.kind, risk.id) for risk in base.lost_while_draining}
+        self._observations = Observations(base)
         self._demands_listed = True  # whether the definition has the same demands as `_demands`
         self._withdrawn: set[str] = set()
         self._place_of_demand: dict[str, str] = {}
@@ -60,13 +62,8 @@ class Draft:
     def fail(self, elements: Collection[Element], *, observed: bool) -> Effect:
         """Take down those of them that exist. With `observed`, it is a feed that has lost them."""
         network = self._definition.network
-        if observed:
-            draining = [(RISK_KIND_LINK, link.id) for link in network.links if state_word(link) == "draining"]
-            draining += [
-                (RISK_KIND_NODE, node.id) for node in network.nodes if state_word(node) == "draining"
-            ]
-            self._lost_while_draining.update(set(elements).intersection(draining))
-        return self._effect(self._set_topology(with_down(network, set(elements))))
+        take_down = self._observations.lose if observed else with_down
+        return self._effect(self._set_topology(take_down(network, set(elements))))
 
     def _effect(self, changes: list[str]) -> Effect:
         failed = self._failed
@@ -78,14 +75,10 @@ class Draft:
         if not self._demands_listed:
             self._list_demands()
         links = {link.id for link in self._definition.network.links}
-        return pb.Revision(
-            definition=self._definition,
-            policy=self._policy,
-            flaps=self._hold_down.worth_keeping(links),
-            lost_while_draining=[
-                network_pb2.Risk(kind=kind, id=name) for kind, name in sorted(self._lost_while_draining)
-            ],
-        )
+        flaps = self._hold_down.worth_keeping(links)
+        revision = pb.Revision(definition=self._definition, policy=self._policy, flaps=flaps)
+        self._observations.write(revision)
+        return revision
 
     def explain(self, error: InputError) -> InputError:
         """The coordinator's places count positions in lists that the caller has never seen."""
@@ -123,7 +116,9 @@ class Draft:
             case "set_disjoint_group":
                 return self._set_disjoint_group(update.set_disjoint_group)
             case "observed":
-                return self._observe(update.observed)
+                return self._observe(Observation(network=update.observed))
+            case "observation":
+                return self._observe(update.observation)
             case "definition":
                 return self._redefine(update.definition, update.keep_states)
             case "policy":
@@ -143,7 +138,8 @@ class Draft:
             was_down = link.state == LINK_STATE_DOWN
             link.state = update.state
             self._count_flap(link, was_down)
-            self._lost_while_draining.discard((RISK_KIND_LINK, link.id))
+        else:
+            changed = self._observations.take_over((RISK_KIND_LINK, link.id), update.state)
         if update.release:
             changed |= self._hold_down.forget(link.id)
         return [self._link_text(link)] if changed else []
@@ -151,9 +147,9 @@ class Draft:
     def _set_node(self, update: pb.NodeUpdate, place: str) -> list[str]:
         node = _find(self._definition.network.nodes, update.id, place, "node")
         if state_word(node) == state_word(update):
-            return []
+            taken = self._observations.take_over((RISK_KIND_NODE, node.id), update.state)
+            return [f"router {node.id} stays {state_word(node)}, whatever the feeds see"] if taken else []
         node.state = update.state
-        self._lost_while_draining.discard((RISK_KIND_NODE, node.id))
         return [self._node_text(node)]
 
     def _set_link_figures(self, figures: pb.LinkFigures, place: str) -> list[str]:
@@ -170,7 +166,6 @@ class Draft:
 
     def _replace_topology(self, network: network_pb2.Network, keep_states: bool) -> list[str]:
         if not keep_states:
-            self._lost_while_draining.clear()
             return self._set_topology(network)
         network = deepcopy(network)
         for field in ("nodes", "links"):
@@ -180,8 +175,8 @@ class Draft:
                     element.state = stored[element.id].state
         return self._set_topology(network)
 
-    def _observe(self, seen: network_pb2.Network) -> list[str]:
-        merged = merge_observation(self._definition.network, seen, self._lost_while_draining)
+    def _observe(self, observation: Observation) -> list[str]:
+        merged, notes = self._observations.merge(self._definition.network, observation)
         # The coordinator would refuse such a link, and with it every failure that the feed reports.
         needs_capacity = () if self._definition.HasField("multilayer") else merged.links
         unsized = [
@@ -189,7 +184,7 @@ class Draft:
         ]
         for link in unsized:
             link.capacity = 0
-        notes = [f"link {link.id} states no capacity, so nothing is reserved on it" for link in unsized]
+        notes += [f"link {link.id} states no capacity, so nothing is reserved on it" for link in unsized]
         return [*notes, *self._set_topology(merged)]
 
     def _set_topology(self, network: network_pb2.Network) -> list[str]:

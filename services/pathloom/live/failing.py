@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from pathloom.live.switching.outage import Element
+from pathloom.network.links import Element
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.network_pb2 import Risk
 

@@ -6,6 +6,7 @@ from itertools import islice
 
 from pathloom.errors import InputError, NotFoundError
 from pathloom.live.failing import failing_risks
+from pathloom.live.feed_heartbeats import read_reporters
 from pathloom.live.history import History
 from pathloom.live.hold_down import seconds_of
 from pathloom.live.packing import unpack_changes
@@ -29,6 +30,7 @@ def get_revision(history: History, request: pb.GetRevisionRequest) -> pb.GetRevi
         if number is None:
             raise NotFoundError(f"the history of {quoted(request.network)} does not reach back to that time")
         response = pb.GetRevisionResponse(revision=history.revision(records, number or head.number))
+        response.reporters.extend(read_reporters(records.connection, [head.name])[head.name])
     if number in (0, head.number):
         response.failing.extend(failing_risks(head.failing))
     return response

@@ -14,6 +14,7 @@ from pathloom.live.batch import Batch, Call, check_expected
 from pathloom.live.committer import Committer
 from pathloom.live.coordinator import Coordinator, Errand
 from pathloom.live.deltas import plan_delta
+from pathloom.live.feed_heartbeats import Heartbeats, read_reporters
 from pathloom.live.goals import Goal, has_goal
 from pathloom.live.history import History
 from pathloom.live.lookup import get_revision, list_revisions
@@ -59,6 +60,7 @@ class LiveNetworks:
             "ListNetworks": self._list_networks,
             "GetRevision": self._get_revision,
             "ListRevisions": self._list_revisions,
+            **Heartbeats(self._store, self._update).methods,
         }
 
     @contextlib.asynccontextmanager
@@ -213,6 +215,9 @@ class LiveNetworks:
                 page, token = read_page(
                     request.page_size, request.page_token, fetch, lambda item: item.network
                 )
+                reporters = read_reporters(connection, [each.network for each in page])
+            for each in page:
+                each.reporters.extend(reporters[each.network])
             return pb.ListNetworksResponse(networks=page, next_page_token=token)
 
         return pb.ListNetworksResponse() if self._store.absent else await self._store.run(read)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathloom.errors import PathloomError
 from pathloom.live import metrics
 from pathloom.live.failing import read_failing
+from pathloom.live.feed_heartbeats import ReporterMetrics
 from pathloom.live.hold_down import seconds_of
 from pathloom.live.records import Head, read_heads, read_newest
 from pathloom.live.summary import utilisation
@@ -27,6 +28,7 @@ class Poller:
         self._store = store
         self._watches = watches
         self._tend = tend
+        self._reporters = ReporterMetrics()
         self._heads: dict[str, Head] = {}
         self._summaries: dict[str, RevisionSummary] = {}  # of the newest revisions
         self._fullest: set[tuple[str, str, str]] = set()  # the labels that the metric has
@@ -57,6 +59,7 @@ class Poller:
 
     def _read(self) -> tuple[dict[str, Head], dict[str, RevisionSummary]]:
         with self._store.database.reading() as connection:
+            self._reporters.refresh(connection)
             heads = {head.name: head for head in read_heads(connection)}
             known = {name: summary.uid for name, summary in self._summaries.items()}
             return heads, read_newest(

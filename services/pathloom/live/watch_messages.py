@@ -9,8 +9,9 @@ from pathloom.live.failing import Failing, read_failing
 from pathloom.live.history import History
 from pathloom.live.hold_down import stamp_of
 from pathloom.live.summary import describe_plan, owe_repair
-from pathloom.live.switching.outage import Element, newly_down
+from pathloom.live.switching.outage import newly_down
 from pathloom.live.switching.switch import Switch
+from pathloom.network.links import Element
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlanResponse
 

@@ -64,6 +64,10 @@ def check_updates(updates: Sequence[pb.Update]) -> None:
                 _check_topology(faults, place, update.topology)
             case "observed":
                 _check_topology(faults, place, update.observed)
+            case "observation":
+                check_name(f"{place}.feed", update.observation.feed, required=update.observation.retired)
+                if not update.observation.retired:
+                    _check_topology(faults, f"{place}.network", update.observation.network)
             case "link_figures":
                 for field, value in update.link_figures.ListFields():
                     if field.name != "id":

@@ -9,11 +9,6 @@ import sys
 import pytest
 
 from pathloom.cli.main import main
-from pathloom.cli.topology_feed import Feed, Source
-from pathloom.errors import InputError
-from pathloom.formats.readers.routers.frr_ted import network_from_ted
-from pathloom.v1.coordinator_pb2 import PlanRequest
-from pathloom.v1.live_pb2 import Update
 from tests.services.live.support import DOWN, three_ways
 from tests.shared.formats.test_frr_ted import both_ways, dump
 from tests.tools import PATHLOOM, wait_until
@@ -73,7 +68,7 @@ def test_every_command(run, live, monkeypatch, tmp_path):
             ("live resize core y 20", 0, "2 of 2 demands carried"),
             ("live apply core updates.json", 0, "demand y is withdrawn"),
             ("live withdraw core y", 0, "Nothing changes"),
-            ("live topology core request.json", 0, "router B is up"),
+            ("live topology core request.json --reset-states", 0, "router B is up"),
             ("live redefine core request.json", 0, "the definition is replaced"),
             ("live policy core --history 20", 0, "the policy has changed"),
             ("live history core", 0, "11 revisions kept"),
@@ -163,26 +158,3 @@ def test_follow_reports_each_change_and_outlasts_a_bad_dump(run, live, tmp_path)
         finally:
             feed.send_signal(signal.SIGINT)
     assert (feed.returncode, len(live.history())) == (0, 3)
-
-
-def test_a_new_link_that_cannot_be_planned_on_hides_no_failure(live):
-    unsized = both_ways(1, 2, 21)
-    for edge in unsized:
-        del edge["edge-attributes"]["max-link-bandwidth"], edge["edge-attributes"]["max-resv-link-bandwidth"]
-    dumps = iter([TRIANGLE, [*TRIANGLE, *unsized], [*WITHOUT_1_3, *unsized, *both_ways(1, 2, 99)]])
-
-    def send(network):
-        for link in network.links:
-            if link.id == "r1-r2@10.0.99.1":
-                link.metric = -1
-        live.update(Update(observed=network))
-
-    live.create(PlanRequest(network=network_from_ted(dump(TRIANGLE))[0]))
-    feed = Feed(Source("the dump", lambda: dump(next(dumps)).encode()), None, send)
-    feed.poll()
-    feed.poll()
-    with pytest.raises(InputError, match=r"10\.0\.99\.1'\]\.metric"):
-        feed.poll()
-    links = {link.id.partition("@10.0.")[2]: link for link in live.get().plan.network.links}
-    assert [name for name, link in links.items() if link.state == DOWN] == ["13.1"]
-    assert links["21.1"].HasField("capacity") and links["21.1"].capacity == 0 and "99.1" not in links

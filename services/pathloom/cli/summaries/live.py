@@ -7,6 +7,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from pathloom.cli.output import amount, counted, pool_text, say, show_left_out, table, warn
 from pathloom.cli.summaries.cautions import Cautions
 from pathloom.cli.summaries.changeover import Changeover, show_moves
+from pathloom.cli.summaries.reporters import reporters_text, show_reporters
 from pathloom.errors import PathloomError
 from pathloom.live.summary import utilisation
 from pathloom.v1 import live_pb2 as pb
@@ -64,6 +65,7 @@ def shown(response: pb.GetRevisionResponse) -> None:
     ):
         if names := [element.id for element in elements if element.state == state]:
             say(f"{label}: {names_text(names)}.")
+    show_reporters(response.reporters)
     if summary.fullest:
         say(f"Fullest: {', '.join(map(_load_text, summary.fullest))}.")
     if not summary.HasField("drift"):
@@ -83,10 +85,15 @@ def watched(message: pb.WatchNetworkResponse) -> None:
 def networks(response: pb.ListNetworksResponse) -> None:
     say(counted(len(response.networks), "live network"))
     rows = (
-        (each.network, each.revision.number, *_figures(each.revision, is_failing=bool(each.failing)))
+        (
+            each.network,
+            each.revision.number,
+            *_figures(each.revision, is_failing=bool(each.failing)),
+            reporters_text(each.reporters),
+        )
         for each in response.networks
     )
-    table(("Network", "Revision", *_FIGURES), rows, most=None)
+    table(("Network", "Revision", *_FIGURES, "Feeds and PCEs"), rows, most=None)
 
 
 def history(response: pb.ListRevisionsResponse) -> None:

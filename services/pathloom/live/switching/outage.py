@@ -4,13 +4,11 @@ from collections import defaultdict
 from collections.abc import Collection
 from copy import deepcopy
 
+from pathloom.network.links import Element
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1 import network_pb2
 from pathloom.v1.coordinator_pb2 import PlanRequest, PlanResponse
 from pathloom.v1.network_pb2 import LINK_STATE_DOWN, NODE_STATE_DOWN, RISK_KIND_LINK, RISK_KIND_NODE
-
-# A link or a router, as a RiskKind and an id.
-Element = tuple[network_pb2.RiskKind.ValueType, str]
 
 
 class Outage:

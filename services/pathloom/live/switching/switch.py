@@ -10,10 +10,11 @@ from copy import deepcopy
 from pathloom.live.deltas import plan_delta
 from pathloom.live.switching.hose import switch_hose
 from pathloom.live.switching.loads import Loads
-from pathloom.live.switching.outage import Crossings, Element, Outage
+from pathloom.live.switching.outage import Crossings, Outage
 from pathloom.live.switching.routes import SwitchedRoutes
 from pathloom.live.switching.tables import switch_tables
 from pathloom.live.switching.trees import SwitchedTrees
+from pathloom.network.links import Element
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import live_pb2, outcome_pb2
 from pathloom.v1.network_pb2 import RISK_KIND_NODE, LeftOut
