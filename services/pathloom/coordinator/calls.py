@@ -29,21 +29,26 @@ _LATENESS_SECONDS = 5.0
 # An optional call with a request above this size may be late only by this share of its time.
 _SMALL_BYTES = 100_000
 _LARGE_LATENESS = 0.1
+# How a call fails through no fault of its request.
+NO_ANSWER = (UnavailableError, DeadlineError, ExhaustedError, InternalError)
 
 
 class Calls:
     def __init__(self, transport: Transport, run: Run) -> None:
         self._transport, self._run = transport, run
         self.stages: list[pb.PlanStage] = []
+        # Gives the server a plan of the routes so far. Call it before work that may overrun.
+        self.hand_over: Callable[[], None] = lambda: None
 
     def try_to(self, name: str, rpc: str, request: Any, deadline: Deadline) -> Any:
         """As `make`, for an answer that the plan can do without: None and a warning if there is none."""
+        self.hand_over()
         seconds = deadline.remaining
         # A large plan needs all the time that was held back for finishing it; a small one can wait.
         lateness = _LATENESS_SECONDS if request.ByteSize() < _SMALL_BYTES else _LARGE_LATENESS * seconds
         try:
             return self.make(name, rpc, request, seconds, timeout=seconds + lateness)
-        except (UnavailableError, DeadlineError, ExhaustedError, InternalError) as error:
+        except NO_ANSWER as error:
             if self._run.cancelled:
                 raise
             self._run.warn(

@@ -10,6 +10,7 @@ from pathloom.coordinator.changeover.steps import write_changes
 from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.kernels.arrays import Bools
 from pathloom.kernels.lookup import Spans
+from pathloom.network.forwarding import TableRequest
 from pathloom.network.pools import load_messages
 from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.network.wire import Rows, extend
@@ -41,6 +42,21 @@ _GRACE_SHARE = 0.03
 _ORDERING_SHARE = 0.3  # of the time that is left
 
 
+class LabelShortageError(Exception):
+    """A router has too few labels for the plan's paths, beside those of the previous plan."""
+
+    def __init__(self, shortage: str, tables: TableRequest, installed: Installed | None) -> None:
+        super().__init__(
+            shortage + " The labels of `previous` stay in use until the last step." * bool(installed)
+        )
+        self.tables = tables
+        self.refusal = InputError("table_options", str(self))
+        # Whether the plan answers a failure, now or still, and so may not be refused.
+        self.follows_failure = installed is not None and bool(
+            (installed.arc_today[:-1] < 0).any() or installed.plan.switched or installed.plan.provisional
+        )
+
+
 def finishing_seconds(problem: PlanProblem, flows: int, hops: int) -> float:
     """The time to keep for `finish`. `hops` are the arcs of all the flows' paths and backups."""
     graph = problem.graph
@@ -56,10 +72,18 @@ def finishing_seconds(problem: PlanProblem, flows: int, hops: int) -> float:
     return seconds + (0.0 if request.skip_analysis else _ANALYSIS_SHARE * read_time_limit(request.options))
 
 
-def finish(problem: PlanProblem, plan: pb.PlanResponse, run: Run, displaced: Bools | None = None) -> None:
+def finish(
+    problem: PlanProblem,
+    plan: pb.PlanResponse,
+    run: Run,
+    displaced: Bools | None = None,
+    *,
+    analysed: bool = True,
+) -> None:
     """Complete a plan that has its routes, trees, designs, loads and outcome, and check it.
 
-    `displaced` is per demand: whether none of its previous paths was still whole and permitted.
+    `displaced` is per demand: whether none of its previous paths was still whole and permitted. Unless
+    `analysed`, the failure analysis gets no time.
     """
     request = problem.request
     try:
@@ -88,7 +112,7 @@ def finish(problem: PlanProblem, plan: pb.PlanResponse, run: Run, displaced: Boo
     check_plan(problem, flows, succession)
     if not request.skip_analysis:
         run.report("failure analysis")
-        analyse(problem, flows, end)
+        analyse(problem, flows, end if analysed else Deadline(0))
 
 
 def _write_tables(request: pb.PlanRequest, flows: PlanFlows, installed: Installed | None) -> Spans:
@@ -97,8 +121,7 @@ def _write_tables(request: pb.PlanRequest, flows: PlanFlows, installed: Installe
     asked = flows.table_request(request.table_options, installed.labels if installed else None)
     tables = LabelTables(asked)
     if shortage := tables.shortage():
-        beside = " The labels of `previous` stay in use until the last step." if installed else ""
-        raise InputError("table_options", shortage + beside)
+        raise LabelShortageError(shortage, asked, installed)
     encoded = tables.encoded()
     extend(plan, "tables", encoded)
     plan.label_counts.CopyFrom(tables.counts())

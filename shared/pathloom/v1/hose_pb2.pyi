@@ -185,19 +185,25 @@ class HitVpn(_message.Message):
 
     VPN_FIELD_NUMBER: _builtins.int
     EXPLANATION_FIELD_NUMBER: _builtins.int
+    STOPPED_FIELD_NUMBER: _builtins.int
     vpn: _builtins.str
     """The VPN's id."""
     explanation: _builtins.str
     """What it lacks, in an operator's words."""
+    stopped: _builtins.bool
+    """Whether there is no room for it, so that all its traffic must be stopped. Default: false, when only
+    some of its sites are out.
+    """
     def __init__(
         self,
         *,
         vpn: _builtins.str = ...,
         explanation: _builtins.str = ...,
+        stopped: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["explanation", b"explanation", "vpn", b"vpn"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["explanation", b"explanation", "stopped", b"stopped", "vpn", b"vpn"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -9,6 +9,7 @@ from pathloom.coordinator.changeover.live import Live, crossings, hose_working, 
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.lookup import Index, Spans
 from pathloom.problems.forwarding.succession import Succession
+from pathloom.problems.hose.in_plan import stopped_vpns, vpn_traffic
 from pathloom.v1 import coordinator_pb2 as pb
 
 _UNCHANGED = pb.MOVE_KIND_UNSPECIFIED
@@ -52,16 +53,12 @@ def find_moves(succession: Succession, displaced: Bools) -> Moves:
             sparse.csr_array((size[moving], (move[unit[moving]], moving)), (len(changed), len(unit))) @ shares
         )
 
-    hose_before = live_hose(succession.installed, graph)
+    hose_before, hose_during, hose_after = _hose_traffic(succession)
     before = by_move(succession.unit[old.owner], old.weight, live.shares)
     after = by_move(new.owner, new.weight, crossings(graph, new.paths, move[new.owner] >= 0))
     # One router switches an entry, so its traffic is on the old paths or on the new, never on both.
     during = before.maximum(after)
     if kind[succession.hose]:
-        hose_after = hose_working(succession.new)
-        # Hose routes switch at many routers, so any mix of old and new can occur.
-        mixed = succession.installed.plan.hose.routes != succession.new.plan.hose.routes
-        hose_during = hose_before + hose_after if mixed else np.maximum(hose_before, hose_after)
         last = sparse.csr_array(([1.0], ([len(changed) - 1], [0])), (len(changed), 1))
         before = before + last @ sparse.csr_array(hose_before[None])
         after = after + last @ sparse.csr_array(hose_after[None])
@@ -82,6 +79,18 @@ def find_moves(succession: Succession, displaced: Bools) -> Moves:
         move[giver[binding]],
         graph.capacity * (1 + _SLACK) - load,
     )
+
+
+def _hose_traffic(succession: Succession) -> Floats:
+    """Per pool, in three rows: its worst case before, during and after the hose design's move."""
+    plan = succession.new.plan
+    if (of_vpns := vpn_traffic(plan)) is not None:
+        return of_vpns
+    before = live_hose(succession.installed, succession.graph)
+    after = hose_working(succession.new)
+    # Hose routes switch at many routers, so any mix of old and new can occur.
+    mixed = succession.installed.plan.hose.routes != plan.hose.routes
+    return np.stack([before, before + after if mixed else np.maximum(before, after), after])
 
 
 def _kinds(succession: Succession, live: Live) -> Ints:
@@ -135,7 +144,9 @@ def _hose_kind(succession: Succession, rewritten: bool) -> int:
         will.outcome.objective,
     ):
         return pb.MOVE_KIND_REROUTE
-    if was.hoses != will.hoses:
+    if was.hoses != will.hoses or stopped_vpns(succession.installed.plan) != stopped_vpns(
+        succession.new.plan
+    ):
         return pb.MOVE_KIND_RESIZE
     return pb.MOVE_KIND_RELABEL if rewritten else _UNCHANGED
 

@@ -34,10 +34,10 @@ class Accounts:
         self._watched = np.arange(len(entries))
         self._link_loads = None
         if links := entries[self._links]:
-            from pathloom.hose.admission.link_loads import LinkLoads  # the edge check needs no compiler
+            from pathloom.problems.hose.link_loads import LinkLoads  # the edge check needs no compiler
 
             numbers = {(entry.link, entry.node): position for position, entry in enumerate(links)}
-            self._link_loads = LinkLoads(load_design(), self.edge_nodes, numbers)
+            self._link_loads = LinkLoads.of_design(load_design(), self.edge_nodes, numbers)
             self._watched = self._watched[self._links]
             # Only a hose of zero still binds: the design has no paths for it.
             self._enforced[self._edges] = np.where(self._limit[self._edges] > 0, MAX_BITS, 0)

@@ -78,6 +78,24 @@ def allocate_labels(request: TableRequest, paths: Paths, detoured: Bools) -> All
     return Allocation(pushed, transit, int(meanings.used[: len(old_codes)].sum()))
 
 
+def lacks_labels(request: TableRequest, paths: Paths) -> Bools:
+    """Per path, whether a router on it has no label left for it, when earlier paths are served first."""
+    pushed, transit, _ = allocate_labels(request, paths, np.zeros(len(paths.arcs), np.bool_))
+    keys = label_keys(transit.node, transit.in_label)
+    lacking = np.zeros(paths.size, np.bool_)
+    path = np.flatnonzero(pushed != NO_LABEL)
+    label = pushed[path]
+    hop = paths.start[path]
+    while len(path):
+        lacking[path[label > LAST_LABEL]] = True
+        entry = np.searchsorted(keys, label_keys(request.graph.arcs.head[paths.arcs[hop]], label))
+        onward = transit.out_label[entry] != NO_LABEL
+        path = path[onward]
+        label = transit.out_label[entry[onward]]
+        hop = hop[onward] + 1
+    return lacking
+
+
 def _reusable(request: TableRequest) -> tuple[Ints, Ints]:
     """The meanings and labels of the previous entries that could have been allocated today."""
     old = request.previous

@@ -11,6 +11,7 @@ from pathloom.network.graph import Graph
 from pathloom.network.paths import Paths
 from pathloom.problems.forwarding.lists import Lists
 from pathloom.problems.forwarding.succession import Installed, Succession
+from pathloom.problems.hose.in_plan import stopped_vpns, vpn_traffic
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.verify.checks import path_loads
 from pathloom.verify.ecmp import Ecmp, batches
@@ -83,12 +84,15 @@ def find_differences(succession: Succession, hose_after: Floats) -> Differences:
     after = _summing(new.owner, new.weight, succession.count) @ _pools_of(graph, new.paths, each > 0)
     hose = _summing(np.array([succession.hose]), np.ones(1), succession.count)
     hose_before = _hose_before(installed, graph)
+    hose_during = np.maximum(hose_before, hose_after)
+    if (of_vpns := vpn_traffic(succession.new.plan)) is not None:
+        hose_before, hose_during, hose_after = of_vpns
+    elif installed.plan.hose.routes != succession.new.plan.hose.routes:
+        # Hose routes switch at many routers, so the old and the new worst case can add up.
+        hose_during = hose_before + hose_after
+    during = before.maximum(after) + hose @ sparse.csr_array(hose_during[None])
     before = before + hose @ sparse.csr_array(hose_before[None])
     after = after + hose @ sparse.csr_array(hose_after[None])
-    during = before.maximum(after)
-    if installed.plan.hose.routes != succession.new.plan.hose.routes:
-        # Hose routes switch at many routers, so the old and the new worst case can add up.
-        during = during + hose @ sparse.csr_array(np.minimum(hose_before, hose_after)[None])
     return Differences(kind, flowing, before, after, during)
 
 
@@ -115,7 +119,11 @@ def _hose_move(succession: Succession, rewritten: bool) -> int:
         or was.outcome.objective != will.outcome.objective
     ):
         return pb.MOVE_KIND_REROUTE
-    return pb.MOVE_KIND_RESIZE if was.hoses != will.hoses else pb.MOVE_KIND_RELABEL if rewritten else 0
+    if was.hoses != will.hoses or stopped_vpns(succession.installed.plan) != stopped_vpns(
+        succession.new.plan
+    ):
+        return pb.MOVE_KIND_RESIZE
+    return pb.MOVE_KIND_RELABEL if rewritten else 0
 
 
 def _hose_before(installed: Installed, graph: Graph) -> Floats:

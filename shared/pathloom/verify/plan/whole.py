@@ -5,16 +5,15 @@ from pathloom.network.read_network import read_network
 from pathloom.problems.forwarding.layers import operated_network
 from pathloom.problems.forwarding.plan import PlanFlows, read_flows
 from pathloom.problems.forwarding.succession import Installed, Succession
-from pathloom.problems.plan.parts import hose_request
 from pathloom.problems.plan.request import PlanProblem, read_plan_problem
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.verify.checks import require
 from pathloom.verify.findings import Findings
-from pathloom.verify.hose import verify_hose
 from pathloom.verify.plan.carriage import Carriage, check_carriage, reading_answer
 from pathloom.verify.plan.changeover import check_steps
 from pathloom.verify.plan.effects import check_effects
 from pathloom.verify.plan.figures import check_causes, check_objective, check_totals
+from pathloom.verify.plan.hoses import check_hose, check_sold
 from pathloom.verify.plan.layers import check_design, check_designed_paths, check_undesigned
 from pathloom.verify.plan.plane import check_plane
 from pathloom.verify.plan.policies import check_maintenance, check_policies
@@ -28,7 +27,7 @@ _LATER_FIELDS = ("totals", "protected_against", "design_method", "placement_obje
 def verify_plan(request: pb.PlanRequest, plan: pb.PlanResponse, *, figures: bool = True) -> Findings:
     """Without `figures` it checks only what `check_plan` does, which is far quicker."""
     findings = Findings()
-    findings.skip("stages", "fingerprints")
+    findings.skip("stages", "fingerprints", "provisional")
     if not plan.HasField("totals"):
         findings.claim("what plans of the first release do not state", *_LATER_FIELDS)
     require(plan.demands == request.demands, "the plan is for other demands than the request's")
@@ -75,6 +74,7 @@ def check_plan(
         "Every demand is carried as it asked, or is listed as left out; all reservations fit together."
     )
     check_designed_paths(carriage)
+    check_sold(carriage, reserved)
     check_policies(carriage)
     check_maintenance(carriage)
     if problem.policies.subjects or flows.plan.maintenance:
@@ -103,13 +103,7 @@ def _check_figures(carriage: Carriage, reserved: Reserved, findings: Findings) -
     require(
         plan.removed == problem.removed.named, "`removed` is not what the request names and the network lacks"
     )
-    if problem.request.HasField("hose"):
-        asked = hose_request(problem, reserved.working + reserved.spare, on_draining=plan.hose_on_draining)
-        findings.include("hose", verify_hose(asked, plan.hose))
-    if problem.request.HasField("hose") and plan.maintenance:
-        findings.skip("hose_on_draining")
-    else:
-        require(not plan.hose_on_draining, "a hose design is said to be on something draining")
+    check_hose(carriage, reserved, findings)
     if plan.HasField("totals"):
         check_totals(carriage, findings)
         if carriage.succession:

@@ -1,4 +1,4 @@
-"""One VPN's worst-case load on every link, along the design's fixed paths (Chu and Lea, section 4.4).
+"""One VPN's worst-case load on every link, along a design's fixed paths (Chu and Lea, section 4.4).
 
 With share[e, i, j] of the traffic from i to j on link e, that load is the transportation problem
 
@@ -15,14 +15,24 @@ from pathloom.kernels.arrays import Floats
 from pathloom.routing.worst_case import sparse_worst_loads
 from pathloom.v1.hose_design_pb2 import DesignHoseResponse
 
+# By place, sender and receiver. A place is whatever is loaded: a pool, or one direction of a shared link.
+Shares = Mapping[tuple[int, int, int], float]
+
 
 class LinkLoads:
-    """Holds the share of each pair's traffic on each link account, sparsely and sorted by account."""
+    """Holds the share of each pair's traffic on each place, sparsely and sorted by place."""
 
-    def __init__(
-        self, design: DesignHoseResponse, nodes: Mapping[str, int], links: Mapping[tuple[str, str], int]
-    ) -> None:
-        """`links` numbers the accounts by (link, node left); the node is empty for a whole shared link."""
+    def __init__(self, shares: Shares, places: int) -> None:
+        entries = sorted(shares)
+        self._place, self._sender, self._receiver = np.array(entries, np.int64).reshape(-1, 3).T.copy()
+        self._share = np.array([shares[entry] for entry in entries], np.float64)
+        self._places = places
+
+    @staticmethod
+    def of_design(
+        design: DesignHoseResponse, nodes: Mapping[str, int], links: Mapping[tuple[str, str], int]
+    ) -> "LinkLoads":
+        """`links` numbers the places by (link, node left); the node is empty for a whole shared link."""
         shares: defaultdict[tuple[int, int, int], float] = defaultdict(float)
         for route in design.routes:
             pair = nodes[route.source], nodes[route.target]
@@ -31,13 +41,10 @@ class LinkLoads:
                     for key in ((link, node), (link, "")):
                         if key in links:
                             shares[links[key], *pair] += split.share
-        entries = sorted(shares)
-        self._account, self._sender, self._receiver = np.array(entries, np.int64).reshape(-1, 3).T.copy()
-        self._share = np.array([shares[entry] for entry in entries])
-        self._count = len(links)
+        return LinkLoads(shares, len(links))
 
     def worst(self, ingress: Floats, egress: Floats) -> Floats:
-        """Per link account, for a VPN with these hoses at the edge nodes: problem (A.1), solved exactly."""
+        """Per place, for a VPN with these hoses at the nodes: problem (A.1), solved exactly."""
         sends = ingress > 0
         receives = egress > 0
         kept = np.flatnonzero(sends[self._sender] & receives[self._receiver])
@@ -46,5 +53,5 @@ class LinkLoads:
         # Each problem has a row for every node that sends, and a column for every one that receives.
         row = (np.cumsum(sends) - 1)[self._sender[kept]]
         column = (np.cumsum(receives) - 1)[self._receiver[kept]]
-        cells = (self._account[kept] * len(sent) + row) * len(received) + column
-        return sparse_worst_loads(cells, self._share[kept], self._count, sent, received)
+        cells = (self._place[kept] * len(sent) + row) * len(received) + column
+        return sparse_worst_loads(cells, self._share[kept], self._places, sent, received)
