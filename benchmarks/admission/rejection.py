@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.admission.instances import designed_mesh, random_vpn
 from benchmarks.admission.per_vpn_trees import PerVpnTrees
-from pathloom.hose.admission.accounts import Accounts
 from pathloom.hose.admission.verified_design import VerifiedDesign
 from pathloom.kernels.arrays import Ints
 from pathloom.network.read_network import read_network
+from pathloom.store.vpn.accounts import Accounts
 from pathloom.v1 import hose_pb2 as pb
 
 NODES, LINKS, CAPACITY = 15, 33, 1000.0

@@ -149,7 +149,7 @@ class DomainStanding(_message.Message):
     revision: _builtins.int
     """The revision's number."""
     closed: _builtins.str
-    """Why no VPN may be admitted or grow for now. Empty if they may."""
+    """Why no VPN may be admitted or resized for now. Empty if they may."""
     vpns_version: _builtins.str
     """Changes whenever a VPN is admitted or resized. Empty until the first is."""
     @_builtins.property
@@ -399,7 +399,7 @@ class Refusal(_message.Message):
     """The largest shortfall in an operator's words."""
     @_builtins.property
     def shortfalls(self) -> _containers.RepeatedCompositeFieldContainer[Global___Shortfall]:
-        """Every account that falls short, the largest shortfall first."""
+        """Every account that falls short, the largest shortfall first. None while a domain is `closed`."""
 
     def __init__(
         self,

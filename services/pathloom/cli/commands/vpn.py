@@ -1,6 +1,5 @@
 """`pathloom vpn ...`: install hose designs, and admit VPNs against them."""
 
-import re
 import uuid
 from dataclasses import dataclass
 from pkgutil import resolve_name
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pathloom.cli.exits import ExitCode
-from pathloom.cli.flags import JsonFlag, enum_value, with_flags
+from pathloom.cli.flags import JsonFlag, enum_value, read_rates_in_and_out, with_flags
 from pathloom.cli.input_options import load_options
 from pathloom.cli.solving import naming_files
 from pathloom.cli.store_flags import RequestId, store_flags
@@ -40,7 +39,7 @@ class _Client:
     target: Target
     as_json: bool
 
-    def ask(self, method: str, **fields: Any) -> tuple[Any, Any]:
+    def ask(self, method: str, service: str = "hose", **fields: Any) -> tuple[Any, Any]:
         from pathloom.v1 import hose_pb2
 
         if "request_id" in fields:
@@ -50,7 +49,7 @@ class _Client:
             request = getattr(hose_pb2, f"{method}Request")(**fields)
         except UnicodeError:
             raise InputError("", "an argument is not valid UTF-8") from None
-        return request, self.target.call(f"hose.{method}", request)
+        return request, self.target.call(f"{service}.{method}", request)
 
     def show(self, summary: str, request: Any, response: Any) -> None:
         if self.as_json:
@@ -131,14 +130,11 @@ def _vpn(vpn_id: str, sites: list[str], description: str = "") -> dict[str, Any]
 
 
 def _endpoint(site: str) -> dict[str, Any]:
-    from pathloom.formats.numbers import bandwidth
-
     node, _, rates = site.rpartition("=")
     if not node:
         raise InputError(site, "a site is NODE=RATE or NODE=INGRESS/EGRESS")
-    # A slash before a digit parts two rates; any other belongs to a unit such as Mb/s.
-    amounts = [bandwidth(rate, site, "the rate") for rate in re.split(r"/(?=[-+.\d])", rates, maxsplit=1)]
-    return {"node": node, "ingress": amounts[0], "egress": amounts[-1]}
+    ingress, egress = read_rates_in_and_out(rates, site)
+    return {"node": node, "ingress": ingress, "egress": egress}
 
 
 @vpn.command()
@@ -170,6 +166,20 @@ def replace(
         raise InputError("FILE", "is needed, unless only --rule changes")
     fields = {"rule": _rule(rule), **(designer.fields(file, client.target) if file else {})}
     client.show("replaced", *client.ask("ReplaceDomain", domain=domain, request_id=request_id, **fields))
+
+
+@vpn.command()
+@with_flags(client=_client_flags)
+def attach(
+    client: _Client,
+    domain: Domain,
+    network: Annotated[str, typer.Argument(help="A live network whose definition has a `hose`.")],
+    rule: Rule = None,
+) -> None:
+    """Make a domain, new or not, sell a live network's hose design. --server is the live service."""
+    client.show(
+        "attached", *client.ask("AttachDomain", "live", domain=domain, network=network, rule=_rule(rule))
+    )
 
 
 @vpn.command()

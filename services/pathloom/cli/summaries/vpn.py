@@ -1,5 +1,7 @@
 """What the `pathloom vpn` commands print for a person."""
 
+from collections.abc import Sequence
+
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from pathloom.cli.output import amount, counted, pool_text, say, table
@@ -27,8 +29,17 @@ def replaced(request: pb.ReplaceDomainRequest, response: pb.ReplaceDomainRespons
         )
 
 
+def attached(request: pb.AttachDomainRequest, response: pb.AttachDomainResponse) -> None:
+    if response.attached:
+        say(f"Attached {_domain_text(response.domain)}")
+        _show_standing(response.domain)
+    else:
+        _show_refusal(f"Kept {request.domain} as it was, as its VPNs would not fit", response.refusal)
+
+
 def shown(_: pb.GetDomainRequest, response: pb.GetDomainResponse) -> None:
     say(_domain_text(response.domain))
+    _show_standing(response.domain)
     _show_unprotected(response)
     _show_design_limit(response)
     theta = response.domain.theta
@@ -46,6 +57,8 @@ def domains(_: pb.ListDomainsRequest, response: pb.ListDomainsResponse) -> None:
         for d in response.domains
     )
     table(("Domain", "Rule", "Times the hoses", "Generation", "VPNs", "Free where fullest"), rows, most=None)
+    for domain in response.domains:
+        _show_standing(domain)
     _show_next_page(response.next_page_token)
 
 
@@ -81,6 +94,8 @@ def released(request: pb.ReleaseVpnRequest, response: pb.ReleaseVpnResponse) -> 
 def got(_: pb.GetVpnRequest, response: pb.GetVpnResponse) -> None:
     record = response.vpn
     say(_vpn_text(record.vpn))
+    if record.hit:
+        say(f"Hit: {record.hit}")
     if record.vpn.description:
         say(record.vpn.description)
     resize = f", resized {_time_text(record.resize_time)}" if record.HasField("resize_time") else ""
@@ -96,11 +111,13 @@ def listed(_: pb.ListVpnsRequest, response: pb.ListVpnsResponse) -> None:
         for r in response.vpns
     )
     table(("VPN (Mb/s)", "Sites", "Ingress", "Egress", "Admitted", "Description"), rows, most=None)
+    table(("Hit", "Why"), [(r.vpn.id, r.hit) for r in response.vpns if r.hit], most=None)
     _show_next_page(response.next_page_token)
 
 
 def headroom(_: pb.GetHeadroomRequest, response: pb.GetHeadroomResponse) -> None:
     say(_domain_text(response.domain))
+    _show_standing(response.domain)
     rows = ((_place(a), amount(a.used), amount(a.free), amount(a.limit)) for a in response.accounts)
     table(("Fullest (Mb/s)", "Used", "Free", "Limit"), rows, most=20)
 
@@ -113,7 +130,20 @@ def _show_refusal(verdict: str, refusal: pb.Refusal) -> None:
             for s in refusal.shortfalls
         )
         table(("Short (Mb/s)", "Missing", "Needed", "Free"), rows)
-    say("Ask for less there, release another VPN, or install a larger design with `pathloom vpn replace`.")
+    if refusal.shortfalls:
+        say("Ask for less there, release another VPN, or give the domain a larger design.")
+
+
+def _show_standing(domain: pb.Domain) -> None:
+    if not domain.network:
+        return
+    standing = domain.standing
+    say(f"{domain.name} follows revision {standing.revision} of the live network {domain.network}")
+    if standing.closed:
+        say(f"Nothing is sold for now: {standing.closed}")
+    if links := standing.degraded_links:
+        say(f"Nothing more is sold on {counted(len(links), 'link')} without a detour: {_some(links)}")
+    table(("Hit VPN", "Why"), [(hit.vpn, hit.explanation) for hit in standing.hit_vpns])
 
 
 def _show_design_limit(
@@ -133,8 +163,11 @@ def _show_unprotected(
     message: pb.InstallDomainRequest | pb.ReplaceDomainRequest | pb.GetDomainResponse,
 ) -> None:
     if links := message.design.unprotected_links:
-        named = ", ".join(links[:8]) + (", ..." if len(links) > 8 else "")
-        say(f"Traffic is lost if one of {counted(len(links), 'unprotected link')} fails: {named}")
+        say(f"Traffic is lost if one of {counted(len(links), 'unprotected link')} fails: {_some(links)}")
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
 
 
 def _show_next_page(token: str) -> None:

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from pathloom.errors import ConflictError, NotFoundError, PreconditionError
-from pathloom.hose.admission.records import DomainRecords, read_domains
 from pathloom.hose.admission.transactions import Domains
 from pathloom.hose.admission.verified_design import VerifiedDesign, verify_design
 from pathloom.network.validation import quoted
@@ -14,6 +13,7 @@ from pathloom.problems.hose.admission import check_rule
 from pathloom.problems.names import check_name
 from pathloom.store.location import is_absent
 from pathloom.store.paging import read_page
+from pathloom.store.vpn.records import DomainRecords, read_domains
 from pathloom.v1 import hose_pb2 as pb
 
 

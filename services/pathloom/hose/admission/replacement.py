@@ -1,18 +1,17 @@
 """Moves every VPN of a domain to another design or rule, or none of them."""
 
-from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 
-from pathloom.errors import UnavailableError
-from pathloom.hose.admission.account_list import AccountEntry
-from pathloom.hose.admission.refusals import refusal_message, shortfall_message
+from pathloom.errors import PreconditionError, UnavailableError
 from pathloom.hose.admission.transactions import Domains, OpenDomain
 from pathloom.hose.admission.verified_design import VerifiedDesign, design_digest, verify_design
 from pathloom.kernels.arrays import Ints
+from pathloom.network.validation import quoted
 from pathloom.problems.hose.admission import check_rule
-from pathloom.problems.hose.amounts import MAX_BITS, charged_bits
+from pathloom.problems.hose.amounts import MAX_BITS
+from pathloom.store.vpn.refusals import refusal_message, stranded
 from pathloom.v1 import hose_pb2 as pb
 
 
@@ -26,6 +25,7 @@ def prepare_replacement(
     with domains.open(request.domain) as domain:
         records = domain.records
         seen = domain.state
+        _require_unattached(seen.summary)
         pair = (
             (request.design_request, request.design)
             if new_design
@@ -47,6 +47,14 @@ def prepare_replacement(
     return replace
 
 
+def _require_unattached(domain: pb.Domain) -> None:
+    if domain.network:
+        owner = f"domain {quoted(domain.name)} belongs to the live network {quoted(domain.network)}"
+        raise PreconditionError(
+            f"{owner}: change that network's `hose`, or attach the domain with another rule"
+        )
+
+
 class _Replacement:
     """Remembers each VPN's charges under the new design, so that few are left to compute under the lock."""
 
@@ -63,30 +71,24 @@ class _Replacement:
     def apply(self, domain: OpenDomain) -> pb.ReplaceDomainResponse:
         verified = self._verified
         old = domain.state.summary
+        _require_unattached(old)
         if domain.state.digest == verified.digest:
             return pb.ReplaceDomainResponse(replaced=True, domain=old)
         if domain.state.digest != self._from_digest:
             raise UnavailableError("another replacement of the domain came first; try again")
         vpns = [record.vpn for record in domain.records.vpns()]
         charges = {vpn.id: self.charges(vpn) for vpn in vpns}
-        nothing = np.zeros(len(verified.accounts.entries), np.int64)
+        accounts = verified.accounts
+        nothing = np.zeros(len(accounts.entries), np.int64)
         used = nothing
         for held in charges.values():
             used = np.minimum(used + held, 2 * MAX_BITS)
-        if refusal := refusal_message(self._stranded(vpns) + verified.accounts.shortfalls(nothing, used)):
+        if refusal := refusal_message(
+            stranded(vpns, accounts.edge_nodes) + accounts.shortfalls(nothing, used)
+        ):
             return pb.ReplaceDomainResponse(domain=old, refusal=refusal)
         state = verified.state(old.name, old.generation + 1, len(vpns), used)
         domain.records.save(state)
         domain.records.save_design(verified.request, verified.design, verified.accounts.entries)
         domain.records.recharge_vpns(charges)
         return pb.ReplaceDomainResponse(replaced=True, domain=state.summary)
-
-    def _stranded(self, vpns: list[pb.Vpn]) -> list[pb.Shortfall]:
-        """What is sold at nodes that are no longer edge nodes."""
-        needed: Counter[AccountEntry] = Counter()
-        edge_nodes = self._verified.accounts.edge_nodes
-        for site in (site for vpn in vpns for site in vpn.endpoints if site.node not in edge_nodes):
-            ingress, egress = charged_bits(np.array([site.ingress, site.egress])).tolist()
-            needed[AccountEntry(pb.ACCOUNT_KIND_INGRESS, site.node, "", 0)] += ingress
-            needed[AccountEntry(pb.ACCOUNT_KIND_EGRESS, site.node, "", 0)] += egress
-        return [shortfall_message(entry, 0, bits) for entry, bits in needed.items() if bits]

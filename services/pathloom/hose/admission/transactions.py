@@ -4,6 +4,7 @@ import hashlib
 import random
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -11,14 +12,14 @@ from typing import TypeVar
 from google.protobuf.message import Message
 
 from pathloom.errors import ConflictError, NotFoundError
-from pathloom.hose.admission.accounts import Accounts
-from pathloom.hose.admission.records import DomainRecords, DomainState
 from pathloom.kernels.arrays import Ints
 from pathloom.network.validation import quoted
 from pathloom.problems.names import check_name
-from pathloom.store.access import ANSWERS_KEPT_SECONDS
+from pathloom.store.access import ANSWERS_KEPT_SECONDS, BusyError
 from pathloom.store.database import Database
 from pathloom.store.location import is_absent
+from pathloom.store.vpn.accounts import Accounts
+from pathloom.store.vpn.records import DomainRecords, DomainState
 
 # Few calls pay for removing expired answers, yet those go twice as fast as new ones come.
 _SWEEP_CHANCE = 1 / 16
@@ -55,13 +56,25 @@ class OpenDomain:
     @property
     def accounts(self) -> Accounts:
         records = self.records
-        return self._cache.get(self.state.digest, lambda: Accounts(records.account_list(), records.design))
+        state = self.state
+        return self._cache.get(
+            state.digest, lambda: Accounts.of_domain(state.summary, records.account_list(), records.design)
+        )
+
+    def note_growth(self) -> None:
+        """Call it before a VPN is admitted or resized, so that no plan which lacks that can be stored."""
+        summary = self.state.summary
+        if summary.network:
+            if self.records.is_being_planned(summary.network):
+                raise BusyError(f"the live network {quoted(summary.network)} is being planned")
+            summary.standing.vpns_version = uuid.uuid4().hex
 
     def charge(self, extra: Ints, more_vpns: int) -> None:
         """Add `extra` bits per second to each account; it is negative where bandwidth is given back."""
         self.state.used += extra
         self.state.summary.vpn_count += more_vpns
-        self.state.summary.headroom = self.accounts.headroom(self.state.used)
+        if not self.state.summary.standing.closed:
+            self.state.summary.headroom = self.accounts.headroom(self.state.used)
         self.records.save(self.state)
 
     def once(self, request_id: str, content: object, kind: type[Answer], act: Callable[[], Answer]) -> Answer:

@@ -5,10 +5,10 @@ from copy import deepcopy
 from functools import cached_property
 
 from pathloom.errors import InputError, InvalidAnswerError, Violation
-from pathloom.hose.admission.account_list import list_accounts
-from pathloom.hose.admission.accounts import Accounts
-from pathloom.hose.admission.records import DomainState
 from pathloom.kernels.arrays import Ints
+from pathloom.store.vpn.account_list import list_accounts
+from pathloom.store.vpn.accounts import Accounts
+from pathloom.store.vpn.records import DomainState
 from pathloom.v1 import hose_pb2 as pb
 from pathloom.v1.hose_design_pb2 import DesignHoseRequest, DesignHoseResponse
 

@@ -6,7 +6,7 @@ import pytest
 
 from pathloom.errors import ConflictError, InputError, NotFoundError, PreconditionError, UnavailableError
 from pathloom.hose.admission import replacement
-from pathloom.hose.admission.records import DomainRecords
+from pathloom.store.vpn.records import DomainRecords
 from tests.services.hose.admission.support import EDGE, LINKS, missing, triangle, vpn
 
 

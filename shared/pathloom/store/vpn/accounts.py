@@ -12,10 +12,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pathloom.hose.admission.account_list import AccountEntry
-from pathloom.hose.admission.refusals import account_message, shortfall_message
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.problems.hose.amounts import BITS_PER_MEGABIT, MAX_BITS, charged_bits
+from pathloom.store.vpn.account_list import AccountEntry
+from pathloom.store.vpn.refusals import account_message, shortfall_message
 from pathloom.v1 import hose_pb2 as pb
 from pathloom.v1.hose_design_pb2 import DesignHoseResponse
 
@@ -23,7 +23,17 @@ from pathloom.v1.hose_design_pb2 import DesignHoseResponse
 class Accounts:
     """Edge node i has the accounts 2i (ingress) and 2i + 1 (egress); any link accounts follow."""
 
-    def __init__(self, entries: list[AccountEntry], load_design: Callable[[], DesignHoseResponse]) -> None:
+    def __init__(
+        self,
+        entries: list[AccountEntry],
+        load_design: Callable[[], DesignHoseResponse],
+        *,
+        edges_bind: bool = False,
+        is_whole: bool = True,
+    ) -> None:
+        """With `edges_bind`, the edge check applies beside any link accounts. Unless the design `is_whole`,
+        its hoses prove nothing."""
+        self._is_whole = is_whole
         self.entries = entries
         self._limit = np.array([entry.limit for entry in entries], np.int64)
         edges = [entry for entry in entries if entry.kind != pb.ACCOUNT_KIND_LINK]
@@ -38,9 +48,20 @@ class Accounts:
 
             numbers = {(entry.link, entry.node): position for position, entry in enumerate(links)}
             self._link_loads = LinkLoads.of_design(load_design(), self.edge_nodes, numbers)
+        if links and not edges_bind:
             self._watched = self._watched[self._links]
             # Only a hose of zero still binds: the design has no paths for it.
             self._enforced[self._edges] = np.where(self._limit[self._edges] > 0, MAX_BITS, 0)
+
+    @staticmethod
+    def of_domain(
+        domain: pb.Domain, entries: list[AccountEntry], load_design: Callable[[], DesignHoseResponse]
+    ) -> "Accounts":
+        """Under its rule, and as its live network, if it has one, leaves its design."""
+        edges_bind = domain.rule == pb.ADMISSION_RULE_EDGE_CHECK
+        return Accounts(
+            entries, load_design, edges_bind=edges_bind, is_whole=not domain.standing.degraded_links
+        )
 
     def charges(self, endpoints: Sequence[pb.VpnEndpoint]) -> Ints:
         """What a VPN holds on each account. Sites that are not at edge nodes are passed over."""
@@ -57,7 +78,7 @@ class Accounts:
         """The accounts that cannot give `extra` on top of `used`; `extra` is negative where a VPN shrinks."""
         total = used + extra
         # Within its hoses the design itself is the proof, whatever rounding has added to the links.
-        if (total[self._edges] <= self._limit[self._edges]).all():
+        if self._is_whole and (total[self._edges] <= self._limit[self._edges]).all():
             return []
         short = np.flatnonzero((total > self._enforced) & (extra > 0)).tolist()
         return [

@@ -1,7 +1,12 @@
 """Accounts and their shortfalls in messages."""
 
-from pathloom.hose.admission.account_list import AccountEntry
-from pathloom.problems.hose.amounts import BITS_PER_MEGABIT
+from collections import Counter
+from collections.abc import Container
+
+import numpy as np
+
+from pathloom.problems.hose.amounts import BITS_PER_MEGABIT, charged_bits
+from pathloom.store.vpn.account_list import AccountEntry
 from pathloom.v1 import hose_pb2 as pb
 
 
@@ -25,6 +30,16 @@ def shortfall_message(entry: AccountEntry, used: int, needed: int) -> pb.Shortfa
         needed=needed / BITS_PER_MEGABIT,
         missing=(needed - max(entry.limit - used, 0)) / BITS_PER_MEGABIT,
     )
+
+
+def stranded(vpns: list[pb.Vpn], edge_nodes: Container[str]) -> list[pb.Shortfall]:
+    """What is sold at nodes that are no longer edge nodes."""
+    needed: Counter[AccountEntry] = Counter()
+    for site in (site for vpn in vpns for site in vpn.endpoints if site.node not in edge_nodes):
+        ingress, egress = charged_bits(np.array([site.ingress, site.egress])).tolist()
+        needed[AccountEntry(pb.ACCOUNT_KIND_INGRESS, site.node, "", 0)] += ingress
+        needed[AccountEntry(pb.ACCOUNT_KIND_EGRESS, site.node, "", 0)] += egress
+    return [shortfall_message(entry, 0, bits) for entry, bits in needed.items() if bits]
 
 
 def refusal_message(shortfalls: list[pb.Shortfall]) -> pb.Refusal | None:

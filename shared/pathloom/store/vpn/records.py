@@ -1,6 +1,7 @@
 """Every statement that reads or writes a domain. Each is built once, and finds its rows by key."""
 
 import json
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +9,9 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Row, bindparam, delete, exc, func, insert, select, update
 
-from pathloom.hose.admission.account_list import AccountEntry
 from pathloom.kernels.arrays import Ints
-from pathloom.store.schema import answers, designs, domains, vpns
+from pathloom.store.schema import answers, designs, domains, live_networks, vpns
+from pathloom.store.vpn.account_list import AccountEntry
 from pathloom.v1 import hose_pb2 as pb
 from pathloom.v1.hose_design_pb2 import DesignHoseRequest, DesignHoseResponse
 
@@ -22,6 +23,11 @@ _SUMMARY_COLUMNS = ("rule", "theta", "generation", "vpn_count", "headroom")
 
 _READ_DOMAIN = select(domains).where(domains.c.name == _DOMAIN)
 _LOCK_DOMAIN = _READ_DOMAIN.with_for_update()
+_DOMAIN_OF = select(domains).where(domains.c.network == bindparam("of_network"))
+_LOCK_DOMAIN_OF = _DOMAIN_OF.with_for_update()
+_READ_NETWORK = select(live_networks.c.claimed_until, live_networks.c.failing).where(
+    live_networks.c.name == bindparam("of_network")
+)
 _WRITE_DOMAIN = update(domains).where(domains.c.name == _DOMAIN)
 _READ_VPN = select(vpns.c.admitted, _PRESENT_VPN, vpns.c.charges).where(_THE_VPN)
 _ADD_VPN = insert(vpns)
@@ -64,7 +70,7 @@ class DomainRecords:
     def state(self, *, lock: bool) -> DomainState | None:
         """Every change takes this lock first, so a domain's changes happen one after another."""
         row = self._run(_LOCK_DOMAIN if lock else _READ_DOMAIN).first()
-        return DomainState(_summary(row), row.digest, _unpack(row.used)) if row else None
+        return _state(row) if row else None
 
     def create(self, state: DomainState) -> bool:
         """False if another replica has just taken the name."""
@@ -80,6 +86,11 @@ class DomainRecords:
 
     def remove(self) -> None:
         self._run(delete(domains).where(domains.c.name == _DOMAIN))
+
+    def is_being_planned(self, network: str) -> bool:
+        """Whether its live network is repairing a failure, or has lost a race and is planning again."""
+        row = self._run(_READ_NETWORK, of_network=network).one()
+        return bool(row.failing) or time.time() < row.claimed_until
 
     def account_list(self) -> list[AccountEntry]:
         return [AccountEntry(*entry) for entry in json.loads(self._design_column("accounts"))]
@@ -157,13 +168,32 @@ def read_domains(connection: Connection, after: str, most: int) -> list[pb.Domai
     return [_summary(row) for row in connection.execute(query.order_by(domains.c.name).limit(most))]
 
 
+def domain_of(
+    connection: Connection, network: str, *, lock: bool
+) -> tuple[DomainRecords, DomainState] | None:
+    """The domain that belongs to a live network."""
+    row = connection.execute(_LOCK_DOMAIN_OF if lock else _DOMAIN_OF, {"of_network": network}).first()
+    return (DomainRecords(connection, row.name), _state(row)) if row else None
+
+
+def _state(row: Row[Any]) -> DomainState:
+    return DomainState(_summary(row), row.digest, _unpack(row.used))
+
+
 def _summary(row: Row[Any]) -> pb.Domain:
-    return pb.Domain(name=row.name, **{column: getattr(row, column) for column in _SUMMARY_COLUMNS})
+    standing = pb.DomainStanding.FromString(row.standing) if row.network else None
+    figures = {column: getattr(row, column) for column in _SUMMARY_COLUMNS}
+    return pb.Domain(name=row.name, network=row.network, standing=standing, **figures)
 
 
 def _columns(state: DomainState) -> dict[str, Any]:
-    summary = {column: getattr(state.summary, column) for column in _SUMMARY_COLUMNS}
-    return {**summary, "digest": state.digest, "used": _pack(state.used)}
+    summary = state.summary
+    return {column: getattr(summary, column) for column in _SUMMARY_COLUMNS} | {
+        "digest": state.digest,
+        "used": _pack(state.used),
+        "network": summary.network or None,
+        "standing": summary.standing.SerializeToString() if summary.network else None,
+    }
 
 
 def _pack(amounts: Ints) -> bytes:
