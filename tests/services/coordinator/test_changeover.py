@@ -1,8 +1,10 @@
 """Steps, hits and built links, each in the smallest case that shows it."""
 
+import numpy as np
 import pytest
 
 from pathloom.coordinator.analysis.adding import add_analysis
+from pathloom.coordinator.changeover import moves as scheduler
 from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.solver.deadline import Deadline
@@ -40,6 +42,37 @@ def test_a_new_label_is_a_step(options):
     response.changes.steps[0].moves.pop()
     with pytest.raises(InvalidAnswerError, match="flow d1 from B to D changes, but is in no step"):
         verify_plan(request, response)
+
+
+@pytest.mark.parametrize("change", ["colour", "router id"])
+def test_a_policy_with_another_colour_or_endpoint_is_a_step(change):
+    request = installed("A-B B-C", sketch_demands("A-C:2 A-B:2", color=100), **SEGMENTS)
+    if change == "colour":
+        request.demands[0].color = 200
+    else:
+        request.network.nodes[2].router_id = "192.0.2.3"
+    response = plan(request)
+    assert moves(response) == [["RELABEL d0"]]
+    response.changes.Clear()
+    with pytest.raises(InvalidAnswerError, match="flow d0 from A to C changes, but is in no step"):
+        verify_plan(request, response)
+
+
+@pytest.mark.parametrize("hose", [None, {"unprotect_bridges": True}])
+def test_the_check_objects_when_the_scheduler_overlooks_new_labels(monkeypatch, hose):
+    request = installed("A-B B-C", [] if hose else sketch_demands("A-C:2"), hose=hose)
+    request.table_options.label_range.first = 1000
+    monkeypatch.setattr(scheduler, "rewritten", lambda succession: np.zeros(succession.count, np.bool_))
+    with pytest.raises(InvalidAnswerError, match="changes, but is in no step"):
+        plan(request)
+
+
+def test_the_check_objects_when_the_scheduler_overlooks_a_handover(monkeypatch):
+    request = installed("A-B", sketch_demands("A-B:4", splittable=True, priority=1))
+    request.demands[0].priority = 0
+    monkeypatch.setattr(scheduler, "handovers", lambda _: np.zeros((2, 0), np.int64))
+    with pytest.raises(InvalidAnswerError, match="is interrupted, but is not among the hits"):
+        plan(request)
 
 
 def test_labels_that_the_old_entries_hold_are_not_free():

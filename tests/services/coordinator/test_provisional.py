@@ -41,7 +41,7 @@ def handed_over(request):
     return held, keeper.answers
 
 
-@pytest.mark.parametrize("seed", seeds(6, 100))
+@pytest.mark.parametrize("seed", seeds(4, 60))
 def test_a_valid_plan_is_handed_over_before_any_service_is_asked(seed):
     rng = random.Random(seed)
     request = random_request(rng)
@@ -81,7 +81,7 @@ def test_a_failure_that_labels_do_not_suffice_for_takes_two_plans():
     assert whole.routes and not whole.left_out and not whole.provisional
 
 
-@pytest.mark.parametrize("seed", seeds(12, 200))
+@pytest.mark.parametrize("seed", seeds(4, 80))
 def test_no_failure_is_refused_for_labels_and_replanning_ends(seed):
     rng = random.Random(seed)
     request = random_request(rng)

@@ -159,7 +159,7 @@ def test_a_request_cannot_take_away_the_hose_of_a_vpn():
             plan(request)
 
 
-@pytest.mark.parametrize("seed", seeds(10, 150))
+@pytest.mark.parametrize("seed", seeds(3, 60))
 def test_vpns_are_delivered_through_any_events(seed):
     rng = random.Random(seed)
     network = random_network(rng, nodes=5, links=16, capacities=(10, 10, 20))

@@ -42,7 +42,7 @@ def live_traffic(installed: Installed, graph: Graph) -> Live:
     strayed = np.zeros(paths.size, np.bool_)
     if (lists := installed.lists) is not None:
         backup_list = paths.size + np.searchsorted(lists.route[paths.size :], sent.owner)
-        doubtful = branches if installed.has_new_shortcuts() else branches[~flowing]
+        doubtful = branches if _has_new_shortcuts(installed, graph) else branches[~flowing]
         in_use = np.where(on_backup, backup_list, branches)[doubtful]
         followed, arrives = _follow(installed, graph, lists.take(in_use))
         leak = np.asarray(abs(followed - shares[doubtful]).sum(axis=1))
@@ -55,6 +55,17 @@ def live_traffic(installed: Installed, graph: Graph) -> Live:
         certain[doubtful] = False
         shares = crossings(graph, paths, certain) + placed @ followed
     return Live(paths, on_backup, flowing, strayed, shares)
+
+
+def _has_new_shortcuts(installed: Installed, graph: Graph) -> bool:
+    """Whether the IGP has changed other than by losing links, which alters no whole path's list."""
+    old = installed.flows.graph
+    up = np.flatnonzero(installed.arc_today >= 0)
+    arcs = installed.arc_today[up]
+    return len(up) < graph.arc_count or bool(
+        (graph.igp_metric[arcs] != old.igp_metric[up]).any()
+        or (graph.node_overloaded[graph.arcs.tail[arcs]] != old.node_overloaded[old.arcs.tail[up]]).any()
+    )
 
 
 def crossings(graph: Graph, paths: Paths, counted: Bools) -> sparse.csr_array:

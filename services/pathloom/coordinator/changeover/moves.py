@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from pathloom.coordinator.changeover.holdings import handovers, rewritten
 from pathloom.coordinator.changeover.live import Live, crossings, hose_working, live_hose, live_traffic
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.lookup import Index, Spans
@@ -64,7 +65,7 @@ def find_moves(succession: Succession, displaced: Bools) -> Moves:
         after = after + last @ sparse.csr_array(hose_after[None])
         during = during + last @ sparse.csr_array(hose_during[None])
 
-    taker, giver = succession.handovers
+    taker, giver = handovers(succession)
     is_flowing = np.bincount(succession.unit[old.owner], live.flowing, succession.count) > 0
     binding = (move[taker] >= 0) & (move[giver] >= 0) & is_flowing[giver]
     load = graph.load + old.weight @ live.shares + hose_before
@@ -117,21 +118,21 @@ def _kinds(succession: Succession, live: Live) -> Ints:
         np.bincount(unit[marked], minlength=succession.count)
         for marked in (live.flowing, stays, resized, reprotected)
     )
-    rewritten = succession.rewritten
+    relabelled = rewritten(succession)
     tests = {
         pb.MOVE_KIND_TEAR_DOWN: wanted == 0,
         pb.MOVE_KIND_SET_UP: flowing == 0,
         pb.MOVE_KIND_REROUTE: (staying != flowing) | (staying != wanted),
         pb.MOVE_KIND_RESIZE: resizing > 0,
         pb.MOVE_KIND_REPROTECT: reprotecting > 0,
-        pb.MOVE_KIND_RELABEL: rewritten,
+        pb.MOVE_KIND_RELABEL: relabelled,
     }
     kinds = np.select(list(tests.values()), list(tests), _UNCHANGED)
-    kinds[succession.hose] = _hose_kind(succession, rewritten[succession.hose])
+    kinds[succession.hose] = _hose_kind(succession, relabelled[succession.hose])
     return kinds
 
 
-def _hose_kind(succession: Succession, rewritten: bool) -> int:
+def _hose_kind(succession: Succession, relabelled: bool) -> int:
     was = succession.installed.plan.hose
     will = succession.new.plan.hose
     if not will.routes:
@@ -148,7 +149,7 @@ def _hose_kind(succession: Succession, rewritten: bool) -> int:
         succession.new.plan
     ):
         return pb.MOVE_KIND_RESIZE
-    return pb.MOVE_KIND_RELABEL if rewritten else _UNCHANGED
+    return pb.MOVE_KIND_RELABEL if relabelled else _UNCHANGED
 
 
 def _priorities(succession: Succession, displaced: Bools) -> Floats:

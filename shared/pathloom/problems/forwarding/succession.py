@@ -2,6 +2,7 @@
 
 A *unit* is what one move switches: one ingress entry, or the hose design as a whole. The units are the new
 plan's entries, in their order, then those that only the previous plan has, and last the hose design.
+This only reads and numbers them. What must change is for the scheduler and the checker each to judge.
 """
 
 from collections.abc import Iterator
@@ -13,10 +14,10 @@ import numpy as np
 
 from pathloom.errors import InputError
 from pathloom.kernels.arrays import Bools, Floats, Ints
-from pathloom.kernels.lookup import Index, Spans
+from pathloom.kernels.lookup import Index
 from pathloom.network.forwarding import EntryKeys, Transit
 from pathloom.network.graph import Graph
-from pathloom.network.igp import Igp, read_igp
+from pathloom.network.igp import Igp, igp_of
 from pathloom.network.paths import Paths
 from pathloom.network.read_network import read_network
 from pathloom.network.wire import Rows
@@ -24,10 +25,6 @@ from pathloom.problems.forwarding.lists import Legs, Lists, has_lists, read_legs
 from pathloom.problems.forwarding.plan import PlanFlows, read_flows
 from pathloom.problems.forwarding.tables import TableColumns, read_previous_labels
 from pathloom.v1 import coordinator_pb2 as pb
-
-# Weights that differ by less, relatively, split packets alike.
-_SAME_WEIGHT = 1e-9
-_BRANCH, _BACKUP, _DETOUR, _LIST = range(4)
 
 
 class Installed:
@@ -69,14 +66,7 @@ class Installed:
     @cached_property
     def igp(self) -> Igp:
         """Today's."""
-        return read_igp(self._today.plan.network, self._today.graph)
-
-    def has_new_shortcuts(self) -> bool:
-        """Whether the IGP has changed other than by losing links, which alters no whole path's list."""
-        old = self.flows.graph
-        up = np.flatnonzero(self.arc_today >= 0)
-        metric = self._today.graph.igp_metric
-        return len(up) < len(metric) or bool((metric[self.arc_today[up]] != old.igp_metric[up]).any())
+        return igp_of(self._today.graph)
 
     def legs(self, lists: Lists) -> Legs:
         """In today's terms. An adjacency segment whose link is down ends nowhere."""
@@ -127,65 +117,6 @@ class Succession:
         same = self._renumbered(before.keys).find(now.keys)
         entry = np.append(before.entry, -1)[same]
         return Carried(now.keys, now.priority, entry, np.append(before.amount, 0.0)[same] * (entry >= 0)), now
-
-    @cached_property
-    def handovers(self) -> tuple[Ints, Ints]:
-        """Pairs of units: the first takes over a demand from the second.
-
-        Two entries that are in both plans both forward all along, so they make no pair.
-        """
-        before, now = self.demands
-        both = (before.entry >= 0) & (now.entry >= 0)
-        taker = now.entry[both]
-        giver = self.unit[before.entry[both]]
-        is_old = np.bincount(self.unit, minlength=self.count) > 0
-        paired = ~(is_old[taker] & (giver < self.new.first_hose))
-        return taker[paired], giver[paired]
-
-    @cached_property
-    def rewritten(self) -> Bools:
-        """Per unit, whether routers hold anything different for it: ways out, labels, weights or lists."""
-        old_lists = self.installed.lists
-        new_lists = read_lists(self.new) if has_lists(self.new) else None
-        encoded = [lists.rows.spans for lists in (old_lists, new_lists) if lists is not None]
-        known = Index(Spans.joined(*encoded)) if encoded else None
-        was, old_weight = self._holdings(self.installed.tables, old_lists, known, self.unit)
-        will, new_weight = self._holdings(self.new.tables, new_lists, known, np.arange(self.count))
-        match = Index(Spans.of_columns(*will)).find(Spans.of_columns(*was))
-        alike = np.isclose(np.append(new_weight, np.nan)[match], old_weight, rtol=_SAME_WEIGHT, atol=0)
-        differs = np.bincount(was[0], minlength=self.count) != np.bincount(will[0], minlength=self.count)
-        differs[was[0][~alike]] = True
-        return np.asarray(differs)
-
-    def _holdings(
-        self, tables: TableColumns, lists: Lists | None, known: Index | None, unit_of_route: Ints
-    ) -> tuple[list[Ints], Floats]:
-        """A row for each way out: its unit, role, entry or protected arc, arc and label; and its weight."""
-        entry = self.new.entries.keys.find(tables.keys)
-        unit = np.where(tables.uses_detours, self.hose, entry)
-        protected, detours = tables.detours
-        parts = [
-            (
-                unit[ways.owner],
-                np.full(len(ways.owner), role),
-                entry[ways.owner],
-                ways.arc,
-                ways.label,
-                ways.weight,
-            )
-            for role, ways in ((_BRANCH, tables.branches), (_BACKUP, tables.backups))
-        ]
-        ones = np.ones_like(detours.owner)
-        parts.append((self.hose * ones, _DETOUR * ones, protected[detours.owner], *detours[3:]))
-        if lists is not None and known is not None:
-            ones = np.ones_like(lists.route)
-            text = known.find(lists.rows.spans)
-            parts.append(
-                (unit_of_route[lists.route], _LIST * ones, ones, ones, text, ones.astype(np.float64))
-            )
-        *columns, weight = (np.concatenate(column) for column in zip(*parts, strict=True))
-        # An entry that only the previous plan has is torn down, whatever it holds.
-        return [column[columns[0] >= 0] for column in columns], weight[columns[0] >= 0]
 
     def _renumbered(self, keys: EntryKeys) -> EntryKeys:
         return keys._replace(source=self._node[keys.source], target=self._node[keys.target])

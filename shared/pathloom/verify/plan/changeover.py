@@ -48,7 +48,7 @@ def check_steps(succession: Succession, hose: Floats, findings: Findings) -> Non
         _refuse(succession, interrupted & ~restarted, "is moved twice")
     _replay(succession, differences, unit, np.where(interrupted[unit], kind, 0), step)
 
-    taker, giver = succession.handovers
+    taker, giver = _entries_that_change(succession)
     binding = (count[taker] > 0) & (count[giver] > 0) & differences.flowing[giver]
     taker, giver = taker[binding], giver[binding]
     early = step[first[giver]] <= step[last[taker]]
@@ -68,6 +68,16 @@ def check_steps(succession: Succession, hose: Floats, findings: Findings) -> Non
         findings.claim("that no order of moves is free of hits", "changes.hits_unavoidable")
     elif len(hit):
         findings.skip("changes.hits_unavoidable")
+
+
+def _entries_that_change(succession: Succession) -> tuple[Ints, Ints]:
+    """For each demand that needs an entry which is new, or has one which goes: its new unit and its old."""
+    before, now = succession.demands
+    old_unit = np.append(succession.unit, -1)[before.entry]
+    in_both = np.intersect1d(succession.unit, np.arange(succession.new.first_hose))
+    changes = ~np.isin(now.entry, in_both) | ~np.isin(old_unit, in_both)
+    changes &= (now.entry >= 0) & (old_unit >= 0)
+    return now.entry[changes], old_unit[changes]
 
 
 def _units(succession: Succession, moves: Rows) -> Ints:

@@ -15,6 +15,7 @@ from pathloom.problems.hose.in_plan import stopped_vpns, vpn_traffic
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.verify.checks import path_loads
 from pathloom.verify.ecmp import Ecmp, batches
+from pathloom.verify.plan.relabelling import find_relabelled
 
 
 class Differences(NamedTuple):
@@ -45,7 +46,7 @@ def find_differences(succession: Succession, hose_after: Floats) -> Differences:
     shares = _pools_of(graph, old_ways.take(way), flows)
     way_now = same_way[way]
     if installed.lists is not None:
-        doubtful = ~flows | installed.has_new_shortcuts()
+        doubtful = ~flows | (not _only_lost_links(installed, graph))
         backup_list = len(unit) + np.searchsorted(installed.lists.route[len(unit) :], old.owner)
         in_use = installed.lists.take(np.where(way == branch, branch, backup_list)[doubtful])
         followed, flows[doubtful] = _follow(installed, graph, in_use)
@@ -65,8 +66,7 @@ def find_differences(succession: Succession, hose_after: Floats) -> Differences:
     each = np.ones(len(new.owner))
     every = np.ones(len(unit))
     flowing = np.bincount(unit[flows], minlength=succession.count) > 0
-    rewritten = succession.rewritten
-    kind = np.where(rewritten, pb.MOVE_KIND_RELABEL, 0)
+    kind = np.zeros(succession.count, np.int64)
     kind[differ(by_way(unit, same_way[branch], every), by_way(new.owner, new_way, each))] = (
         pb.MOVE_KIND_REPROTECT
     )
@@ -78,7 +78,8 @@ def find_differences(succession: Succession, hose_after: Floats) -> Differences:
     kind[differ(by_way(unit, way_now, flows), by_way(new.owner, new_way, each))] = pb.MOVE_KIND_REROUTE
     kind[~flowing] = pb.MOVE_KIND_SET_UP
     kind[np.bincount(new.owner, minlength=succession.count) == 0] = pb.MOVE_KIND_TEAR_DOWN
-    kind[succession.hose] = _hose_move(succession, rewritten[succession.hose])
+    kind[succession.hose] = _hose_move(succession)
+    kind[find_relabelled(succession, kind == 0)] = pb.MOVE_KIND_RELABEL
 
     before = _summing(unit, old.weight, succession.count) @ shares
     after = _summing(new.owner, new.weight, succession.count) @ _pools_of(graph, new.paths, each > 0)
@@ -96,6 +97,16 @@ def find_differences(succession: Succession, hose_after: Floats) -> Differences:
     return Differences(kind, flowing, before, after, during)
 
 
+def _only_lost_links(installed: Installed, graph: Graph) -> bool:
+    """Whether every arc of today's IGP was in the previous plan's, as it is now."""
+
+    def arcs(of: Graph) -> set[tuple[tuple[str, str], float, bool]]:
+        overloaded = of.node_overloaded[of.arcs.tail].tolist()
+        return set(zip(of.arc_index, of.igp_metric.tolist(), overloaded, strict=True))
+
+    return (installed.arc_today >= 0).sum() == graph.arc_count and arcs(graph) <= arcs(installed.flows.graph)
+
+
 def _summing(row: Ints, weight: Floats, rows: int) -> sparse.csr_array:
     """Multiplied by a matrix, it adds `weight[i]` times that matrix's row i to row `row[i]`."""
     return sparse.csr_array((weight, (row, np.arange(len(row)))), (rows, len(row)))
@@ -108,7 +119,7 @@ def _pools_of(graph: Graph, paths: Paths, counted: Bools) -> sparse.csr_array:
     return sparse.csr_array(cells, (paths.size, graph.pool_count + 1))[:, :-1]
 
 
-def _hose_move(succession: Succession, rewritten: bool) -> int:
+def _hose_move(succession: Succession) -> int:
     was = succession.installed.plan.hose
     will = succession.new.plan.hose
     if not (was.routes and will.routes):
@@ -123,7 +134,7 @@ def _hose_move(succession: Succession, rewritten: bool) -> int:
         succession.new.plan
     ):
         return pb.MOVE_KIND_RESIZE
-    return pb.MOVE_KIND_RELABEL if rewritten else 0
+    return 0
 
 
 def _hose_before(installed: Installed, graph: Graph) -> Floats:

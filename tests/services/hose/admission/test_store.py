@@ -217,10 +217,11 @@ def test_a_store_of_the_first_schema_is_migrated_with_every_row(
             connection.execute(table.insert(), rows[table])
     monkeypatch.undo()
     version = f"SELECT version_num FROM {schema.VERSION_TABLE}"
-    before = [run_sql(database, f"SELECT * FROM {table.name}") for table in tables]
+    queries = [f"SELECT {', '.join(rows[table][0])} FROM {table.name}" for table in tables]
+    before = [run_sql(database, query) for query in queries]
     assert all(before) and run_sql(database, version) == [("0001",)]
 
     assert open_store(database).ids() == ["blue", "red"]
     assert run_sql(database, version) == [(schema.VERSION,)]
-    assert [run_sql(database, f"SELECT * FROM {table.name}") for table in tables] == before
+    assert [run_sql(database, query) for query in queries] == before
     assert run_sql(database, "SELECT * FROM live_networks") == []
