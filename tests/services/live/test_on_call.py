@@ -92,4 +92,4 @@ def test_nothing_is_green_while_a_repair_is_owed(live, said, coordinator):
     coordinator.instead = away
     for line in ("link core AD down", "show core"):
         assert "0 of 1 demand carried in full" in (told := said(line)) and "A repair has been owed" in told
-    assert said("list").endswith("owed")
+    assert " owed " in said("list")

@@ -5,8 +5,8 @@ from typing import Any
 
 from pathloom.cli.output import amount, counted, route_text, say, table
 from pathloom.cli.summaries.live import causes_text, names_text, result_text, show_owed, time_text
-from pathloom.live.draft import state_word
 from pathloom.live.explaining import explain_detour, route_of
+from pathloom.live.topology_draft import state_word
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlannedRoute
 
