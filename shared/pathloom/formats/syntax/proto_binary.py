@@ -1,5 +1,6 @@
 """Messages in protobuf's binary form, which is far quicker than JSON. The file's suffix says so."""
 
+from pathlib import Path
 from typing import Any
 
 from google.protobuf.message import DecodeError, Message
@@ -10,8 +11,8 @@ from pathloom.formats.syntax.source import read_bytes
 SUFFIX = ".binpb"
 
 
-def is_binary(path: str) -> bool:
-    return path.lower().endswith(SUFFIX)
+def is_binary(path: str | Path | None) -> bool:
+    return str(path).lower().endswith(SUFFIX)
 
 
 def read_binary(path: str, *types: type[Message]) -> Any:
@@ -29,4 +30,6 @@ def read_binary(path: str, *types: type[Message]) -> Any:
         if message.ByteSize() == size:
             return message
     wanted = " or ".join(dict.fromkeys(message_type.DESCRIPTOR.name for message_type in types))
-    raise InputError(name, f"is no {wanted} in protobuf's binary form, or is damaged or from a newer Pathloom")
+    raise InputError(
+        name, f"is no {wanted} in protobuf's binary form, or is damaged or from a newer Pathloom"
+    )
