@@ -14,7 +14,8 @@ from pathloom.formats.readers.graphs.node_link import read_node_link
 from pathloom.formats.readers.request_json import is_bare_network, read_request
 from pathloom.formats.readers.research.repetita import read_repetita
 from pathloom.formats.readers.research.sndlib import read_sndlib_native, read_sndlib_xml
-from pathloom.formats.readers.routers.frr_ted import read_frr_ted
+from pathloom.formats.readers.routers import bgp_ls
+from pathloom.formats.readers.routers.frr import read_frr, shows_igp_database
 from pathloom.formats.readers.tables.link_table import read_link_table
 from pathloom.formats.readers.tables.pyntm import read_pyntm
 from pathloom.formats.readers.tables.workbook_sheets import read_network_sheets
@@ -32,6 +33,7 @@ class Format(StrEnum):
     NODE_LINK = "node-link JSON"
     RFC8345 = "RFC 8345 JSON"
     FRR_TED = "FRR TE database"
+    BGP_LS = "BGP-LS from ExaBGP"
     GML = "GML"
     GRAPHML = "GraphML"
     SNDLIB = "SNDlib native"
@@ -72,6 +74,10 @@ def read_file(path: str, encoding: str | None) -> tuple[Source, Format, Any]:
 
 def detect(source: Source) -> tuple[Format, Any]:
     """The format, with the parsed JSON or XML if it is either."""
+    if bgp_ls.SIGN.match(source.text):
+        return Format.BGP_LS, None
+    if shows_igp_database(source.text):
+        return Format.FRR_TED, None
     if _JSON.match(source.text) or source.name.lower().endswith(".json"):
         data = parse_json(source)
         return _json_format(data), data
@@ -106,7 +112,9 @@ def read_as(kind: Format, source: Source, parsed: Any, options: LoadOptions) -> 
     elif kind == Format.RFC8345:
         read_rfc8345(parsed, source.name, draft, options)
     elif kind == Format.FRR_TED:
-        read_frr_ted(parsed, source.name, draft)
+        read_frr(source, draft).note_doubts(draft)
+    elif kind == Format.BGP_LS:
+        bgp_ls.read_capture(source, draft).note_doubts(draft)
     elif kind == Format.GRAPHML:
         read_graphml(parsed, draft, options)
     elif kind == Format.SNDLIB_XML:
