@@ -24,15 +24,16 @@ def load_noting(file: str, demands: str | None, options: LoadOptions) -> "Conten
     return contents
 
 
-def write_output(path: Path | None, text: str, inputs: Iterable[str | None] = ()) -> None:
+def write_output(path: Path | None, text: str | bytes, inputs: Iterable[str | None] = ()) -> None:
+    content = text.encode() if isinstance(text, str) else text
     if path is None:
-        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.write(content)
         return
     try:
         if path.exists() and any(name and Path(name).exists() and path.samefile(name) for name in inputs):
             raise InputError(str(path), "is also an input, which would be lost")
         path.parent.mkdir(parents=True, exist_ok=True)
-        _replace(path, text.encode())
+        _replace(path, content)
     except OSError as error:
         raise InputError(str(path), f"cannot be written: {error.strerror}") from None
 

@@ -20,7 +20,7 @@ _CHOOSE_ALGORITHMS = ("place", "hose", "multilayer")
 # The flags that many commands share. A command's own come first, as "Options".
 _FLAGS = {
     "Search": "--time-limit --gap --seed",
-    "Output": "--json --report --progress --save-request",
+    "Output": "--json --report --progress --save-request --save-response",
     "Reading files": "--routers --capacity --gravity* --unit --encoding --decimal --directed --network-id",
     "PCEP": "--pcep-*",
     "Live networks": "--live-*",

@@ -7,7 +7,7 @@ Every fault is an InputError that names the file, and the line or the field path
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from google.protobuf.message import Message
 
@@ -22,11 +22,12 @@ from pathloom.formats.readers.tables.demand_table import read_demand_table
 from pathloom.formats.readers.tables.router_table import read_router_table
 from pathloom.formats.readers.tables.workbook_sheets import demand_sheet, router_sheet
 from pathloom.formats.syntax.json_text import parse_json
+from pathloom.formats.syntax.proto_binary import is_binary, read_binary
 from pathloom.formats.syntax.proto_json import message_from_json
 from pathloom.formats.syntax.source import read_source
 from pathloom.formats.wording import counted, quoted
 from pathloom.v1 import network_pb2 as pb
-from pathloom.v1.coordinator_pb2 import PlanRequest
+from pathloom.v1.coordinator_pb2 import PlanRequest, PlanResponse
 
 __all__ = ["Contents", "LoadOptions", "Loaded", "load_contents", "load_message", "load_request"]
 
@@ -51,7 +52,9 @@ class Contents:
 
 
 def load_message(message_type: type[M], path: PathOrName) -> M:
-    """Any message saved as JSON, such as a response or a plan."""
+    """Any message saved as JSON, or in binary as NAME.binpb, such as a response or a plan."""
+    if is_binary(os.fspath(path)):
+        return cast(M, read_binary(os.fspath(path), message_type))
     source = read_source(os.fspath(path))
     return message_from_json(message_type, parse_json(source), source.name)
 
@@ -108,6 +111,18 @@ def _read(path: str, options: LoadOptions, request_type: type[Message] | None = 
         draft = Draft()
         read_topohub(path, draft, options)
         return Contents("topohub", draft.network, draft.demands, draft.take_notes(path)), None
+    if is_binary(path):
+        saved = read_binary(
+            path, *([request_type] if request_type else [PlanRequest, PlanResponse]), pb.Network
+        )
+        if isinstance(saved, pb.Network):
+            return Contents(Format.NETWORK, saved, [], []), None
+        contents = Contents(Format.REQUEST, saved.network, getattr(saved, "demands", []), [])
+        if request_type is None and isinstance(saved, PlanRequest):
+            contents.policy = PlanRequest(
+                disjoint_groups=saved.disjoint_groups, co_routed_pairs=saved.co_routed_pairs
+            )
+        return contents, saved
     source, kind, parsed = read_file(path, options.encoding)
     if kind == Format.REQUEST:
         refuse_foreign_json(parsed, source.name, request_type or PlanRequest)
