@@ -19,20 +19,25 @@ _STATES = {
 
 
 def set_states(network: network_pb2.Network, flag: str, names: Iterable[str]) -> None:
-    """A name that a link and a router both have needs `link:` or `node:` before it."""
-    known: dict[str, list[tuple[Any, int]]] = {}
-    for kind, elements, state in zip(
-        ("link", "node"), (network.links, network.nodes), _STATES[flag], strict=True
-    ):
-        for element in elements:  # type: ignore[attr-defined]
-            for name in (element.id, f"{kind}:{element.id}"):
-                known.setdefault(name, []).append((element, state))
+    """Mark the named links and routers as `--down` or `--drain` has it."""
+    link_state, node_state = _STATES[flag]
     for name in names:
-        if name not in known:
-            raise InputError(flag, f"no link or router is called {quoted(name)}{suggestion(name, known)}")
-        if len(known[name]) > 1:
-            raise InputError(flag, f"{quoted(name)} is a link and a router; put link: or node: before it")
-        element, element.state = known[name][0]
+        element = element_named(network, flag, name)
+        element.state = node_state if isinstance(element, network_pb2.Node) else link_state
+
+
+def element_named(network: network_pb2.Network, flag: str, name: str) -> Any:
+    """A link or a router. A name that both have needs `link:` or `node:` before it."""
+    known: dict[str, list[Any]] = {}
+    for kind, elements in (("link", network.links), ("node", network.nodes)):
+        for element in elements:  # type: ignore[attr-defined]
+            for alias in (element.id, f"{kind}:{element.id}"):
+                known.setdefault(alias, []).append(element)
+    if name not in known:
+        raise InputError(flag, f"no link or router is called {quoted(name)}{suggestion(name, known)}")
+    if len(known[name]) > 1:
+        raise InputError(flag, f"{quoted(name)} is a link and a router; put link: or node: before it")
+    return known[name][0]
 
 
 def add_waypoints(request: pb.PlanRequest, texts: Iterable[str]) -> None:
