@@ -30,6 +30,7 @@ from pathloom.live.intake import announce, announce_on_arrival
 from pathloom.live.packing import Packed, Stored
 from pathloom.live.records import Head, no_network
 from pathloom.live.reviser import Reviser
+from pathloom.live.vpns import update_domain
 from pathloom.live.watches import Watches
 from pathloom.network.validation import quoted
 from pathloom.rpc.logs import log
@@ -186,7 +187,7 @@ class Committer:
             raise timeout  # this failure has waited for the coordinator once already
         self._yielding = None if batch.failed else errand
         try:
-            return await self._reviser.revise(base, batch, errand)
+            return await self._reviser.revise(self._name, base, batch, errand)
         except DeadlineError as error:
             if not errand.cancelled:
                 self._timed_out = time.time(), error
@@ -237,13 +238,14 @@ class Committer:
         return turn, outcomes
 
     def _write(self, turn: _Turn) -> bool:
-        """False if another replica came first, or is to."""
+        """False if another replica or a VPN came first, or is to."""
         with self._history.open(self._name, to_change=True) as records:
             head = records.head(lock=True)
             if not head or self._must_yield(head, turn):
                 return False
             request_ids = {call.request.request_id for call in turn.responses} - {""}
-            if head.uid != turn.head.uid or read_answers(records, request_ids):
+            overtaken = head.uid != turn.head.uid or read_answers(records, request_ids)
+            if overtaken or (turn.revision and not update_domain(records, turn.revision)):
                 lost = time.monotonic() - turn.started
                 records.claim(self._replica, time.time() + 2 * lost + _CLAIM_MARGIN_SECONDS)
                 return False

@@ -8,6 +8,7 @@ from pathloom.errors import DeadlineError
 from pathloom.live.policy import time_limit
 from pathloom.rpc.connection import CallOptions
 from pathloom.v1.coordinator_pb2 import PlanRequest, PlanResponse
+from pathloom.v1.hose_plan_pb2 import AdmittedVpns
 
 Coordinator = Callable[[PlanRequest, CallOptions], PlanResponse]
 
@@ -31,6 +32,7 @@ class Errand:
         self._repairs = repairs
         self._cancelled = threading.Event()
         self._call: Any = None
+        self.vpns: AdmittedVpns | None = None  # of the network's domain, for every re-plan to keep
 
     @property
     def cancelled(self) -> bool:
@@ -42,6 +44,8 @@ class Errand:
             self._call.cancel()
 
     def plan(self, request: PlanRequest) -> PlanResponse:
+        if self.vpns is not None and request.HasField("previous"):
+            request.vpns.CopyFrom(self.vpns)
         limit = time_limit(request)
         timeout = repair_patience(limit, len(request.demands)) if self._repairs else limit + _QUEUE_SECONDS
         plan = self._coordinator(request, CallOptions(timeout, on_attempt=self._track, urgent=self._repairs))

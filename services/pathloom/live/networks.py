@@ -21,6 +21,7 @@ from pathloom.live.lookup import get_revision, list_revisions
 from pathloom.live.poller import Poller
 from pathloom.live.records import NetworkRecords, read_networks
 from pathloom.live.reviser import Reviser
+from pathloom.live.vpns import attach_domain, require_no_domain
 from pathloom.live.watches import Watches
 from pathloom.network.validation import quoted
 from pathloom.problems.live import check_change, check_creation, check_updates
@@ -29,6 +30,7 @@ from pathloom.rpc.logs import log
 from pathloom.store.access import Store
 from pathloom.store.paging import read_page
 from pathloom.v1 import live_pb2 as pb
+from pathloom.v1.hose_pb2 import AttachDomainRequest, AttachDomainResponse
 
 # Networks that may be re-planned at once; each thread mostly waits for the coordinator.
 _UPDATE_THREADS = 32
@@ -57,6 +59,7 @@ class LiveNetworks:
             "UpdateNetwork": self._update,
             "PreviewUpdate": self._preview,
             "DeleteNetwork": self._delete,
+            "AttachDomain": self._attach_domain,
             "ListNetworks": self._list_networks,
             "GetRevision": self._get_revision,
             "ListRevisions": self._list_revisions,
@@ -186,7 +189,7 @@ class LiveNetworks:
         if batch.refused:
             raise batch.refused[call]
         errand = Errand(self._leisurely.coordinator)
-        revision = await self._leisurely.revise(base, batch, errand)
+        revision = await self._leisurely.revise(request.network, base, batch, errand)
         return await self._leisurely.in_thread(respond)
 
     async def _delete(self, request: pb.DeleteNetworkRequest) -> pb.DeleteNetworkResponse:
@@ -199,6 +202,7 @@ class LiveNetworks:
                     return response
                 if head:
                     check_expected(request.expected_revision, head.number)
+                    require_no_domain(records)
                     records.remove()
                 response = pb.DeleteNetworkResponse(deleted=head is not None)
                 remember(records, [(request, response)])
@@ -207,6 +211,9 @@ class LiveNetworks:
         response = pb.DeleteNetworkResponse() if self._store.absent else await self._store.run(delete)
         self.watches.wake(request.network)
         return response
+
+    async def _attach_domain(self, request: AttachDomainRequest) -> AttachDomainResponse:
+        return await self._store.run(partial(attach_domain, self._history, request))
 
     async def _list_networks(self, request: pb.ListNetworksRequest) -> pb.ListNetworksResponse:
         def read() -> pb.ListNetworksResponse:

@@ -16,6 +16,7 @@ from pathloom.live.planning import plan_first, plan_next, planning_request
 from pathloom.live.policy import replan_time_limit
 from pathloom.live.summary import summarise
 from pathloom.live.switching.switch import Switch
+from pathloom.live.vpns import admitted_vpns
 from pathloom.v1 import live_pb2 as pb
 
 Result = TypeVar("Result")
@@ -50,7 +51,7 @@ class Reviser:
 
         return await self.in_thread(plan)
 
-    async def revise(self, base: pb.Revision, batch: Batch, errand: Errand) -> pb.Revision:
+    async def revise(self, name: str, base: pb.Revision, batch: Batch, errand: Errand) -> pb.Revision:
         """The batch's draft, planned by the coordinator. It has no number yet."""
         draft = batch.draft
         goal = batch.goal
@@ -72,6 +73,8 @@ class Reviser:
             summarise(revision, base, batch.causes, batch.event_time, plan.provisional)
             return revision
 
+        if base.definition.HasField("hose"):
+            errand.vpns = await self._history.store.run(partial(admitted_vpns, self._history, name))
         return await self.in_thread(plan)
 
     async def goal_of(self, name: str, update: pb.Update) -> Goal:

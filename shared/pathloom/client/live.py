@@ -8,7 +8,7 @@ from typing import Any
 from pathloom.client.rpc import Connected, Method, Request, Response, Rpc
 from pathloom.client.watch import Watch
 from pathloom.errors import UnavailableError
-from pathloom.v1 import feed_pb2
+from pathloom.v1 import feed_pb2, hose_pb2
 from pathloom.v1 import live_pb2 as pb
 
 
@@ -33,6 +33,7 @@ class LiveCalls(Connected):
     create_network = _Change[pb.CreateNetworkRequest, pb.CreateNetworkResponse]("live.CreateNetwork")
     update_network = _Change[pb.UpdateNetworkRequest, pb.UpdateNetworkResponse]("live.UpdateNetwork")
     delete_network = _Change[pb.DeleteNetworkRequest, pb.DeleteNetworkResponse]("live.DeleteNetwork")
+    attach_domain = Rpc[hose_pb2.AttachDomainRequest, hose_pb2.AttachDomainResponse]("live.AttachDomain")
     preview_update = Rpc[pb.PreviewUpdateRequest, pb.PreviewUpdateResponse]("live.PreviewUpdate")
     list_networks = Rpc[pb.ListNetworksRequest, pb.ListNetworksResponse]("live.ListNetworks")
     get_revision = Rpc[pb.GetRevisionRequest, pb.GetRevisionResponse]("live.GetRevision")

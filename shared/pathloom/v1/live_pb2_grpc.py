@@ -4,6 +4,7 @@ import grpc
 import warnings
 
 from pathloom.v1 import feed_pb2 as pathloom_dot_v1_dot_feed__pb2
+from pathloom.v1 import hose_pb2 as pathloom_dot_v1_dot_hose__pb2
 from pathloom.v1 import live_pb2 as pathloom_dot_v1_dot_live__pb2
 
 GRPC_GENERATED_VERSION = '1.81.1'
@@ -55,6 +56,11 @@ class LiveServiceStub:
                 '/pathloom.v1.LiveService/DeleteNetwork',
                 request_serializer=pathloom_dot_v1_dot_live__pb2.DeleteNetworkRequest.SerializeToString,
                 response_deserializer=pathloom_dot_v1_dot_live__pb2.DeleteNetworkResponse.FromString,
+                _registered_method=True)
+        self.AttachDomain = channel.unary_unary(
+                '/pathloom.v1.LiveService/AttachDomain',
+                request_serializer=pathloom_dot_v1_dot_hose__pb2.AttachDomainRequest.SerializeToString,
+                response_deserializer=pathloom_dot_v1_dot_hose__pb2.AttachDomainResponse.FromString,
                 _registered_method=True)
         self.ListNetworks = channel.unary_unary(
                 '/pathloom.v1.LiveService/ListNetworks',
@@ -117,6 +123,14 @@ class LiveServiceServicer:
 
     def DeleteNetwork(self, request, context):
         """Removes a network and its history. Its watches end with NOT_FOUND.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AttachDomain(self, request, context):
+        """Makes a VPN domain of the same store sell the network's hose design, and follow its revisions.
+        Until the domain is deleted, DeleteNetwork is FAILED_PRECONDITION.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -187,6 +201,11 @@ def add_LiveServiceServicer_to_server(servicer, server):
                     servicer.DeleteNetwork,
                     request_deserializer=pathloom_dot_v1_dot_live__pb2.DeleteNetworkRequest.FromString,
                     response_serializer=pathloom_dot_v1_dot_live__pb2.DeleteNetworkResponse.SerializeToString,
+            ),
+            'AttachDomain': grpc.unary_unary_rpc_method_handler(
+                    servicer.AttachDomain,
+                    request_deserializer=pathloom_dot_v1_dot_hose__pb2.AttachDomainRequest.FromString,
+                    response_serializer=pathloom_dot_v1_dot_hose__pb2.AttachDomainResponse.SerializeToString,
             ),
             'ListNetworks': grpc.unary_unary_rpc_method_handler(
                     servicer.ListNetworks,
@@ -328,6 +347,33 @@ class LiveService:
             '/pathloom.v1.LiveService/DeleteNetwork',
             pathloom_dot_v1_dot_live__pb2.DeleteNetworkRequest.SerializeToString,
             pathloom_dot_v1_dot_live__pb2.DeleteNetworkResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AttachDomain(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.LiveService/AttachDomain',
+            pathloom_dot_v1_dot_hose__pb2.AttachDomainRequest.SerializeToString,
+            pathloom_dot_v1_dot_hose__pb2.AttachDomainResponse.FromString,
             options,
             channel_credentials,
             insecure,

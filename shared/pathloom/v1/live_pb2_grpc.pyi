@@ -19,6 +19,7 @@ the command line give one to every call that lacks it.
 from collections import abc as _abc
 from grpc import aio as _aio
 from pathloom.v1 import feed_pb2 as _feed_pb2
+from pathloom.v1 import hose_pb2 as _hose_pb2
 from pathloom.v1 import live_pb2 as _live_pb2
 import abc as _abc_1
 import grpc as _grpc
@@ -58,6 +59,10 @@ class LiveServiceStub:
     """Says what UpdateNetwork would do, and stores nothing."""
     DeleteNetwork: _grpc.UnaryUnaryMultiCallable[_live_pb2.DeleteNetworkRequest, _live_pb2.DeleteNetworkResponse]
     """Removes a network and its history. Its watches end with NOT_FOUND."""
+    AttachDomain: _grpc.UnaryUnaryMultiCallable[_hose_pb2.AttachDomainRequest, _hose_pb2.AttachDomainResponse]
+    """Makes a VPN domain of the same store sell the network's hose design, and follow its revisions.
+    Until the domain is deleted, DeleteNetwork is FAILED_PRECONDITION.
+    """
     ListNetworks: _grpc.UnaryUnaryMultiCallable[_live_pb2.ListNetworksRequest, _live_pb2.ListNetworksResponse]
     """Lists the networks, a page at a time."""
     GetRevision: _grpc.UnaryUnaryMultiCallable[_live_pb2.GetRevisionRequest, _live_pb2.GetRevisionResponse]
@@ -89,6 +94,10 @@ class LiveServiceAsyncStub(LiveServiceStub):
     """Says what UpdateNetwork would do, and stores nothing."""
     DeleteNetwork: _aio.UnaryUnaryMultiCallable[_live_pb2.DeleteNetworkRequest, _live_pb2.DeleteNetworkResponse]  # type: ignore[assignment]
     """Removes a network and its history. Its watches end with NOT_FOUND."""
+    AttachDomain: _aio.UnaryUnaryMultiCallable[_hose_pb2.AttachDomainRequest, _hose_pb2.AttachDomainResponse]  # type: ignore[assignment]
+    """Makes a VPN domain of the same store sell the network's hose design, and follow its revisions.
+    Until the domain is deleted, DeleteNetwork is FAILED_PRECONDITION.
+    """
     ListNetworks: _aio.UnaryUnaryMultiCallable[_live_pb2.ListNetworksRequest, _live_pb2.ListNetworksResponse]  # type: ignore[assignment]
     """Lists the networks, a page at a time."""
     GetRevision: _aio.UnaryUnaryMultiCallable[_live_pb2.GetRevisionRequest, _live_pb2.GetRevisionResponse]  # type: ignore[assignment]
@@ -141,6 +150,16 @@ class LiveServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_live_pb2.DeleteNetworkResponse, _abc.Awaitable[_live_pb2.DeleteNetworkResponse]]:
         """Removes a network and its history. Its watches end with NOT_FOUND."""
+
+    @_abc_1.abstractmethod
+    def AttachDomain(
+        self,
+        request: _hose_pb2.AttachDomainRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_hose_pb2.AttachDomainResponse, _abc.Awaitable[_hose_pb2.AttachDomainResponse]]:
+        """Makes a VPN domain of the same store sell the network's hose design, and follow its revisions.
+        Until the domain is deleted, DeleteNetwork is FAILED_PRECONDITION.
+        """
 
     @_abc_1.abstractmethod
     def ListNetworks(

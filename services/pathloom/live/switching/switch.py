@@ -113,6 +113,7 @@ class Switch:
         # Or else the coordinator would take this plan for its own answer to the request.
         figures.fingerprints.ClearField("request")
         is_whole = not self._left_out and bool(self._hose.routes) == base.HasField("hose")
+        is_whole &= not base.hose_state.hit_vpns
         figures.outcome.status = (
             outcome_pb2.SOLVE_STATUS_FEASIBLE if is_whole else outcome_pb2.SOLVE_STATUS_UNKNOWN
         )
