@@ -1,16 +1,20 @@
-"""The time from a link-down update to a watcher's message, beside a caller that keeps the state itself."""
+"""The time from a link-down update to a watcher, beside the last release; and the size of the history."""
 
 import argparse
 import contextlib
+import math
+import random
 import statistics
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from copy import deepcopy
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from benchmarks.admission.postgres import Cluster, find_binaries
+from benchmarks.released import RELEASE, released_environment
 from benchmarks.serving import served
 from pathloom.client import Client
 from pathloom.formats.load import LoadOptions, load_request
@@ -20,8 +24,10 @@ from pathloom.v1.network_pb2 import LINK_STATE_DOWN, LINK_STATE_UP, PROTECTION_S
 
 _FAILURES = 11
 _FIRST_PLAN_SECONDS = 10
-_MOST_SECONDS_A_ROW = 25  # no further link is failed after this
+_QUIET_SECONDS = 0.3  # before each failure, so that the last event's work has ended
 _BURST = 50
+_UPDATES_A_DAY = 96
+_DAYS = 30
 _SOLVERS = ("coordinator", "pathset", "restoration", "placement", "labels")
 
 
@@ -53,52 +59,58 @@ def links_to_fail(plan: PlanResponse) -> list[str]:
     return used[:: max(len(used) // _FAILURES, 1)][:_FAILURES]
 
 
-def set_link(client: Client, network: str, link: str, state: int) -> None:
-    client.update_network(
-        pb.UpdateNetworkRequest(network=network, updates=[{"link": {"id": link, "state": state}}])
-    )
+@dataclass
+class Watched:
+    """A live network with a watcher, and the seconds that its failures have taken."""
 
+    name: str
+    writer: Client
+    messages: Iterator[pb.WatchNetworkResponse]
+    switches: list[float] = field(default_factory=list)
+    repairs: list[float] = field(default_factory=list)
+    planning: list[float] = field(default_factory=list)
 
-def plan_directly(client: Client, definition: PlanRequest, previous: PlanResponse, link: str) -> float:
-    """Seconds for a controller that sends the whole network and plan itself, and stores nothing."""
-    started = time.perf_counter()
-    request = deepcopy(definition)
-    request.previous.CopyFrom(previous)
-    request.options.time_limit = 5  # a live network's default
-    next(each for each in request.network.links if each.id == link).state = LINK_STATE_DOWN
-    client.plan(request)
-    return time.perf_counter() - started
-
-
-def failures(name: str, definition: PlanRequest, writer: Client, watcher: Client, planner: Client) -> str:
-    """One row's figures. `definition.previous` saves planning it afresh for each row."""
-    writer.create_network(pb.CreateNetworkRequest(network=name, definition=definition))
-    totals, planning, direct, sizes = [], [], [], []
-    give_up = time.monotonic() + _MOST_SECONDS_A_ROW
-    with (
-        watcher.watch_network(pb.WatchNetworkRequest(network=name)) as watch,
-        ThreadPoolExecutor(1) as caller,
-    ):
-        messages = iter(watch)
-        whole = next(messages)
-        for link in links_to_fail(whole.plan):
-            before = writer.get_revision(pb.GetRevisionRequest(network=name)).revision.plan
+    def fail_and_mend(self, link: str) -> None:
+        time.sleep(_QUIET_SECONDS)
+        with ThreadPoolExecutor(1) as caller:
             started = time.perf_counter()
-            update = caller.submit(set_link, writer, name, link, LINK_STATE_DOWN)
-            message = next(messages)
-            totals.append(time.perf_counter() - started)
+            update = caller.submit(self._set_link, link, LINK_STATE_DOWN)
+            while (summary := next(self.messages).revision).provisional:
+                self.switches.append(time.perf_counter() - started)
+            self.repairs.append(time.perf_counter() - started)
             update.result()
-            planning.append(message.revision.planning_seconds)
-            sizes.append(message.ByteSize())
-            direct.append(plan_directly(planner, definition, before, link))
-            set_link(writer, name, link, LINK_STATE_UP)
-            next(messages)
-            if time.monotonic() > give_up:
-                break
-    own = [total - share for total, share in zip(totals, planning, strict=True)]
-    times = [statistics.median(totals), max(totals), *map(statistics.median, (planning, own, direct))]
-    cells = [str(len(totals)), *(f"{1000 * seconds:,.0f}" for seconds in times)]
-    return " | ".join([*cells, f"{statistics.median(sizes) / 1000:,.0f} of {whole.ByteSize() / 1000:,.0f}"])
+        if summary.repair_owed:
+            raise RuntimeError(f"{link} was not repaired: {summary.repair_obstacle}")
+        self.planning.append(summary.planning_seconds)
+        self._set_link(link, LINK_STATE_UP)
+        next(self.messages)
+
+    def _set_link(self, link: str, state: int) -> None:
+        updates = [{"link": {"id": link, "state": state}}]
+        self.writer.update_network(pb.UpdateNetworkRequest(network=self.name, updates=updates))
+
+
+def failures(name: str, definition: PlanRequest, stores: dict[str, tuple[Client, Client]]) -> None:
+    """Each store has a writer and a watcher; the first is the baseline. They take each link in turn."""
+    rows = {}
+    with contextlib.ExitStack() as stack:
+        for store, (writer, watcher) in stores.items():
+            writer.create_network(pb.CreateNetworkRequest(network=name, definition=definition))
+            watch = watcher.watch_network(pb.WatchNetworkRequest(network=name, switches=True))
+            rows[store] = Watched(name, writer, iter(stack.enter_context(watch)))
+            next(rows[store].messages)
+        for link in links_to_fail(definition.previous):
+            for row in rows.values():
+                row.fail_and_mend(link)
+    baseline = statistics.median(next(iter(rows.values())).repairs)
+    for store, row in rows.items():
+        share = statistics.median(row.repairs) / baseline
+        cells = name, store, *map(milliseconds, (row.switches, row.repairs, row.planning)), f"{share:.2f}"
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def milliseconds(seconds: list[float]) -> str:
+    return f"{1000 * statistics.median(seconds):,.0f} ({1000 * max(seconds):,.0f})" if seconds else ""
 
 
 def burst(client: Client, name: str, definition: PlanRequest) -> None:
@@ -115,50 +127,63 @@ def burst(client: Client, name: str, definition: PlanRequest) -> None:
             print(f"| {label} | {len(numbers)} | {1000 * (time.perf_counter() - started):,.0f} |")
 
 
+def history(client: Client, store: Path, definition: PlanRequest, days: int) -> None:
+    """Every demand follows a daily wave with noise, to full precision, so each update changes all."""
+    chance = random.Random(0)
+    client.create_network(pb.CreateNetworkRequest(network="history", definition=definition))
+    for step in range(days * _UPDATES_A_DAY):
+        wave = 0.65 + 0.25 * math.sin(2 * math.pi * step / _UPDATES_A_DAY)
+        updates = [
+            {"resize_demand": {"id": each.id, "bandwidth": each.bandwidth * wave * chance.uniform(0.9, 1.1)}}
+            for each in definition.demands
+        ]
+        client.update_network(pb.UpdateNetworkRequest(network="history", updates=updates))
+    megabytes = store.stat().st_size / 1e6
+    scaled = f", so {megabytes * _DAYS / days:,.0f} MB for {_DAYS}" if days < _DAYS else ""
+    print(f"\n{days} days of 15-minute updates to germany50: {megabytes:,.1f} MB in SQLite{scaled}.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("networks", nargs="*", help="germany50, rf1755; default: both")
+    parser.add_argument("parts", nargs="*", help="germany50, rf1755, history; default: all")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--all", action="store_true", help="the same: there are no long parts")
+    parser.add_argument("--all", action="store_true", help=f"store {_DAYS} days of updates, and not 2")
     args = parser.parse_args()
-    chosen = {
-        name: each
-        for name, each in definitions(args.data).items()
-        if name in args.networks or not args.networks
-    }
+    every = definitions(args.data)
+    parts = args.parts or [*every, "history"]
     with contextlib.ExitStack() as stack:
+        # The system's own folder may be in memory.
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="."))).absolute()
+        old = stack.enter_context(released_environment())
 
-        def client_of(*words: str) -> tuple[Client, str]:
-            address = stack.enter_context(served(*words)).address
-            return stack.enter_context(Client(address)), address
+        def serve(*words: str, env: dict[str, str] | None = None) -> str:
+            return stack.enter_context(served(*words, env=env)).address
 
-        planner, address = client_of(*_SOLVERS, "--workers", "1")
+        def replica(database: Path | str, coordinator: str, env: dict[str, str] | None = None) -> Client:
+            words = "live", "--database", str(database), "--peer", f"coordinator={coordinator}"
+            return stack.enter_context(Client(serve(*words, env=env)))
 
-        def replica(database: str) -> Client:
-            return client_of("live", "--database", database, "--peer", f"coordinator={address}")[0]
-
-        folder = stack.enter_context(
-            tempfile.TemporaryDirectory(dir=".")
-        )  # the system's own may be in memory
-        local = replica(str(Path(folder, "store.sqlite3").absolute()))
-        stores = {"SQLite": (local, local)}
-        if binaries := find_binaries():
-            database = stack.enter_context(Cluster(binaries)).new_database()
-            stores["PostgreSQL, watched at a second replica"] = (replica(database), replica(database))
-        print(
-            "| Protected network | Store | Failures | Update to watcher, median ms | Slowest, ms "
-            "| Of the median: coordinator, ms | Live service, ms | Plan called directly, ms | Message, kB |"
-        )
-        print("|---" * 9 + "|")
-        for name, definition in chosen.items():
-            definition.previous.CopyFrom(planner.plan(definition))
-            for store, (writer, watcher) in stores.items():
-                print(
-                    f"| {name} | {store} | {failures(name, definition, writer, watcher, planner)} |",
-                    flush=True,
-                )
+        planner = serve(*_SOLVERS, "--workers", "1")
+        if chosen := [name for name in every if name in parts]:
+            old_planner = serve(*_SOLVERS, "--workers", "1", env=old)
+            baseline = replica(folder / "old.sqlite3", old_planner, old)
+            local = replica(folder / "new.sqlite3", planner)
+            stores = {f"SQLite, {RELEASE}": (baseline, baseline), "SQLite": (local, local)}
+            if binaries := find_binaries():
+                database = stack.enter_context(Cluster(binaries)).new_database()
+                pair = replica(database, planner), replica(database, planner)
+                stores["PostgreSQL, watched at a second replica"] = pair
+            print("| Protected network | Store | Switch | Repaired plan | Of that, the coordinator | Ratio |")
+            print("|---" * 6 + "|")
+        for name in chosen:
+            with Client(old_planner) as client:
+                every[name].previous.CopyFrom(client.plan(every[name]))  # all start from the same plan
+            failures(name, every[name], stores)
         if "germany50" in chosen:
-            burst(local, "germany50", chosen["germany50"])
+            burst(local, "germany50", every["germany50"])
+        if "history" in parts:
+            store = folder / "history.sqlite3"
+            history(replica(store, planner), store, every["germany50"], _DAYS if args.all else 2)
 
 
 if __name__ == "__main__":

@@ -24,12 +24,12 @@ class Served:
 
 
 @contextlib.contextmanager
-def served(*words: str) -> Iterator[Served]:
+def served(*words: str, env: dict[str, str] | None = None) -> Iterator[Served]:
     """`pathloom serve WORDS...` on free ports, once it is warm. It logs every call, as in production."""
     command = [sys.executable, "-m", "pathloom.cli", "serve", "--port", "0", "--metrics-port", "0", *words]
     with (
         tempfile.TemporaryDirectory() as folder,
-        subprocess.Popen(command, stderr=subprocess.PIPE, cwd=folder) as process,
+        subprocess.Popen(command, stderr=subprocess.PIPE, cwd=folder, env=env) as process,
     ):
         try:
             assert process.stderr
