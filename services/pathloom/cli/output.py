@@ -39,9 +39,16 @@ def print_json(message: Message) -> None:
     print(json_text(message, indent=1 if sys.stdout.isatty() else None))
 
 
-def write_file(file: Path, text: str) -> None:
+def write_file(file: Path, text: str | bytes) -> None:
     write_output(file, text)
     warn(f"wrote {file}")
+
+
+def write_message(file: Path, message: Message, indent: int | None = None) -> None:
+    """As JSON, or in binary if the file's name asks for that."""
+    from pathloom.formats.syntax.proto_binary import is_binary
+
+    write_file(file, message.SerializeToString() if is_binary(file) else json_text(message, indent))
 
 
 def amount(value: float) -> str:

@@ -41,6 +41,7 @@ class _Common:
     as_json: bool
     log_progress: bool
     save_request: Path | None
+    save_response: Path | None
     limits: dict[str, float | int | None]
     report: Path | None = None
 
@@ -70,9 +71,19 @@ def _common_flags(
         bool, typer.Option("--progress", help="Log progress lines on standard error.")
     ] = False,
     save_request: SaveRequest = None,
+    save_response: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep the response: as JSON, or in binary as NAME.binpb."),
+    ] = None,
 ) -> _Common:
     return _Common(
-        file, demands, as_json, progress, save_request, {"time_limit": time_limit, "gap": gap, "seed": seed}
+        file,
+        demands,
+        as_json,
+        progress,
+        save_request,
+        save_response,
+        {"time_limit": time_limit, "gap": gap, "seed": seed},
     )
 
 
@@ -100,8 +111,12 @@ def solver_command(app: typer.Typer, name: str, *, rpc: str, summary: str) -> Ca
 def _solve(
     rpc: str, summary: str, common: _Common, options: "LoadOptions", target: Target, adjust: Adjust
 ) -> None:
-    if common.report and not common.report.parent.is_dir():
-        raise InputError("--report", f"there is no folder {common.report.parent}")
+    for flag, file in (("--report", common.report), ("--save-response", common.save_response)):
+        if file and not file.parent.is_dir():
+            raise InputError(flag, f"there is no folder {file.parent}")
+    inputs = [Path(name).resolve() for name in (common.file, common.demands) if name]
+    if common.save_response and common.save_response.resolve() in inputs:
+        raise InputError("--save-response", "is also an input, which would be lost")
     with target.prepared(rpc) as call:
         from pathloom.cli import output
         from pathloom.cli.progress import progress_line
@@ -119,13 +134,15 @@ def _solve(
                 setattr(request.options, field, value)
         afterwards = adjust(request)
         if common.save_request:
-            output.write_file(common.save_request, output.json_text(request, indent=1))
+            output.write_message(common.save_request, request, indent=1)
         # Imported while the worker starts, so that the answer does not wait for it.
         summarise = None if common.as_json else resolve_name(summary)
         with naming_files(common.file, common.demands), progress_line(common.log_progress) as on_progress:
             response = call(request, on_progress)
     for warning in response.outcome.warnings if hasattr(response, "outcome") else ():
         output.warn(f"warning: {warning}")
+    if common.save_response:
+        output.write_message(common.save_response, response)
     if summarise:
         summarise(request, response)
     else:

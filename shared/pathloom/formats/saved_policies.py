@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pathloom.errors import InputError
 from pathloom.formats.syntax.json_text import as_object, parse_json
+from pathloom.formats.syntax.proto_binary import is_binary, read_binary
 from pathloom.formats.syntax.proto_json import message_from_json
 from pathloom.formats.syntax.source import read_source
 from pathloom.formats.wording import quoted
@@ -30,21 +31,22 @@ class SavedPolicies(NamedTuple):
     policies: list[SrPolicy]
 
 
-def load_policies(path: str) -> SavedPolicies:
-    source = read_source(path)
-    data = as_object(parse_json(source), source.name)
-    if "outcome" not in data or "network" not in data:
-        raise InputError(source.name, "is not what steer, encode or plan prints with --json")
-    if "curve" in data:
-        steering = message_from_json(pb.SteerTrafficResponse, data, source.name)
-        network, demands, found = steering.network, steering.demands, _of_steering(steering, source.name)
-    elif "paths" in data:
-        encoded = message_from_json(pb.EncodePlanResponse, data, source.name)
-        network, demands, found = encoded.network, encoded.demands, map(_of_path, encoded.paths)
+def load_policies(path: str, period: int = 1) -> SavedPolicies:
+    """`period`, from 1, picks one of a steering that has several."""
+    types = coordinator_pb2.PlanResponse, pb.SteerTrafficResponse, pb.EncodePlanResponse
+    name, saved = (path, read_binary(path, *types)) if is_binary(path) else _from_json(path)
+    if period > (periods := 1 + len(getattr(saved, "later_periods", ()))):
+        raise InputError(name, f"has no period {period}; its last is {periods}")
+    if isinstance(saved, pb.SteerTrafficResponse):
+        if period > 1:
+            del saved.policies[:]
+            saved.policies.extend(saved.later_periods[period - 2].policies)
+        found = _of_steering(saved, name)
     else:
-        plan = message_from_json(coordinator_pb2.PlanResponse, data, source.name)
-        network, demands, found = plan.network, plan.demands, map(_of_path, _paths(plan, source.name))
-    chosen = {demand.id: demand.color for demand in demands if demand.HasField("color")}
+        found = map(
+            _of_path, saved.paths if isinstance(saved, pb.EncodePlanResponse) else _paths(saved, name)
+        )
+    chosen = {demand.id: demand.color for demand in saved.demands if demand.HasField("color")}
     parts: Counter[tuple[str, str]] = Counter()
     policies = []
     for policy in (policy for policy in found if policy.ingress != policy.egress):
@@ -54,9 +56,21 @@ def load_policies(path: str) -> SavedPolicies:
             slot = part if (part := parts[policy.demand, policy.ingress]) > 1 else 0
         if slot >= SLOTS or chosen.get(policy.demand) == 0:
             limits = f"a colour from 1 to {MAX_COLOR}, and at most {SLOTS - 1} parts"
-            raise InputError(source.name, f"demand {quoted(policy.demand)} must have {limits}")
+            raise InputError(name, f"demand {quoted(policy.demand)} must have {limits}")
         policies.append(policy._replace(color=policy_color(policy.demand, chosen.get(policy.demand), slot)))
-    return SavedPolicies(network, policies)
+    return SavedPolicies(saved.network, policies)
+
+
+def _from_json(path: str) -> tuple[str, Any]:
+    """What messages call the file, and the answer in it."""
+    source = read_source(path)
+    data = as_object(parse_json(source), source.name)
+    if "outcome" not in data or "network" not in data:
+        raise InputError(source.name, "is not what steer, encode or plan prints with --json")
+    for key, kind in (("curve", pb.SteerTrafficResponse), ("paths", pb.EncodePlanResponse)):
+        if key in data:
+            return source.name, message_from_json(kind, data, source.name)
+    return source.name, message_from_json(coordinator_pb2.PlanResponse, data, source.name)
 
 
 def _of_steering(steering: pb.SteerTrafficResponse, file: str) -> Iterator[SrPolicy]:

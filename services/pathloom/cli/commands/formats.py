@@ -49,11 +49,20 @@ def convert(
     demands: DemandsFile = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: standard output.")] = None,
 ) -> None:
-    """Write a network and its demands as request JSON."""
+    """Write a network and its demands as request JSON, or in binary to NAME.binpb."""
     from pathloom.formats.survey import validate
+    from pathloom.formats.syntax.proto_binary import is_binary
     from pathloom.formats.writers.request_json import request_json
 
     contents = load_noting(file, demands, options)
     with naming_files(file, demands):
         validate(contents.network, contents.demands)
-    write_output(output, request_json(contents.network, contents.demands, contents.policy), (file, demands))
+    if is_binary(output):
+        request = contents.policy
+        request.network.CopyFrom(contents.network)
+        request.demands.extend(contents.demands)
+        write_output(output, request.SerializeToString(), (file, demands))
+    else:
+        write_output(
+            output, request_json(contents.network, contents.demands, contents.policy), (file, demands)
+        )

@@ -113,6 +113,6 @@ def _saver(request: Any, file: Path | None) -> Callable[[Any], None] | None:
         saved = labels_pb2.BuildTablesRequest(network=request.network, trees=response.trees)
         for alternative in getattr(response, "alternatives", []):
             saved.alternatives.add(failure=alternative.failure, trees=alternative.trees)
-        output.write_file(file, output.json_text(saved))
+        output.write_message(file, saved)
 
     return save

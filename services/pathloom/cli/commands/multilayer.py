@@ -39,7 +39,7 @@ def multilayer(
     ] = None,
 ) -> Callable[[Any], None]:
     """Design hardware, logical links and routing that survive fibre cuts."""
-    from pathloom.cli.output import json_text, write_file
+    from pathloom.cli.output import write_message
     from pathloom.v1.multilayer_pb2 import MultilayerMethod
     from pathloom.v1.network_pb2 import RiskKind
 
@@ -53,7 +53,7 @@ def multilayer(
 
     def afterwards(response: Any) -> None:
         if save_network and response.HasField("logical_network"):
-            write_file(save_network, json_text(response.logical_network, indent=1))
+            write_message(save_network, response.logical_network, indent=1)
 
     return afterwards
 
@@ -97,7 +97,7 @@ def sweep(
         request = pb.SweepLinkLimitRequest(design=design, limits=limits, options=design.options)
         request.options.MergeFrom(type(request.options)(time_limit=time_limit, gap=gap))
         if save_request:
-            output.write_file(save_request, output.json_text(request, indent=1))
+            output.write_message(save_request, request, indent=1)
         with naming_files(file), progress_line(progress) as on_progress:
             response = call(request, on_progress)
     if as_json:
