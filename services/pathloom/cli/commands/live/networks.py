@@ -80,19 +80,19 @@ def show(
     ] = None,
 ) -> None:
     """Show a revision: what is carried, what is down, and what it changed."""
-    from pathloom.cli.output import json_text, write_file
+    from pathloom.cli.output import write_message
     from pathloom.live.planning import planning_request
 
     response = call_live(target, "GetRevision", network=name, number=number, time=read_time(at, "--at"))
     revision = response.revision
     print_answer(as_json, "shown", response)
     if save_plan:
-        write_file(save_plan, json_text(revision.plan))
+        write_message(save_plan, revision.plan)
     if save_request:
         request = planning_request(revision)
         if revision.summary.number > 1:
             request.previous.CopyFrom(get_revision(target, name, revision.summary.number - 1).plan)
-        write_file(save_request, json_text(request))
+        write_message(save_request, request)
 
 
 @app.command()
