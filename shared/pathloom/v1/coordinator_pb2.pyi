@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from pathloom.v1 import counters_pb2 as _counters_pb2
 from pathloom.v1 import forwarding_pb2 as _forwarding_pb2
 from pathloom.v1 import hose_design_pb2 as _hose_design_pb2
 from pathloom.v1 import hose_plan_pb2 as _hose_plan_pb2
@@ -111,6 +112,7 @@ class PlanRequest(_message.Message):
     TABLE_OPTIONS_FIELD_NUMBER: _builtins.int
     PREVIOUS_FIELD_NUMBER: _builtins.int
     TOWARDS_FIELD_NUMBER: _builtins.int
+    STEERING_FIELD_NUMBER: _builtins.int
     SKIP_ANALYSIS_FIELD_NUMBER: _builtins.int
     DISJOINT_GROUPS_FIELD_NUMBER: _builtins.int
     CO_ROUTED_PAIRS_FIELD_NUMBER: _builtins.int
@@ -204,6 +206,12 @@ class PlanRequest(_message.Message):
         """With `previous`, routes to move towards. Default: none."""
 
     @_builtins.property
+    def steering(self) -> Global___SteeringOptions:
+        """Leave traffic on the IGP, and give policies to only a few demands. Of the other fields, only `network`,
+        `demands`, `options`, `previous` and `invent_sids` may then be set. Default: every demand gets a route.
+        """
+
+    @_builtins.property
     def disjoint_groups(self) -> _containers.RepeatedCompositeFieldContainer[Global___DisjointGroup]:
         """Demands whose working paths must stay apart. Default: none."""
 
@@ -239,6 +247,7 @@ class PlanRequest(_message.Message):
         table_options: _forwarding_pb2.TableOptions | None = ...,
         previous: Global___PlanResponse | None = ...,
         towards: Global___WantedRoutes | None = ...,
+        steering: Global___SteeringOptions | None = ...,
         skip_analysis: _builtins.bool = ...,
         disjoint_groups: _abc.Iterable[Global___DisjointGroup] | None = ...,
         co_routed_pairs: _abc.Iterable[Global___CoRoutedPair] | None = ...,
@@ -249,9 +258,9 @@ class PlanRequest(_message.Message):
         invent_sids: _builtins.bool = ...,
         max_utilisation: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "hose", b"hose", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "previous", b"previous", "table_options", b"table_options", "towards", b"towards", "vpns", b"vpns"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "hose", b"hose", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "previous", b"previous", "steering", b"steering", "table_options", b"table_options", "towards", b"towards", "vpns", b"vpns"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "best_diversity", b"best_diversity", "co_routed_pairs", b"co_routed_pairs", "demands", b"demands", "design_method", b"design_method", "disjoint_groups", b"disjoint_groups", "failures", b"failures", "forwarding_plane", b"forwarding_plane", "hose", b"hose", "invent_sids", b"invent_sids", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "pinned", b"pinned", "placement_method", b"placement_method", "placement_objective", b"placement_objective", "previous", b"previous", "skip_analysis", b"skip_analysis", "table_options", b"table_options", "towards", b"towards", "vpns", b"vpns"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "best_diversity", b"best_diversity", "co_routed_pairs", b"co_routed_pairs", "demands", b"demands", "design_method", b"design_method", "disjoint_groups", b"disjoint_groups", "failures", b"failures", "forwarding_plane", b"forwarding_plane", "hose", b"hose", "invent_sids", b"invent_sids", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "pinned", b"pinned", "placement_method", b"placement_method", "placement_objective", b"placement_objective", "previous", b"previous", "skip_analysis", b"skip_analysis", "steering", b"steering", "table_options", b"table_options", "towards", b"towards", "vpns", b"vpns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_stretch: _TypeAlias = _typing.Literal["max_stretch"]  # noqa: Y015
     _WhichOneofArgType__max_stretch: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch"]  # noqa: Y015
@@ -263,6 +272,81 @@ class PlanRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_utilisation) -> _WhichOneofReturnType__max_utilisation | None: ...
 
 Global___PlanRequest: _TypeAlias = PlanRequest  # noqa: Y015
+
+@_typing.final
+class SteeringOptions(_message.Message):
+    """How to steer. All but `unmeasured` are as in SteerTrafficRequest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MAX_SEGMENTS_FIELD_NUMBER: _builtins.int
+    MAX_POLICIES_FIELD_NUMBER: _builtins.int
+    TARGET_UTILISATION_FIELD_NUMBER: _builtins.int
+    RELEASE_MARGIN_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
+    MAX_STRETCH_FIELD_NUMBER: _builtins.int
+    COUNTERS_FIELD_NUMBER: _builtins.int
+    UNMEASURED_FIELD_NUMBER: _builtins.int
+    max_segments: _builtins.int
+    """Default: 3."""
+    max_policies: _builtins.int
+    """Default: no limit."""
+    target_utilisation: _builtins.float
+    """Default: the least peak."""
+    release_margin: _builtins.float
+    """Default: 0.05."""
+    max_stretch: _builtins.float
+    """Default: no limit."""
+    unmeasured: _builtins.bool
+    """The traffic is not known: keep the policies of `previous` that are still valid, and state no loads.
+    Default: false.
+    """
+    @_builtins.property
+    def failures(self) -> _containers.RepeatedScalarFieldContainer[_network_pb2.RiskKind.ValueType]:
+        """Default: none."""
+
+    @_builtins.property
+    def counters(self) -> _counters_pb2.Counters:
+        """Default: none, so that the demands' bandwidths are the traffic."""
+
+    def __init__(
+        self,
+        *,
+        max_segments: _builtins.int | None = ...,
+        max_policies: _builtins.int | None = ...,
+        target_utilisation: _builtins.float | None = ...,
+        release_margin: _builtins.float | None = ...,
+        failures: _abc.Iterable[_network_pb2.RiskKind.ValueType] | None = ...,
+        max_stretch: _builtins.float | None = ...,
+        counters: _counters_pb2.Counters | None = ...,
+        unmeasured: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_policies", b"_max_policies", "_max_segments", b"_max_segments", "_max_stretch", b"_max_stretch", "_release_margin", b"_release_margin", "_target_utilisation", b"_target_utilisation", "counters", b"counters", "max_policies", b"max_policies", "max_segments", b"max_segments", "max_stretch", b"max_stretch", "release_margin", b"release_margin", "target_utilisation", b"target_utilisation"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_policies", b"_max_policies", "_max_segments", b"_max_segments", "_max_stretch", b"_max_stretch", "_release_margin", b"_release_margin", "_target_utilisation", b"_target_utilisation", "counters", b"counters", "failures", b"failures", "max_policies", b"max_policies", "max_segments", b"max_segments", "max_stretch", b"max_stretch", "release_margin", b"release_margin", "target_utilisation", b"target_utilisation", "unmeasured", b"unmeasured"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_policies: _TypeAlias = _typing.Literal["max_policies"]  # noqa: Y015
+    _WhichOneofArgType__max_policies: _TypeAlias = _typing.Literal["_max_policies", b"_max_policies"]  # noqa: Y015
+    _WhichOneofReturnType__max_segments: _TypeAlias = _typing.Literal["max_segments"]  # noqa: Y015
+    _WhichOneofArgType__max_segments: _TypeAlias = _typing.Literal["_max_segments", b"_max_segments"]  # noqa: Y015
+    _WhichOneofReturnType__max_stretch: _TypeAlias = _typing.Literal["max_stretch"]  # noqa: Y015
+    _WhichOneofArgType__max_stretch: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch"]  # noqa: Y015
+    _WhichOneofReturnType__release_margin: _TypeAlias = _typing.Literal["release_margin"]  # noqa: Y015
+    _WhichOneofArgType__release_margin: _TypeAlias = _typing.Literal["_release_margin", b"_release_margin"]  # noqa: Y015
+    _WhichOneofReturnType__target_utilisation: _TypeAlias = _typing.Literal["target_utilisation"]  # noqa: Y015
+    _WhichOneofArgType__target_utilisation: _TypeAlias = _typing.Literal["_target_utilisation", b"_target_utilisation"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_policies) -> _WhichOneofReturnType__max_policies | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_segments) -> _WhichOneofReturnType__max_segments | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_stretch) -> _WhichOneofReturnType__max_stretch | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__release_margin) -> _WhichOneofReturnType__release_margin | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__target_utilisation) -> _WhichOneofReturnType__target_utilisation | None: ...
+
+Global___SteeringOptions: _TypeAlias = SteeringOptions  # noqa: Y015
 
 @_typing.final
 class WantedRoutes(_message.Message):
@@ -422,6 +506,8 @@ class PlanResponse(_message.Message):
     DESIGN_METHOD_FIELD_NUMBER: _builtins.int
     PLACEMENT_OBJECTIVE_FIELD_NUMBER: _builtins.int
     SWITCHED_FIELD_NUMBER: _builtins.int
+    STEERED_FIELD_NUMBER: _builtins.int
+    STEERING_ANSWER_FIELD_NUMBER: _builtins.int
     provisional: _builtins.str
     """What this plan, which can be installed, had to do without for now. A plan for the same request,
     with this one as `previous`, tries again. Default: empty.
@@ -437,6 +523,16 @@ class PlanResponse(_message.Message):
     switched: _builtins.bool
     """Whether no solver made it: it is the plan before, with what a failure hit switched to its backup or
     left out. Its spare capacity is not checked against a further failure. Default: false.
+    """
+    steered: _builtins.bool
+    """Whether it answers a request with `steering`. Its `routes` are then the policies: each has `segments`
+    and no `path`, and a demand without one follows the IGP. Nothing is reserved, `left_out` has the demands
+    that no path joins, and the objective is the peak utilisation. Without that and `loads`, the traffic
+    is not known. Default: false.
+    """
+    steering_answer: _builtins.bytes
+    """Then the encoded SteerTrafficResponse, with its proof, but without network and demands. Empty if the
+    traffic is not known.
     """
     @_builtins.property
     def outcome(self) -> _outcome_pb2.Outcome:
@@ -560,10 +656,12 @@ class PlanResponse(_message.Message):
         design_method: _restoration_pb2.DesignMethod.ValueType = ...,
         placement_objective: _placement_pb2.PlacementObjective.ValueType = ...,
         switched: _builtins.bool = ...,
+        steered: _builtins.bool = ...,
+        steering_answer: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "fingerprints", b"fingerprints", "hose", b"hose", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "demands", b"demands", "design_method", b"design_method", "fingerprints", b"fingerprints", "hose", b"hose", "hose_on_draining", b"hose_on_draining", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "left_out", b"left_out", "loads", b"loads", "maintenance", b"maintenance", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "placement_objective", b"placement_objective", "protected_against", b"protected_against", "provisional", b"provisional", "removed", b"removed", "routes", b"routes", "stages", b"stages", "switched", b"switched", "tables", b"tables", "totals", b"totals", "trees", b"trees"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "demands", b"demands", "design_method", b"design_method", "fingerprints", b"fingerprints", "hose", b"hose", "hose_on_draining", b"hose_on_draining", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "left_out", b"left_out", "loads", b"loads", "maintenance", b"maintenance", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "placement_objective", b"placement_objective", "protected_against", b"protected_against", "provisional", b"provisional", "removed", b"removed", "routes", b"routes", "stages", b"stages", "steered", b"steered", "steering_answer", b"steering_answer", "switched", b"switched", "tables", b"tables", "totals", b"totals", "trees", b"trees"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -582,6 +680,7 @@ class PlanTotals(_message.Message):
     MEAN_STRETCH_FIELD_NUMBER: _builtins.int
     WORST_STRETCH_FIELD_NUMBER: _builtins.int
     OVER_STRETCH_FIELD_NUMBER: _builtins.int
+    POLICIES_FIELD_NUMBER: _builtins.int
     offered: _builtins.float
     """Mb/s that the demands ask for."""
     carried: _builtins.float
@@ -598,6 +697,8 @@ class PlanTotals(_message.Message):
     """The greatest. Absent if no route has one."""
     over_stretch: _builtins.int
     """Routes whose `stretch` is above the request's `max_stretch`."""
+    policies: _builtins.int
+    """For a steered plan, its policies. Otherwise absent."""
     def __init__(
         self,
         *,
@@ -608,21 +709,26 @@ class PlanTotals(_message.Message):
         mean_stretch: _builtins.float | None = ...,
         worst_stretch: _builtins.float | None = ...,
         over_stretch: _builtins.int = ...,
+        policies: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_carried_bound", b"_carried_bound", "_mean_stretch", b"_mean_stretch", "_worst_stretch", b"_worst_stretch", "carried_bound", b"carried_bound", "mean_stretch", b"mean_stretch", "worst_stretch", b"worst_stretch"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_carried_bound", b"_carried_bound", "_mean_stretch", b"_mean_stretch", "_policies", b"_policies", "_worst_stretch", b"_worst_stretch", "carried_bound", b"carried_bound", "mean_stretch", b"mean_stretch", "policies", b"policies", "worst_stretch", b"worst_stretch"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_carried_bound", b"_carried_bound", "_mean_stretch", b"_mean_stretch", "_worst_stretch", b"_worst_stretch", "carried", b"carried", "carried_bound", b"carried_bound", "degraded", b"degraded", "mean_stretch", b"mean_stretch", "offered", b"offered", "over_stretch", b"over_stretch", "worst_stretch", b"worst_stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_carried_bound", b"_carried_bound", "_mean_stretch", b"_mean_stretch", "_policies", b"_policies", "_worst_stretch", b"_worst_stretch", "carried", b"carried", "carried_bound", b"carried_bound", "degraded", b"degraded", "mean_stretch", b"mean_stretch", "offered", b"offered", "over_stretch", b"over_stretch", "policies", b"policies", "worst_stretch", b"worst_stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__carried_bound: _TypeAlias = _typing.Literal["carried_bound"]  # noqa: Y015
     _WhichOneofArgType__carried_bound: _TypeAlias = _typing.Literal["_carried_bound", b"_carried_bound"]  # noqa: Y015
     _WhichOneofReturnType__mean_stretch: _TypeAlias = _typing.Literal["mean_stretch"]  # noqa: Y015
     _WhichOneofArgType__mean_stretch: _TypeAlias = _typing.Literal["_mean_stretch", b"_mean_stretch"]  # noqa: Y015
+    _WhichOneofReturnType__policies: _TypeAlias = _typing.Literal["policies"]  # noqa: Y015
+    _WhichOneofArgType__policies: _TypeAlias = _typing.Literal["_policies", b"_policies"]  # noqa: Y015
     _WhichOneofReturnType__worst_stretch: _TypeAlias = _typing.Literal["worst_stretch"]  # noqa: Y015
     _WhichOneofArgType__worst_stretch: _TypeAlias = _typing.Literal["_worst_stretch", b"_worst_stretch"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__carried_bound) -> _WhichOneofReturnType__carried_bound | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_stretch) -> _WhichOneofReturnType__mean_stretch | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__policies) -> _WhichOneofReturnType__policies | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__worst_stretch) -> _WhichOneofReturnType__worst_stretch | None: ...
 

@@ -24,13 +24,14 @@ _sym_db = _symbol_database.Default()
 
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 from pathloom.v1 import coordinator_pb2 as pathloom_dot_v1_dot_coordinator__pb2
+from pathloom.v1 import counters_pb2 as pathloom_dot_v1_dot_counters__pb2
 from pathloom.v1 import feed_pb2 as pathloom_dot_v1_dot_feed__pb2
 from pathloom.v1 import hose_pb2 as pathloom_dot_v1_dot_hose__pb2
 from pathloom.v1 import network_pb2 as pathloom_dot_v1_dot_network__pb2
 from pathloom.v1 import outcome_pb2 as pathloom_dot_v1_dot_outcome__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pathloom/v1/live.proto\x12\x0bpathloom.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dpathloom/v1/coordinator.proto\x1a\x16pathloom/v1/feed.proto\x1a\x16pathloom/v1/hose.proto\x1a\x19pathloom/v1/network.proto\x1a\x19pathloom/v1/outcome.proto\"\xf6\x02\n\nLivePolicy\x12\x17\n\nflap_limit\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x18\n\x0b\x66lap_window\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\thold_down\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07history\x18\x04 \x01(\rH\x03\x88\x01\x01\x12\x1e\n\x11replan_time_limit\x18\x05 \x01(\x01H\x04\x88\x01\x01\x12\x19\n\x0chistory_days\x18\x06 \x01(\x01H\x05\x88\x01\x01\x12 \n\x13reoptimise_interval\x18\x07 \x01(\x01H\x06\x88\x01\x01\x12\x1d\n\x10reoptimise_moves\x18\x08 \x01(\rH\x07\x88\x01\x01\x42\r\n\x0b_flap_limitB\x0e\n\x0c_flap_windowB\x0c\n\n_hold_downB\n\n\x08_historyB\x14\n\x12_replan_time_limitB\x0f\n\r_history_daysB\x16\n\x14_reoptimise_intervalB\x13\n\x11_reoptimise_moves\"\x86\x05\n\x06Update\x12\'\n\x04link\x18\x01 \x01(\x0b\x32\x17.pathloom.v1.LinkUpdateH\x00\x12\'\n\x04node\x18\x02 \x01(\x0b\x32\x17.pathloom.v1.NodeUpdateH\x00\x12)\n\nset_demand\x18\x03 \x01(\x0b\x32\x13.pathloom.v1.DemandH\x00\x12\x32\n\rresize_demand\x18\x04 \x01(\x0b\x32\x19.pathloom.v1.DemandResizeH\x00\x12\x19\n\x0fwithdraw_demand\x18\x05 \x01(\tH\x00\x12(\n\x08topology\x18\x06 \x01(\x0b\x32\x14.pathloom.v1.NetworkH\x00\x12(\n\x08observed\x18\x07 \x01(\x0b\x32\x14.pathloom.v1.NetworkH\x00\x12.\n\ndefinition\x18\x08 \x01(\x0b\x32\x18.pathloom.v1.PlanRequestH\x00\x12)\n\x06policy\x18\t \x01(\x0b\x32\x17.pathloom.v1.LivePolicyH\x00\x12\x18\n\x0erestore_routes\x18\n \x01(\x04H\x00\x12-\n\nreoptimise\x18\x0b \x01(\x0b\x32\x17.pathloom.v1.ReoptimiseH\x00\x12\x30\n\x0clink_figures\x18\x0c \x01(\x0b\x32\x18.pathloom.v1.LinkFiguresH\x00\x12\x38\n\x12set_disjoint_group\x18\x0e \x01(\x0b\x32\x1a.pathloom.v1.DisjointGroupH\x00\x12/\n\x0bobservation\x18\x0f \x01(\x0b\x32\x18.pathloom.v1.ObservationH\x00\x12\x13\n\x0bkeep_states\x18\r \x01(\x08\x42\x06\n\x04kind\"2\n\nReoptimise\x12\x16\n\tmax_moves\x18\x01 \x01(\rH\x00\x88\x01\x01\x42\x0c\n\n_max_moves\"\xa3\x01\n\x0bLinkFigures\x12\n\n\x02id\x18\x01 \x01(\t\x12\x15\n\x08\x63\x61pacity\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06metric\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nigp_metric\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x12\n\x05\x64\x65lay\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_capacityB\t\n\x07_metricB\r\n\x0b_igp_metricB\x08\n\x06_delay\"P\n\nLinkUpdate\x12\n\n\x02id\x18\x01 \x01(\t\x12%\n\x05state\x18\x02 \x01(\x0e\x32\x16.pathloom.v1.LinkState\x12\x0f\n\x07release\x18\x03 \x01(\x08\"?\n\nNodeUpdate\x12\n\n\x02id\x18\x01 \x01(\t\x12%\n\x05state\x18\x02 \x01(\x0e\x32\x16.pathloom.v1.NodeState\"-\n\x0c\x44\x65mandResize\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\"\x8c\x01\n\tLinkFlaps\x12\x0c\n\x04link\x18\x01 \x01(\t\x12\x31\n\rfailure_times\x18\x02 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04held\x18\x03 \x01(\x08\x12\x30\n\x0crelease_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"I\n\rRevisionCause\x12\x13\n\x0b\x64\x65scription\x18\x01 \x01(\t\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x0f\n\x07\x63omment\x18\x03 \x01(\t\"\x93\x05\n\x0fRevisionSummary\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x0b\n\x03uid\x18\x02 \x01(\t\x12.\n\nevent_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tplan_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12*\n\x06\x63\x61uses\x18\x05 \x03(\x0b\x32\x1a.pathloom.v1.RevisionCause\x12%\n\x07outcome\x18\x06 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12\'\n\x06totals\x18\x07 \x01(\x0b\x32\x17.pathloom.v1.PlanTotals\x12\x0f\n\x07\x64\x65mands\x18\x08 \x01(\r\x12\x10\n\x08left_out\x18\t \x01(\r\x12\r\n\x05steps\x18\n \x01(\r\x12\r\n\x05moves\x18\x0b \x01(\r\x12\x0c\n\x04hits\x18\x0c \x01(\r\x12\x12\n\nheld_links\x18\r \x03(\t\x12\x18\n\x10planning_seconds\x18\x0e \x01(\x01\x12\x13\n\x0brepair_owed\x18\x0f \x01(\x08\x12\x17\n\x0frepair_obstacle\x18\x10 \x01(\t\x12.\n\nowed_since\x18\x11 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0bprovisional\x18\x12 \x01(\x08\x12&\n\x07\x66ullest\x18\x13 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\x12!\n\x05\x64rift\x18\x14 \x01(\x0b\x32\x12.pathloom.v1.Drift\x12\x33\n\x0freoptimise_time\x18\x15 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x18\n\x10reoptimise_moves\x18\x16 \x01(\r\"i\n\x05\x44rift\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06length\x18\x02 \x01(\x01\x12\x10\n\x08reserved\x18\x03 \x01(\x01\x12\x14\n\x0cmore_carried\x18\x04 \x01(\x01\"\xbd\x02\n\x08Revision\x12-\n\x07summary\x18\x01 \x01(\x0b\x32\x1c.pathloom.v1.RevisionSummary\x12,\n\ndefinition\x18\x02 \x01(\x0b\x32\x18.pathloom.v1.PlanRequest\x12\'\n\x04plan\x18\x03 \x01(\x0b\x32\x19.pathloom.v1.PlanResponse\x12\'\n\x06policy\x18\x04 \x01(\x0b\x32\x17.pathloom.v1.LivePolicy\x12%\n\x05\x66laps\x18\x05 \x03(\x0b\x32\x16.pathloom.v1.LinkFlaps\x12.\n\x13lost_while_draining\x18\x06 \x03(\x0b\x32\x11.pathloom.v1.Risk\x12+\n\nprovenance\x18\x07 \x03(\x0b\x32\x17.pathloom.v1.Provenance\"u\n\tPlanDelta\x12*\n\x07\x63hanged\x18\x01 \x01(\x0b\x32\x19.pathloom.v1.PlanResponse\x12*\n\x07removed\x18\x02 \x01(\x0b\x32\x19.pathloom.v1.PlanResponse\x12\x10\n\x08replaced\x18\x03 \x03(\t\"\xa3\x01\n\x14\x43reateNetworkRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12,\n\ndefinition\x18\x02 \x01(\x0b\x32\x18.pathloom.v1.PlanRequest\x12\'\n\x06policy\x18\x03 \x01(\x0b\x32\x17.pathloom.v1.LivePolicy\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12\x0f\n\x07\x63omment\x18\x05 \x01(\t\"G\n\x15\x43reateNetworkResponse\x12.\n\x08revision\x18\x01 \x01(\x0b\x32\x1c.pathloom.v1.RevisionSummary\"\x8d\x01\n\x14UpdateNetworkRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12$\n\x07updates\x18\x02 \x03(\x0b\x32\x13.pathloom.v1.Update\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12\x19\n\x11\x65xpected_revision\x18\x04 \x01(\x04\x12\x0f\n\x07\x63omment\x18\x05 \x01(\t\"X\n\x15UpdateNetworkResponse\x12.\n\x08revision\x18\x01 \x01(\x0b\x32\x1c.pathloom.v1.RevisionSummary\x12\x0f\n\x07\x63hanged\x18\x02 \x01(\x08\"w\n\x14PreviewUpdateRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12$\n\x07updates\x18\x02 \x03(\x0b\x32\x13.pathloom.v1.Update\x12\x19\n\x11\x65xpected_revision\x18\x03 \x01(\x04\x12\r\n\x05whole\x18\x04 \x01(\x08\"~\n\x15PreviewUpdateResponse\x12\x15\n\rbase_revision\x18\x01 \x01(\x04\x12\'\n\x08revision\x18\x02 \x01(\x0b\x32\x15.pathloom.v1.Revision\x12%\n\x05\x64\x65lta\x18\x03 \x01(\x0b\x32\x16.pathloom.v1.PlanDelta\"V\n\x14\x44\x65leteNetworkRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x19\n\x11\x65xpected_revision\x18\x03 \x01(\x04\"(\n\x15\x44\x65leteNetworkResponse\x12\x0f\n\x07\x64\x65leted\x18\x01 \x01(\x08\"<\n\x13ListNetworksRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\"\x9f\x01\n\x0eNetworkSummary\x12\x0f\n\x07network\x18\x01 \x01(\t\x12.\n\x08revision\x18\x02 \x01(\x0b\x32\x1c.pathloom.v1.RevisionSummary\x12\"\n\x07\x66\x61iling\x18\x03 \x03(\x0b\x32\x11.pathloom.v1.Risk\x12(\n\treporters\x18\x04 \x03(\x0b\x32\x15.pathloom.v1.Reporter\"^\n\x14ListNetworksResponse\x12-\n\x08networks\x18\x01 \x03(\x0b\x32\x1b.pathloom.v1.NetworkSummary\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"_\n\x12GetRevisionRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\x04\x12(\n\x04time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8c\x01\n\x13GetRevisionResponse\x12\'\n\x08revision\x18\x01 \x01(\x0b\x32\x15.pathloom.v1.Revision\x12\"\n\x07\x66\x61iling\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Risk\x12(\n\treporters\x18\x03 \x03(\x0b\x32\x15.pathloom.v1.Reporter\"\xb4\x01\n\x14ListRevisionsRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\r\x12\x12\n\npage_token\x18\x03 \x01(\t\x12)\n\x05since\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x64\x65mand\x18\x06 \x01(\t\"a\n\x15ListRevisionsResponse\x12/\n\trevisions\x18\x01 \x03(\x0b\x32\x1c.pathloom.v1.RevisionSummary\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"s\n\x13WatchNetworkRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\x12\x11\n\tafter_uid\x18\x03 \x01(\t\x12\x0e\n\x06tables\x18\x04 \x01(\x08\x12\x10\n\x08switches\x18\x05 \x01(\x08\"\xb5\x01\n\x14WatchNetworkResponse\x12.\n\x08revision\x18\x01 \x01(\x0b\x32\x1c.pathloom.v1.RevisionSummary\x12)\n\x04plan\x18\x02 \x01(\x0b\x32\x19.pathloom.v1.PlanResponseH\x00\x12\'\n\x05\x64\x65lta\x18\x03 \x01(\x0b\x32\x16.pathloom.v1.PlanDeltaH\x00\x12\x0e\n\x06newest\x18\x04 \x01(\x04\x42\t\n\x07\x63ontent2\x82\x08\n\x0bLiveService\x12[\n\rCreateNetwork\x12!.pathloom.v1.CreateNetworkRequest\x1a\".pathloom.v1.CreateNetworkResponse\"\x03\x90\x02\x02\x12[\n\rUpdateNetwork\x12!.pathloom.v1.UpdateNetworkRequest\x1a\".pathloom.v1.UpdateNetworkResponse\"\x03\x90\x02\x02\x12[\n\rPreviewUpdate\x12!.pathloom.v1.PreviewUpdateRequest\x1a\".pathloom.v1.PreviewUpdateResponse\"\x03\x90\x02\x01\x12[\n\rDeleteNetwork\x12!.pathloom.v1.DeleteNetworkRequest\x1a\".pathloom.v1.DeleteNetworkResponse\"\x03\x90\x02\x02\x12X\n\x0c\x41ttachDomain\x12 .pathloom.v1.AttachDomainRequest\x1a!.pathloom.v1.AttachDomainResponse\"\x03\x90\x02\x02\x12X\n\x0cListNetworks\x12 .pathloom.v1.ListNetworksRequest\x1a!.pathloom.v1.ListNetworksResponse\"\x03\x90\x02\x01\x12U\n\x0bGetRevision\x12\x1f.pathloom.v1.GetRevisionRequest\x1a .pathloom.v1.GetRevisionResponse\"\x03\x90\x02\x01\x12[\n\rListRevisions\x12!.pathloom.v1.ListRevisionsRequest\x1a\".pathloom.v1.ListRevisionsResponse\"\x03\x90\x02\x01\x12Z\n\x0cWatchNetwork\x12 .pathloom.v1.WatchNetworkRequest\x1a!.pathloom.v1.WatchNetworkResponse\"\x03\x90\x02\x01\x30\x01\x12[\n\rSendHeartbeat\x12!.pathloom.v1.SendHeartbeatRequest\x1a\".pathloom.v1.SendHeartbeatResponse\"\x03\x90\x02\x02\x12^\n\x0e\x46orgetReporter\x12\".pathloom.v1.ForgetReporterRequest\x1a#.pathloom.v1.ForgetReporterResponse\"\x03\x90\x02\x02\x42%\n\x0bpathloom.v1Z\x16pathloom/v1;pathloomv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pathloom/v1/live.proto\x12\x0bpathloom.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dpathloom/v1/coordinator.proto\x1a\x1apathloom/v1/counters.proto\x1a\x16pathloom/v1/feed.proto\x1a\x16pathloom/v1/hose.proto\x1a\x19pathloom/v1/network.proto\x1a\x19pathloom/v1/outcome.proto\"\x9d\x03\n\nLivePolicy\x12\x17\n\nflap_limit\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x18\n\x0b\x66lap_window\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\thold_down\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07history\x18\x04 \x01(\rH\x03\x88\x01\x01\x12\x1e\n\x11replan_time_limit\x18\x05 \x01(\x01H\x04\x88\x01\x01\x12\x19\n\x0chistory_days\x18\x06 \x01(\x01H\x05\x88\x01\x01\x12 \n\x13reoptimise_interval\x18\x07 \x01(\x01H\x06\x88\x01\x01\x12\x1d\n\x10reoptimise_moves\x18\x08 \x01(\rH\x07\x88\x01\x01\x12%\n\x07\x63ontrol\x18\t \x01(\x0b\x32\x14.pathloom.v1.ControlB\r\n\x0b_flap_limitB\x0e\n\x0c_flap_windowB\x0c\n\n_hold_downB\n\n\x08_historyB\x14\n\x12_replan_time_limitB\x0f\n\r_history_daysB\x16\n\x14_reoptimise_intervalB\x13\n\x11_reoptimise_moves\"\xbf\x01\n\x07\x43ontrol\x12\x16\n\tthreshold\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07release\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05pause\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x10\n\x03\x61\x63t\x18\x04 \x01(\x08H\x03\x88\x01\x01\x12\x1e\n\x11oscillation_limit\x18\x05 \x01(\rH\x04\x88\x01\x01\x42\x0c\n\n_thresholdB\n\n\x08_releaseB\x08\n\x06_pauseB\x06\n\x04_actB\x14\n\x12_oscillation_limit\"\x90\x01\n\x07Reading\x12\'\n\x08\x63ounters\x18\x01 \x01(\x0b\x32\x15.pathloom.v1.Counters\x12.\n\nstart_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x99\x03\n\x0c\x43ontrolState\x12\x30\n\x0crouting_time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x32\n\x0epause_end_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x42\n\rremoval_times\x18\x03 \x03(\x0b\x32+.pathloom.v1.ControlState.RemovalTimesEntry\x12\x35\n\x11oscillation_times\x18\x04 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07stopped\x18\x05 \x01(\x08\x12\x16\n\x0erecommendation\x18\x06 \x01(\t\x12.\n\x0brecommended\x18\x07 \x03(\x0b\x32\x19.pathloom.v1.PlannedRoute\x1aO\n\x11RemovalTimesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp:\x02\x38\x01\"\xaf\x05\n\x06Update\x12\'\n\x04link\x18\x01 \x01(\x0b\x32\x17.pathloom.v1.LinkUpdateH\x00\x12\'\n\x04node\x18\x02 \x01(\x0b\x32\x17.pathloom.v1.NodeUpdateH\x00\x12)\n\nset_demand\x18\x03 \x01(\x0b\x32\x13.pathloom.v1.DemandH\x00\x12\x32\n\rresize_demand\x18\x04 \x01(\x0b\x32\x19.pathloom.v1.DemandResizeH\x00\x12\x19\n\x0fwithdraw_demand\x18\x05 \x01(\tH\x00\x12(\n\x08topology\x18\x06 \x01(\x0b\x32\x14.pathloom.v1.NetworkH\x00\x12(\n\x08observed\x18\x07 \x01(\x0b\x32\x14.pathloom.v1.NetworkH\x00\x12.\n\ndefinition\x18\x08 \x01(\x0b\x32\x18.pathloom.v1.PlanRequestH\x00\x12)\n\x06policy\x18\t \x01(\x0b\x32\x17.pathloom.v1.LivePolicyH\x00\x12\x18\n\x0erestore_routes\x18\n \x01(\x04H\x00\x12-\n\nreoptimise\x18\x0b \x01(\x0b\x32\x17.pathloom.v1.ReoptimiseH\x00\x12\x30\n\x0clink_figures\x18\x0c \x01(\x0b\x32\x18.pathloom.v1.LinkFiguresH\x00\x12\x38\n\x12set_disjoint_group\x18\x0e \x01(\x0b\x32\x1a.pathloom.v1.DisjointGroupH\x00\x12/\n\x0bobservation\x18\x0f \x01(\x0b\x32\x18.pathloom.v1.ObservationH\x00\x12\'\n\x07reading\x18\x10 \x01(\x0b\x32\x14.pathloom.v1.ReadingH\x00\x12\x13\n\x0bkeep_states\x18\r \x01(\x08\x42\x06\n\x04kind\"2\n\nReoptimise\x12\x16\n\tmax_moves\x18\x01 \x01(\rH\x00\x88\x01\x01\x42\x0c\n\n_max_moves\"\xa3\x01\n\x0bLinkFigures\x12\n\n\x02id\x18\x01 \x01(\t\x12\x15\n\x08\x63\x61pacity\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06metric\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nigp_metric\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x12\n\x05\x64\x65lay\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\x0b\n\t_capacityB\t\n\x07_metricB\r\n\x0b_igp_metricB\x08\n\x06_delay\"P\n\nLinkUpdate\x12\n\n\x02id\x18\x01 \x01(\t\x12%\n\x05state\x18\x02 \x01(\x0e\x32\x16.pathloom.v1.LinkState\x12\x0f\n\x07release\x18\x03 \x01(\x08\"?\n\nNodeUpdate\x12\n\n\x02id\x18\x01 \x01(\t\x12%\n\x05state\x18\x02 \x01(\x0e\x32\x16.pathloom.v1.NodeState\"-\n\x0c\x44\x65mandResize\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\"\x8c\x01\n\tLinkFlaps\x12\x0c\n\x04link\x18\x01 \x01(\t\x12\x31\n\rfailure_times\x18\x02 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04held\x18\x03 \x01(\x08\x12\x30\n\x0crelease_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"I\n\rRevisionCause\x12\x13\n\x0b\x64\x65scription\x18\x01 \x01(\t\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x0f\n\x07\x63omment\x18\x03 \x01(\t\"\xbf\x05\n\x0fRevisionSummary\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x0b\n\x03uid\x18\x02 \x01(\t\x12.\n\nevent_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tplan_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12*\n\x06\x63\x61uses\x18\x05 \x03(\x0b\x32\x1a.pathloom.v1.RevisionCause\x12%\n\x07outcome\x18\x06 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12\'\n\x06totals\x18\x07 \x01(\x0b\x32\x17.pathloom.v1.PlanTotals\x12\x0f\n\x07\x64\x65mands\x18\x08 \x01(\r\x12\x10\n\x08left_out\x18\t \x01(\r\x12\r\n\x05steps\x18\n \x01(\r\x12\r\n\x05moves\x18\x0b \x01(\r\x12\x0c\n\x04hits\x18\x0c \x01(\r\x12\x12\n\nheld_links\x18\r \x03(\t\x12\x18\n\x10planning_seconds\x18\x0e \x01(\x01\x12\x13\n\x0brepair_owed\x18\x0f \x01(\x08\x12\x17\n\x0frepair_obstacle\x18\x10 \x01(\t\x12.\n\nowed_since\x18\x11 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0bprovisional\x18\x12 \x01(\x08\x12&\n\x07\x66ullest\x18\x13 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\x12!\n\x05\x64rift\x18\x14 \x01(\x0b\x32\x12.pathloom.v1.Drift\x12\x33\n\x0freoptimise_time\x18\x15 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x18\n\x10reoptimise_moves\x18\x16 \x01(\r\x12*\n\x07\x63ontrol\x18\x17 \x01(\x0b\x32\x19.pathloom.v1.ControlState\"i\n\x05\x44rift\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06length\x18\x02 \x01(\x01\x12\x10\n\x08reserved\x18\x03 \x01(\x01\x12\x14\n\x0cmore_carried\x18\x04 \x01(\x01\"\xbd\x02\n\x08Revision\x12-\n\x07summary\x18\x01 \x01(\x0b\x32\x1c.pathloom.v1.RevisionSummary\x12,\n\ndefinition\x18\x02 \x01(\x0b\x32\x18.pathloom.v1.PlanRequest\x12\'\n\x04plan\x18\x03 \x01(\x0b\x32\x19.pathloom.v1.PlanResponse\x12\'\n\x06policy\x18\x04 \x01(\x0b\x32\x17.pathloom.v1.LivePolicy\x12%\n\x05\x66laps\x18\x05 \x03(\x0b\x32\x16.pathloom.v1.LinkFlaps\x12.\n\x13lost_while_draining\x18\x06 \x03(\x0b\x32\x11.pathloom.v1.Risk\x12+\n\nprovenance\x18\x07 \x03(\x0b\x32\x17.pathloom.v1.Provenance\"u\n\tPlanDelta\x12*\n\x07\x63hanged\x18\x01 \x01(\x0b\x32\x19.pathloom.v1.PlanResponse\x12*\n\x07removed\x18\x02 \x01(\x0b\x32\x19.pathloom.v1.PlanResponse\x12\x10\n\x08replaced\x18\x03 \x03(\t\"\xa3\x01\n\x14\x43reateNetworkRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12,\n\ndefinition\x18\x02 \x01(\x0b\x32\x18.pathloom.v1.PlanRequest\x12\'\n\x06policy\x18\x03 \x01(\x0b\x32\x17.pathloom.v1.LivePolicy\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12\x0f\n\x07\x63omment\x18\x05 \x01(\t\"G\n\x15\x43reateNetworkResponse\x12.\n\x08revision\x18\x01 \x01(\x0b\x32\x1c.pathloom.v1.RevisionSummary\"\x8d\x01\n\x14UpdateNetworkRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12$\n\x07updates\x18\x02 \x03(\x0b\x32\x13.pathloom.v1.Update\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12\x19\n\x11\x65xpected_revision\x18\x04 \x01(\x04\x12\x0f\n\x07\x63omment\x18\x05 \x01(\t\"h\n\x15UpdateNetworkResponse\x12.\n\x08revision\x18\x01 \x01(\x0b\x32\x1c.pathloom.v1.RevisionSummary\x12\x0f\n\x07\x63hanged\x18\x02 \x01(\x08\x12\x0e\n\x06remark\x18\x03 \x01(\t\"w\n\x14PreviewUpdateRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12$\n\x07updates\x18\x02 \x03(\x0b\x32\x13.pathloom.v1.Update\x12\x19\n\x11\x65xpected_revision\x18\x03 \x01(\x04\x12\r\n\x05whole\x18\x04 \x01(\x08\"~\n\x15PreviewUpdateResponse\x12\x15\n\rbase_revision\x18\x01 \x01(\x04\x12\'\n\x08revision\x18\x02 \x01(\x0b\x32\x15.pathloom.v1.Revision\x12%\n\x05\x64\x65lta\x18\x03 \x01(\x0b\x32\x16.pathloom.v1.PlanDelta\"V\n\x14\x44\x65leteNetworkRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x19\n\x11\x65xpected_revision\x18\x03 \x01(\x04\"(\n\x15\x44\x65leteNetworkResponse\x12\x0f\n\x07\x64\x65leted\x18\x01 \x01(\x08\"<\n\x13ListNetworksRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\"\x9f\x01\n\x0eNetworkSummary\x12\x0f\n\x07network\x18\x01 \x01(\t\x12.\n\x08revision\x18\x02 \x01(\x0b\x32\x1c.pathloom.v1.RevisionSummary\x12\"\n\x07\x66\x61iling\x18\x03 \x03(\x0b\x32\x11.pathloom.v1.Risk\x12(\n\treporters\x18\x04 \x03(\x0b\x32\x15.pathloom.v1.Reporter\"^\n\x14ListNetworksResponse\x12-\n\x08networks\x18\x01 \x03(\x0b\x32\x1b.pathloom.v1.NetworkSummary\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"_\n\x12GetRevisionRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\x04\x12(\n\x04time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8c\x01\n\x13GetRevisionResponse\x12\'\n\x08revision\x18\x01 \x01(\x0b\x32\x15.pathloom.v1.Revision\x12\"\n\x07\x66\x61iling\x18\x02 \x03(\x0b\x32\x11.pathloom.v1.Risk\x12(\n\treporters\x18\x03 \x03(\x0b\x32\x15.pathloom.v1.Reporter\"\xb4\x01\n\x14ListRevisionsRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\r\x12\x12\n\npage_token\x18\x03 \x01(\t\x12)\n\x05since\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x64\x65mand\x18\x06 \x01(\t\"a\n\x15ListRevisionsResponse\x12/\n\trevisions\x18\x01 \x03(\x0b\x32\x1c.pathloom.v1.RevisionSummary\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"s\n\x13WatchNetworkRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\x12\x11\n\tafter_uid\x18\x03 \x01(\t\x12\x0e\n\x06tables\x18\x04 \x01(\x08\x12\x10\n\x08switches\x18\x05 \x01(\x08\"\xb5\x01\n\x14WatchNetworkResponse\x12.\n\x08revision\x18\x01 \x01(\x0b\x32\x1c.pathloom.v1.RevisionSummary\x12)\n\x04plan\x18\x02 \x01(\x0b\x32\x19.pathloom.v1.PlanResponseH\x00\x12\'\n\x05\x64\x65lta\x18\x03 \x01(\x0b\x32\x16.pathloom.v1.PlanDeltaH\x00\x12\x0e\n\x06newest\x18\x04 \x01(\x04\x42\t\n\x07\x63ontent2\x82\x08\n\x0bLiveService\x12[\n\rCreateNetwork\x12!.pathloom.v1.CreateNetworkRequest\x1a\".pathloom.v1.CreateNetworkResponse\"\x03\x90\x02\x02\x12[\n\rUpdateNetwork\x12!.pathloom.v1.UpdateNetworkRequest\x1a\".pathloom.v1.UpdateNetworkResponse\"\x03\x90\x02\x02\x12[\n\rPreviewUpdate\x12!.pathloom.v1.PreviewUpdateRequest\x1a\".pathloom.v1.PreviewUpdateResponse\"\x03\x90\x02\x01\x12[\n\rDeleteNetwork\x12!.pathloom.v1.DeleteNetworkRequest\x1a\".pathloom.v1.DeleteNetworkResponse\"\x03\x90\x02\x02\x12X\n\x0c\x41ttachDomain\x12 .pathloom.v1.AttachDomainRequest\x1a!.pathloom.v1.AttachDomainResponse\"\x03\x90\x02\x02\x12X\n\x0cListNetworks\x12 .pathloom.v1.ListNetworksRequest\x1a!.pathloom.v1.ListNetworksResponse\"\x03\x90\x02\x01\x12U\n\x0bGetRevision\x12\x1f.pathloom.v1.GetRevisionRequest\x1a .pathloom.v1.GetRevisionResponse\"\x03\x90\x02\x01\x12[\n\rListRevisions\x12!.pathloom.v1.ListRevisionsRequest\x1a\".pathloom.v1.ListRevisionsResponse\"\x03\x90\x02\x01\x12Z\n\x0cWatchNetwork\x12 .pathloom.v1.WatchNetworkRequest\x1a!.pathloom.v1.WatchNetworkResponse\"\x03\x90\x02\x01\x30\x01\x12[\n\rSendHeartbeat\x12!.pathloom.v1.SendHeartbeatRequest\x1a\".pathloom.v1.SendHeartbeatResponse\"\x03\x90\x02\x02\x12^\n\x0e\x46orgetReporter\x12\".pathloom.v1.ForgetReporterRequest\x1a#.pathloom.v1.ForgetReporterResponse\"\x03\x90\x02\x02\x42%\n\x0bpathloom.v1Z\x16pathloom/v1;pathloomv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,6 +39,8 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pathloom.v1.live_pb2', _glo
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\013pathloom.v1Z\026pathloom/v1;pathloomv1'
+  _globals['_CONTROLSTATE_REMOVALTIMESENTRY']._loaded_options = None
+  _globals['_CONTROLSTATE_REMOVALTIMESENTRY']._serialized_options = b'8\001'
   _globals['_LIVESERVICE'].methods_by_name['CreateNetwork']._loaded_options = None
   _globals['_LIVESERVICE'].methods_by_name['CreateNetwork']._serialized_options = b'\220\002\002'
   _globals['_LIVESERVICE'].methods_by_name['UpdateNetwork']._loaded_options = None
@@ -60,66 +63,74 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LIVESERVICE'].methods_by_name['SendHeartbeat']._serialized_options = b'\220\002\002'
   _globals['_LIVESERVICE'].methods_by_name['ForgetReporter']._loaded_options = None
   _globals['_LIVESERVICE'].methods_by_name['ForgetReporter']._serialized_options = b'\220\002\002'
-  _globals['_LIVEPOLICY']._serialized_start=206
-  _globals['_LIVEPOLICY']._serialized_end=580
-  _globals['_UPDATE']._serialized_start=583
-  _globals['_UPDATE']._serialized_end=1229
-  _globals['_REOPTIMISE']._serialized_start=1231
-  _globals['_REOPTIMISE']._serialized_end=1281
-  _globals['_LINKFIGURES']._serialized_start=1284
-  _globals['_LINKFIGURES']._serialized_end=1447
-  _globals['_LINKUPDATE']._serialized_start=1449
-  _globals['_LINKUPDATE']._serialized_end=1529
-  _globals['_NODEUPDATE']._serialized_start=1531
-  _globals['_NODEUPDATE']._serialized_end=1594
-  _globals['_DEMANDRESIZE']._serialized_start=1596
-  _globals['_DEMANDRESIZE']._serialized_end=1641
-  _globals['_LINKFLAPS']._serialized_start=1644
-  _globals['_LINKFLAPS']._serialized_end=1784
-  _globals['_REVISIONCAUSE']._serialized_start=1786
-  _globals['_REVISIONCAUSE']._serialized_end=1859
-  _globals['_REVISIONSUMMARY']._serialized_start=1862
-  _globals['_REVISIONSUMMARY']._serialized_end=2521
-  _globals['_DRIFT']._serialized_start=2523
-  _globals['_DRIFT']._serialized_end=2628
-  _globals['_REVISION']._serialized_start=2631
-  _globals['_REVISION']._serialized_end=2948
-  _globals['_PLANDELTA']._serialized_start=2950
-  _globals['_PLANDELTA']._serialized_end=3067
-  _globals['_CREATENETWORKREQUEST']._serialized_start=3070
-  _globals['_CREATENETWORKREQUEST']._serialized_end=3233
-  _globals['_CREATENETWORKRESPONSE']._serialized_start=3235
-  _globals['_CREATENETWORKRESPONSE']._serialized_end=3306
-  _globals['_UPDATENETWORKREQUEST']._serialized_start=3309
-  _globals['_UPDATENETWORKREQUEST']._serialized_end=3450
-  _globals['_UPDATENETWORKRESPONSE']._serialized_start=3452
-  _globals['_UPDATENETWORKRESPONSE']._serialized_end=3540
-  _globals['_PREVIEWUPDATEREQUEST']._serialized_start=3542
-  _globals['_PREVIEWUPDATEREQUEST']._serialized_end=3661
-  _globals['_PREVIEWUPDATERESPONSE']._serialized_start=3663
-  _globals['_PREVIEWUPDATERESPONSE']._serialized_end=3789
-  _globals['_DELETENETWORKREQUEST']._serialized_start=3791
-  _globals['_DELETENETWORKREQUEST']._serialized_end=3877
-  _globals['_DELETENETWORKRESPONSE']._serialized_start=3879
-  _globals['_DELETENETWORKRESPONSE']._serialized_end=3919
-  _globals['_LISTNETWORKSREQUEST']._serialized_start=3921
-  _globals['_LISTNETWORKSREQUEST']._serialized_end=3981
-  _globals['_NETWORKSUMMARY']._serialized_start=3984
-  _globals['_NETWORKSUMMARY']._serialized_end=4143
-  _globals['_LISTNETWORKSRESPONSE']._serialized_start=4145
-  _globals['_LISTNETWORKSRESPONSE']._serialized_end=4239
-  _globals['_GETREVISIONREQUEST']._serialized_start=4241
-  _globals['_GETREVISIONREQUEST']._serialized_end=4336
-  _globals['_GETREVISIONRESPONSE']._serialized_start=4339
-  _globals['_GETREVISIONRESPONSE']._serialized_end=4479
-  _globals['_LISTREVISIONSREQUEST']._serialized_start=4482
-  _globals['_LISTREVISIONSREQUEST']._serialized_end=4662
-  _globals['_LISTREVISIONSRESPONSE']._serialized_start=4664
-  _globals['_LISTREVISIONSRESPONSE']._serialized_end=4761
-  _globals['_WATCHNETWORKREQUEST']._serialized_start=4763
-  _globals['_WATCHNETWORKREQUEST']._serialized_end=4878
-  _globals['_WATCHNETWORKRESPONSE']._serialized_start=4881
-  _globals['_WATCHNETWORKRESPONSE']._serialized_end=5062
-  _globals['_LIVESERVICE']._serialized_start=5065
-  _globals['_LIVESERVICE']._serialized_end=6091
+  _globals['_LIVEPOLICY']._serialized_start=234
+  _globals['_LIVEPOLICY']._serialized_end=647
+  _globals['_CONTROL']._serialized_start=650
+  _globals['_CONTROL']._serialized_end=841
+  _globals['_READING']._serialized_start=844
+  _globals['_READING']._serialized_end=988
+  _globals['_CONTROLSTATE']._serialized_start=991
+  _globals['_CONTROLSTATE']._serialized_end=1400
+  _globals['_CONTROLSTATE_REMOVALTIMESENTRY']._serialized_start=1321
+  _globals['_CONTROLSTATE_REMOVALTIMESENTRY']._serialized_end=1400
+  _globals['_UPDATE']._serialized_start=1403
+  _globals['_UPDATE']._serialized_end=2090
+  _globals['_REOPTIMISE']._serialized_start=2092
+  _globals['_REOPTIMISE']._serialized_end=2142
+  _globals['_LINKFIGURES']._serialized_start=2145
+  _globals['_LINKFIGURES']._serialized_end=2308
+  _globals['_LINKUPDATE']._serialized_start=2310
+  _globals['_LINKUPDATE']._serialized_end=2390
+  _globals['_NODEUPDATE']._serialized_start=2392
+  _globals['_NODEUPDATE']._serialized_end=2455
+  _globals['_DEMANDRESIZE']._serialized_start=2457
+  _globals['_DEMANDRESIZE']._serialized_end=2502
+  _globals['_LINKFLAPS']._serialized_start=2505
+  _globals['_LINKFLAPS']._serialized_end=2645
+  _globals['_REVISIONCAUSE']._serialized_start=2647
+  _globals['_REVISIONCAUSE']._serialized_end=2720
+  _globals['_REVISIONSUMMARY']._serialized_start=2723
+  _globals['_REVISIONSUMMARY']._serialized_end=3426
+  _globals['_DRIFT']._serialized_start=3428
+  _globals['_DRIFT']._serialized_end=3533
+  _globals['_REVISION']._serialized_start=3536
+  _globals['_REVISION']._serialized_end=3853
+  _globals['_PLANDELTA']._serialized_start=3855
+  _globals['_PLANDELTA']._serialized_end=3972
+  _globals['_CREATENETWORKREQUEST']._serialized_start=3975
+  _globals['_CREATENETWORKREQUEST']._serialized_end=4138
+  _globals['_CREATENETWORKRESPONSE']._serialized_start=4140
+  _globals['_CREATENETWORKRESPONSE']._serialized_end=4211
+  _globals['_UPDATENETWORKREQUEST']._serialized_start=4214
+  _globals['_UPDATENETWORKREQUEST']._serialized_end=4355
+  _globals['_UPDATENETWORKRESPONSE']._serialized_start=4357
+  _globals['_UPDATENETWORKRESPONSE']._serialized_end=4461
+  _globals['_PREVIEWUPDATEREQUEST']._serialized_start=4463
+  _globals['_PREVIEWUPDATEREQUEST']._serialized_end=4582
+  _globals['_PREVIEWUPDATERESPONSE']._serialized_start=4584
+  _globals['_PREVIEWUPDATERESPONSE']._serialized_end=4710
+  _globals['_DELETENETWORKREQUEST']._serialized_start=4712
+  _globals['_DELETENETWORKREQUEST']._serialized_end=4798
+  _globals['_DELETENETWORKRESPONSE']._serialized_start=4800
+  _globals['_DELETENETWORKRESPONSE']._serialized_end=4840
+  _globals['_LISTNETWORKSREQUEST']._serialized_start=4842
+  _globals['_LISTNETWORKSREQUEST']._serialized_end=4902
+  _globals['_NETWORKSUMMARY']._serialized_start=4905
+  _globals['_NETWORKSUMMARY']._serialized_end=5064
+  _globals['_LISTNETWORKSRESPONSE']._serialized_start=5066
+  _globals['_LISTNETWORKSRESPONSE']._serialized_end=5160
+  _globals['_GETREVISIONREQUEST']._serialized_start=5162
+  _globals['_GETREVISIONREQUEST']._serialized_end=5257
+  _globals['_GETREVISIONRESPONSE']._serialized_start=5260
+  _globals['_GETREVISIONRESPONSE']._serialized_end=5400
+  _globals['_LISTREVISIONSREQUEST']._serialized_start=5403
+  _globals['_LISTREVISIONSREQUEST']._serialized_end=5583
+  _globals['_LISTREVISIONSRESPONSE']._serialized_start=5585
+  _globals['_LISTREVISIONSRESPONSE']._serialized_end=5682
+  _globals['_WATCHNETWORKREQUEST']._serialized_start=5684
+  _globals['_WATCHNETWORKREQUEST']._serialized_end=5799
+  _globals['_WATCHNETWORKRESPONSE']._serialized_start=5802
+  _globals['_WATCHNETWORKRESPONSE']._serialized_end=5983
+  _globals['_LIVESERVICE']._serialized_start=5986
+  _globals['_LIVESERVICE']._serialized_end=7012
 # @@protoc_insertion_point(module_scope)

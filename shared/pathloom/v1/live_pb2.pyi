@@ -22,6 +22,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from pathloom.v1 import coordinator_pb2 as _coordinator_pb2
+from pathloom.v1 import counters_pb2 as _counters_pb2
 from pathloom.v1 import feed_pb2 as _feed_pb2
 from pathloom.v1 import network_pb2 as _network_pb2
 from pathloom.v1 import outcome_pb2 as _outcome_pb2
@@ -50,6 +51,7 @@ class LivePolicy(_message.Message):
     HISTORY_DAYS_FIELD_NUMBER: _builtins.int
     REOPTIMISE_INTERVAL_FIELD_NUMBER: _builtins.int
     REOPTIMISE_MOVES_FIELD_NUMBER: _builtins.int
+    CONTROL_FIELD_NUMBER: _builtins.int
     flap_limit: _builtins.int
     """A link that fails this often within `flap_window` is held down; 0 for never. Plans treat a held link
     that is up as draining. Default: 3.
@@ -70,6 +72,12 @@ class LivePolicy(_message.Message):
     """Seconds from one re-optimisation to the next; 0 for none but those that are asked for. Default: 0."""
     reoptimise_moves: _builtins.int
     """The most demands that each of those moves. Default: 20."""
+    @_builtins.property
+    def control(self) -> Global___Control:
+        """For a network with `steering`: steer by readings of counters, and not by the demands' bandwidths.
+        Default: none.
+        """
+
     def __init__(
         self,
         *,
@@ -81,10 +89,11 @@ class LivePolicy(_message.Message):
         history_days: _builtins.float | None = ...,
         reoptimise_interval: _builtins.float | None = ...,
         reoptimise_moves: _builtins.int | None = ...,
+        control: Global___Control | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_flap_limit", b"_flap_limit", "_flap_window", b"_flap_window", "_history", b"_history", "_history_days", b"_history_days", "_hold_down", b"_hold_down", "_reoptimise_interval", b"_reoptimise_interval", "_reoptimise_moves", b"_reoptimise_moves", "_replan_time_limit", b"_replan_time_limit", "flap_limit", b"flap_limit", "flap_window", b"flap_window", "history", b"history", "history_days", b"history_days", "hold_down", b"hold_down", "reoptimise_interval", b"reoptimise_interval", "reoptimise_moves", b"reoptimise_moves", "replan_time_limit", b"replan_time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_flap_limit", b"_flap_limit", "_flap_window", b"_flap_window", "_history", b"_history", "_history_days", b"_history_days", "_hold_down", b"_hold_down", "_reoptimise_interval", b"_reoptimise_interval", "_reoptimise_moves", b"_reoptimise_moves", "_replan_time_limit", b"_replan_time_limit", "control", b"control", "flap_limit", b"flap_limit", "flap_window", b"flap_window", "history", b"history", "history_days", b"history_days", "hold_down", b"hold_down", "reoptimise_interval", b"reoptimise_interval", "reoptimise_moves", b"reoptimise_moves", "replan_time_limit", b"replan_time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_flap_limit", b"_flap_limit", "_flap_window", b"_flap_window", "_history", b"_history", "_history_days", b"_history_days", "_hold_down", b"_hold_down", "_reoptimise_interval", b"_reoptimise_interval", "_reoptimise_moves", b"_reoptimise_moves", "_replan_time_limit", b"_replan_time_limit", "flap_limit", b"flap_limit", "flap_window", b"flap_window", "history", b"history", "history_days", b"history_days", "hold_down", b"hold_down", "reoptimise_interval", b"reoptimise_interval", "reoptimise_moves", b"reoptimise_moves", "replan_time_limit", b"replan_time_limit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_flap_limit", b"_flap_limit", "_flap_window", b"_flap_window", "_history", b"_history", "_history_days", b"_history_days", "_hold_down", b"_hold_down", "_reoptimise_interval", b"_reoptimise_interval", "_reoptimise_moves", b"_reoptimise_moves", "_replan_time_limit", b"_replan_time_limit", "control", b"control", "flap_limit", b"flap_limit", "flap_window", b"flap_window", "history", b"history", "history_days", b"history_days", "hold_down", b"hold_down", "reoptimise_interval", b"reoptimise_interval", "reoptimise_moves", b"reoptimise_moves", "replan_time_limit", b"replan_time_limit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__flap_limit: _TypeAlias = _typing.Literal["flap_limit"]  # noqa: Y015
     _WhichOneofArgType__flap_limit: _TypeAlias = _typing.Literal["_flap_limit", b"_flap_limit"]  # noqa: Y015
@@ -122,6 +131,178 @@ class LivePolicy(_message.Message):
 Global___LivePolicy: _TypeAlias = LivePolicy  # noqa: Y015
 
 @_typing.final
+class Control(_message.Message):
+    """When readings change a steered network's policies."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    THRESHOLD_FIELD_NUMBER: _builtins.int
+    RELEASE_FIELD_NUMBER: _builtins.int
+    PAUSE_FIELD_NUMBER: _builtins.int
+    ACT_FIELD_NUMBER: _builtins.int
+    OSCILLATION_LIMIT_FIELD_NUMBER: _builtins.int
+    threshold: _builtins.float
+    """Policies are added when a link direction reads above this share of its capacity. Default: 0.8."""
+    release: _builtins.float
+    """They aim at this share, and go when no link would be above it without them. Default: 0.05 less."""
+    pause: _builtins.float
+    """Seconds after a change of policies in which no other is made. Default: 300."""
+    act: _builtins.bool
+    """Make the changes, and do not just recommend them. Default: false."""
+    oscillation_limit: _builtins.int
+    """`act` is turned off at this many oscillations within an hour: changes that bring back a policy
+    which was removed within the hour. 0 for never. Default: 5.
+    """
+    def __init__(
+        self,
+        *,
+        threshold: _builtins.float | None = ...,
+        release: _builtins.float | None = ...,
+        pause: _builtins.float | None = ...,
+        act: _builtins.bool | None = ...,
+        oscillation_limit: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_act", b"_act", "_oscillation_limit", b"_oscillation_limit", "_pause", b"_pause", "_release", b"_release", "_threshold", b"_threshold", "act", b"act", "oscillation_limit", b"oscillation_limit", "pause", b"pause", "release", b"release", "threshold", b"threshold"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_act", b"_act", "_oscillation_limit", b"_oscillation_limit", "_pause", b"_pause", "_release", b"_release", "_threshold", b"_threshold", "act", b"act", "oscillation_limit", b"oscillation_limit", "pause", b"pause", "release", b"release", "threshold", b"threshold"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__act: _TypeAlias = _typing.Literal["act"]  # noqa: Y015
+    _WhichOneofArgType__act: _TypeAlias = _typing.Literal["_act", b"_act"]  # noqa: Y015
+    _WhichOneofReturnType__oscillation_limit: _TypeAlias = _typing.Literal["oscillation_limit"]  # noqa: Y015
+    _WhichOneofArgType__oscillation_limit: _TypeAlias = _typing.Literal["_oscillation_limit", b"_oscillation_limit"]  # noqa: Y015
+    _WhichOneofReturnType__pause: _TypeAlias = _typing.Literal["pause"]  # noqa: Y015
+    _WhichOneofArgType__pause: _TypeAlias = _typing.Literal["_pause", b"_pause"]  # noqa: Y015
+    _WhichOneofReturnType__release: _TypeAlias = _typing.Literal["release"]  # noqa: Y015
+    _WhichOneofArgType__release: _TypeAlias = _typing.Literal["_release", b"_release"]  # noqa: Y015
+    _WhichOneofReturnType__threshold: _TypeAlias = _typing.Literal["threshold"]  # noqa: Y015
+    _WhichOneofArgType__threshold: _TypeAlias = _typing.Literal["_threshold", b"_threshold"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__act) -> _WhichOneofReturnType__act | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__oscillation_limit) -> _WhichOneofReturnType__oscillation_limit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pause) -> _WhichOneofReturnType__pause | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__release) -> _WhichOneofReturnType__release | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__threshold) -> _WhichOneofReturnType__threshold | None: ...
+
+Global___Control: _TypeAlias = Control  # noqa: Y015
+
+@_typing.final
+class Reading(_message.Message):
+    """Counters over one interval."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COUNTERS_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def counters(self) -> _counters_pb2.Counters:
+        """Required."""
+
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """When the interval began. One that began before the routing last changed is passed over. Required."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """When it ended, which must be within the last 15 minutes. Required."""
+
+    def __init__(
+        self,
+        *,
+        counters: _counters_pb2.Counters | None = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["counters", b"counters", "end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["counters", b"counters", "end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Reading: _TypeAlias = Reading  # noqa: Y015
+
+@_typing.final
+class ControlState(_message.Message):
+    """What a network's control remembers."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class RemovalTimesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _timestamp_pb2.Timestamp: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _timestamp_pb2.Timestamp | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    ROUTING_TIME_FIELD_NUMBER: _builtins.int
+    PAUSE_END_TIME_FIELD_NUMBER: _builtins.int
+    REMOVAL_TIMES_FIELD_NUMBER: _builtins.int
+    OSCILLATION_TIMES_FIELD_NUMBER: _builtins.int
+    STOPPED_FIELD_NUMBER: _builtins.int
+    RECOMMENDATION_FIELD_NUMBER: _builtins.int
+    RECOMMENDED_FIELD_NUMBER: _builtins.int
+    stopped: _builtins.bool
+    """Whether `act` was turned off because of them. Default: false."""
+    recommendation: _builtins.str
+    """Without `act`, what the last reading called for, in an operator's words. Default: nothing."""
+    @_builtins.property
+    def routing_time(self) -> _timestamp_pb2.Timestamp:
+        """When the topology or the policies last changed."""
+
+    @_builtins.property
+    def pause_end_time(self) -> _timestamp_pb2.Timestamp:
+        """When the pause after the last change of policies ends. Absent before the first."""
+
+    @_builtins.property
+    def removal_times(self) -> _containers.MessageMap[_builtins.str, _timestamp_pb2.Timestamp]:
+        """By demand id, when its policy was removed, for those within the hour before the last change."""
+
+    @_builtins.property
+    def oscillation_times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
+        """The oscillations within that hour, the oldest first."""
+
+    @_builtins.property
+    def recommended(self) -> _containers.RepeatedCompositeFieldContainer[_coordinator_pb2.PlannedRoute]:
+        """The policies that it would add or replace, and those without segments that it would remove."""
+
+    def __init__(
+        self,
+        *,
+        routing_time: _timestamp_pb2.Timestamp | None = ...,
+        pause_end_time: _timestamp_pb2.Timestamp | None = ...,
+        removal_times: _abc.Mapping[_builtins.str, _timestamp_pb2.Timestamp] | None = ...,
+        oscillation_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
+        stopped: _builtins.bool = ...,
+        recommendation: _builtins.str = ...,
+        recommended: _abc.Iterable[_coordinator_pb2.PlannedRoute] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["pause_end_time", b"pause_end_time", "routing_time", b"routing_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["oscillation_times", b"oscillation_times", "pause_end_time", b"pause_end_time", "recommendation", b"recommendation", "recommended", b"recommended", "removal_times", b"removal_times", "routing_time", b"routing_time", "stopped", b"stopped"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ControlState: _TypeAlias = ControlState  # noqa: Y015
+
+@_typing.final
 class Update(_message.Message):
     """One change to a network."""
 
@@ -141,6 +322,7 @@ class Update(_message.Message):
     LINK_FIGURES_FIELD_NUMBER: _builtins.int
     SET_DISJOINT_GROUP_FIELD_NUMBER: _builtins.int
     OBSERVATION_FIELD_NUMBER: _builtins.int
+    READING_FIELD_NUMBER: _builtins.int
     KEEP_STATES_FIELD_NUMBER: _builtins.int
     withdraw_demand: _builtins.str
     """Id of a demand to remove, with its pin and its place in groups and pairs. One that is not there
@@ -207,6 +389,12 @@ class Update(_message.Message):
     def observation(self) -> _feed_pb2.Observation:
         """As `observed`, from a feed that has a name."""
 
+    @_builtins.property
+    def reading(self) -> Global___Reading:
+        """For a network with `control`. It makes a revision only if policies or the recommendation change.
+        Counters that contradict each other are INVALID_ARGUMENT.
+        """
+
     def __init__(
         self,
         *,
@@ -224,13 +412,14 @@ class Update(_message.Message):
         link_figures: Global___LinkFigures | None = ...,
         set_disjoint_group: _coordinator_pb2.DisjointGroup | None = ...,
         observation: _feed_pb2.Observation | None = ...,
+        reading: Global___Reading | None = ...,
         keep_states: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "kind", b"kind", "link", b"link", "link_figures", b"link_figures", "node", b"node", "observation", b"observation", "observed", b"observed", "policy", b"policy", "reoptimise", b"reoptimise", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "set_disjoint_group", b"set_disjoint_group", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "kind", b"kind", "link", b"link", "link_figures", b"link_figures", "node", b"node", "observation", b"observation", "observed", b"observed", "policy", b"policy", "reading", b"reading", "reoptimise", b"reoptimise", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "set_disjoint_group", b"set_disjoint_group", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "keep_states", b"keep_states", "kind", b"kind", "link", b"link", "link_figures", b"link_figures", "node", b"node", "observation", b"observation", "observed", b"observed", "policy", b"policy", "reoptimise", b"reoptimise", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "set_disjoint_group", b"set_disjoint_group", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "keep_states", b"keep_states", "kind", b"kind", "link", b"link", "link_figures", b"link_figures", "node", b"node", "observation", b"observation", "observed", b"observed", "policy", b"policy", "reading", b"reading", "reoptimise", b"reoptimise", "resize_demand", b"resize_demand", "restore_routes", b"restore_routes", "set_demand", b"set_demand", "set_disjoint_group", b"set_disjoint_group", "topology", b"topology", "withdraw_demand", b"withdraw_demand"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["link", "node", "set_demand", "resize_demand", "withdraw_demand", "topology", "observed", "definition", "policy", "restore_routes", "reoptimise", "link_figures", "set_disjoint_group", "observation"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["link", "node", "set_demand", "resize_demand", "withdraw_demand", "topology", "observed", "definition", "policy", "restore_routes", "reoptimise", "link_figures", "set_disjoint_group", "observation", "reading"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -491,6 +680,7 @@ class RevisionSummary(_message.Message):
     DRIFT_FIELD_NUMBER: _builtins.int
     REOPTIMISE_TIME_FIELD_NUMBER: _builtins.int
     REOPTIMISE_MOVES_FIELD_NUMBER: _builtins.int
+    CONTROL_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """From 1, without gaps. 0 in a preview."""
     uid: _builtins.str
@@ -557,6 +747,10 @@ class RevisionSummary(_message.Message):
     def reoptimise_time(self) -> _timestamp_pb2.Timestamp:
         """When the policy's next re-optimisation is due. Absent without a schedule."""
 
+    @_builtins.property
+    def control(self) -> Global___ControlState:
+        """Absent unless the policy has `control`."""
+
     def __init__(
         self,
         *,
@@ -582,10 +776,11 @@ class RevisionSummary(_message.Message):
         drift: Global___Drift | None = ...,
         reoptimise_time: _timestamp_pb2.Timestamp | None = ...,
         reoptimise_moves: _builtins.int = ...,
+        control: Global___ControlState | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["drift", b"drift", "event_time", b"event_time", "outcome", b"outcome", "owed_since", b"owed_since", "plan_time", b"plan_time", "reoptimise_time", b"reoptimise_time", "totals", b"totals"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["control", b"control", "drift", b"drift", "event_time", b"event_time", "outcome", b"outcome", "owed_since", b"owed_since", "plan_time", b"plan_time", "reoptimise_time", b"reoptimise_time", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["causes", b"causes", "demands", b"demands", "drift", b"drift", "event_time", b"event_time", "fullest", b"fullest", "held_links", b"held_links", "hits", b"hits", "left_out", b"left_out", "moves", b"moves", "number", b"number", "outcome", b"outcome", "owed_since", b"owed_since", "plan_time", b"plan_time", "planning_seconds", b"planning_seconds", "provisional", b"provisional", "reoptimise_moves", b"reoptimise_moves", "reoptimise_time", b"reoptimise_time", "repair_obstacle", b"repair_obstacle", "repair_owed", b"repair_owed", "steps", b"steps", "totals", b"totals", "uid", b"uid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["causes", b"causes", "control", b"control", "demands", b"demands", "drift", b"drift", "event_time", b"event_time", "fullest", b"fullest", "held_links", b"held_links", "hits", b"hits", "left_out", b"left_out", "moves", b"moves", "number", b"number", "outcome", b"outcome", "owed_since", b"owed_since", "plan_time", b"plan_time", "planning_seconds", b"planning_seconds", "provisional", b"provisional", "reoptimise_moves", b"reoptimise_moves", "reoptimise_time", b"reoptimise_time", "repair_obstacle", b"repair_obstacle", "repair_owed", b"repair_owed", "steps", b"steps", "totals", b"totals", "uid", b"uid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -846,8 +1041,11 @@ class UpdateNetworkResponse(_message.Message):
 
     REVISION_FIELD_NUMBER: _builtins.int
     CHANGED_FIELD_NUMBER: _builtins.int
+    REMARK_FIELD_NUMBER: _builtins.int
     changed: _builtins.bool
     """False if the network was already as they ask, so that they caused no revision."""
+    remark: _builtins.str
+    """For a reading that changed nothing, why. Otherwise empty."""
     @_builtins.property
     def revision(self) -> Global___RevisionSummary:
         """The first revision that has them."""
@@ -857,10 +1055,11 @@ class UpdateNetworkResponse(_message.Message):
         *,
         revision: Global___RevisionSummary | None = ...,
         changed: _builtins.bool = ...,
+        remark: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "remark", b"remark", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
