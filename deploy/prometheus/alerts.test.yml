@@ -262,6 +262,18 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations: {summary: A failure has gone without its repair for 45 s.}
 
+  - name: a control stops itself
+    interval: 1m
+    input_series:
+      - {series: 'pathloom_live_stopped_controls{job="pathloom"}', values: 0 0 1}
+    alert_rule_test:
+      - {alertname: PathloomControlStopped, eval_time: 1m}
+      - alertname: PathloomControlStopped
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "1 steered networks have stopped acting, since their policies came and went."}
+
   - name: a standby waits, first beside a PCE that programs and then alone
     interval: 1m
     input_series:

@@ -123,6 +123,12 @@ groups:
         annotations:
           summary: "A failure has gone without its repair for {{ $value }} s."
 
+      - alert: PathloomControlStopped
+        expr: max(pathloom_live_stopped_controls{job="pathloom"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} steered networks have stopped acting, since their policies came and went."
+
       - alert: PathloomDemandsDegraded
         expr: max(pathloom_live_degraded_demands{job="pathloom"}) > 0
         for: 10m

@@ -60,6 +60,10 @@ def route_text(path: network_pb2.Path) -> str:
     return " > ".join(path.nodes)
 
 
+def segments_text(segments: Iterable[network_pb2.Segment]) -> str:
+    return " > ".join(segment.node or f"link {segment.link}" for segment in segments)
+
+
 def pool_text(pool: network_pb2.Pool) -> str:
     return f"{pool.link} from {pool.source}" if pool.source else pool.link
 

@@ -5,6 +5,8 @@ from pathloom.v1 import coordinator_pb2 as pb
 
 def routing_services(request: pb.PlanRequest) -> list[str]:
     """Those that the kinds of demand call for, in the order of the calls."""
+    if request.HasField("steering"):
+        return ["segments"]
     wanted = {
         "multilayer": request.HasField("multilayer"),
         "restoration": any(demand.protection for demand in request.demands),

@@ -14,5 +14,6 @@ SERVICE = Service(
         "labels.BuildTrees",
         "labels.CompressRouting",
         "hose.DesignHose",
+        "segments.SteerTraffic",
     ),
 )

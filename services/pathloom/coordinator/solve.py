@@ -2,6 +2,7 @@
 
 from pathloom.coordinator.calls import Calls, Transport
 from pathloom.coordinator.planner import make_plan
+from pathloom.coordinator.steering import steer
 from pathloom.solver.run import Run
 from pathloom.v1 import coordinator_pb2 as pb
 
@@ -14,4 +15,5 @@ def plan(request: pb.PlanRequest, run: Run) -> pb.PlanResponse:
 
 
 def plan_through(transport: Transport, request: pb.PlanRequest, run: Run) -> pb.PlanResponse:
-    return make_plan(request, Calls(transport, run), run)
+    calls = Calls(transport, run)
+    return steer(request, calls, run) if request.HasField("steering") else make_plan(request, calls, run)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from pathloom.errors import InputError, PathloomError, PreconditionError
+from pathloom.live.control import Decision
 from pathloom.live.draft import Draft, Effect
 from pathloom.live.failing import Failing
 from pathloom.live.goals import Goal
@@ -26,7 +27,7 @@ class Call:
 
     request: pb.UpdateNetworkRequest
     response: asyncio.Future[pb.UpdateNetworkResponse]
-    goal: Goal | None = None
+    goal: Goal | Decision | None = None  # found ahead of its turn
     arrived: float = field(default_factory=time.time)
     announced: bool = False  # whether its failures have been written to the network's row
     token: str = field(init=False)  # of those failures
@@ -120,7 +121,7 @@ class Batch:
         self.applied: dict[Call, Effect] = {}
         self.causes: list[pb.RevisionCause] = []  # empty if nothing has changed
         self.failed: set[Element] = set()
-        self.goal: Goal | None = None
+        self.goal: Goal | Decision | None = None
         self._event_times: list[float] = []
         for failing in self._adopted:
             effect = self.draft.fail(failing.elements, observed=failing.observed)
@@ -150,18 +151,28 @@ class Batch:
                 continue
             try:
                 check_expected(request.expected_revision, self._base.summary.number)
-                self.applied[call] = effect = self.draft.apply(request.updates)
+                effect = self.draft.apply(request.updates)
             except PreconditionError as error:
                 self.refused[call] = error
             except InputError as error:
                 self.refused[call] = error
                 return False
             else:
-                self._note(effect, call.cause(effect.description), call.arrived)
-            if call.goal and call in self.applied:
-                self.goal = call.goal
-                break
+                if self._take(call, effect):
+                    break
         return True
+
+    def _take(self, call: Call, effect: Effect) -> bool:
+        """Note a call that has been applied. Returns whether it has a goal, which must end the batch."""
+        goal = call.goal
+        if isinstance(goal, Decision):
+            # It was made for one routing, and for nothing else.
+            is_current = goal.base_uid == self._base.summary.uid and not self.causes
+            effect = effect._replace(description=goal.description if is_current else "")
+        self.applied[call] = effect
+        self._note(effect, call.cause(effect.description), call.arrived)
+        self.goal = goal if effect.description else None
+        return self.goal is not None
 
     def _apply_failures(self, call: Call) -> bool:
         """Whether they were all that it asked for. The calls before it may have been given up."""

@@ -22,6 +22,7 @@ from pathloom.errors import ConflictError, DeadlineError, ExhaustedError, Pathlo
 from pathloom.live import metrics
 from pathloom.live.answers import earlier_response, read_answers, remember
 from pathloom.live.batch import Batch, Call
+from pathloom.live.control import Decision
 from pathloom.live.coordinator import Errand
 from pathloom.live.failing import Failing, read_failing
 from pathloom.live.goals import Goal
@@ -77,7 +78,7 @@ class Committer:
         self._timed_out = 0.0, DeadlineError("")  # when the coordinator last did, and how
 
     def submit(
-        self, request: pb.UpdateNetworkRequest, goal: Goal | None
+        self, request: pb.UpdateNetworkRequest, goal: Goal | Decision | None
     ) -> asyncio.Future[pb.UpdateNetworkResponse]:
         """A call that is cancelled may still be applied, if its planning has begun. A failure always is."""
         call = Call(request, asyncio.get_running_loop().create_future(), goal)

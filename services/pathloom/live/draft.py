@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from pathloom.errors import InputError, Violation
 from pathloom.live.hold_down import HoldDown
+from pathloom.live.policy import check_control
 from pathloom.live.topology_draft import TopologyDraft
 from pathloom.network.links import Element
 from pathloom.network.validation import quoted
@@ -33,6 +34,8 @@ class Draft:
 
     def __init__(self, base: pb.Revision, now: float) -> None:
         self._definition = deepcopy(base.definition)  # but for its network
+        if self._definition.HasField("steering") and base.policy.HasField("control"):
+            self._definition.steering.ClearField("counters")  # they are of the routing before
         self._policy = deepcopy(base.policy)
         self._topology = TopologyDraft(base, HoldDown(base.flaps, self._policy, now))
         self._demands_listed = True  # whether the definition has the same demands as `_demands`
@@ -48,6 +51,7 @@ class Draft:
         changes: list[str] = []
         for position, update in enumerate(updates):
             changes += self._apply(update, f"updates[{position}].{update.WhichOneof('kind')}")
+        check_control(self._policy, self._definition)
         return self._effect(changes)
 
     def fail(self, elements: Collection[Element], *, observed: bool) -> Effect:
@@ -116,6 +120,8 @@ class Draft:
                     f", moving at most {most:,} demands" if update.reoptimise.HasField("max_moves") else ""
                 )
                 return [f"re-optimised{limit}"]
+            case "reading":
+                return []  # what it leads to comes with the call
             case _:
                 return [f"back to the routes of revision {update.restore_routes}"]
 
@@ -127,6 +133,8 @@ class Draft:
             self._list_demands()
         stored = self._definition
         definition = deepcopy(given)
+        if stored.HasField("steering") and not definition.HasField("steering"):
+            definition.steering.CopyFrom(stored.steering)
         if not definition.forwarding_plane:
             definition.forwarding_plane = stored.forwarding_plane
             definition.invent_sids |= stored.invent_sids

@@ -37,8 +37,10 @@ def last_move(
 ) -> tuple[pb.RevisionSummary, PlannedRoute] | None:
     """The newest of `moves` that changed where the demand's traffic goes, and its route before that."""
 
-    def paths(route: PlannedRoute) -> list[Path]:
-        return [route.path, *(part.path for part in route.split)]
+    def paths(route: PlannedRoute) -> list[object]:
+        return [part.path for part in route.split or [route]] + [*route.segments.segments] * (
+            not route.path.nodes
+        )
 
     for summary in moves:
         try:

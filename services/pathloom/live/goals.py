@@ -20,7 +20,7 @@ class Goal(NamedTuple):
 
 
 def has_goal(update: pb.Update) -> bool:
-    return update.WhichOneof("kind") in ("restore_routes", "reoptimise")
+    return update.WhichOneof("kind") in ("restore_routes", "reoptimise", "reading")
 
 
 def plan_afresh(request: PlanRequest, installed: PlanResponse, errand: Errand) -> PlanResponse:

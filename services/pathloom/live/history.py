@@ -1,7 +1,7 @@
 """Transactions on one network, and its revisions as messages. All of this blocks, and runs in threads."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +10,9 @@ from pathloom.errors import NotFoundError
 from pathloom.live.packing import Packed, Stored, pack, unpack
 from pathloom.live.records import NetworkRecords, no_network
 from pathloom.live.switching.outage import Crossings
+from pathloom.live.switching.policies import PolicySwitch
+from pathloom.live.switching.switch import Switch
+from pathloom.network.links import Element
 from pathloom.network.validation import quoted
 from pathloom.store.access import Store
 from pathloom.v1 import live_pb2 as pb
@@ -68,6 +71,12 @@ class History:
         """Of a stored revision's plan."""
         entry = self._cache.get(revision.summary.uid)
         return entry.crossings if entry else Crossings(revision.plan)
+
+    def switch(self, revision: pb.Revision, failed: Collection[Element]) -> Switch | PolicySwitch:
+        """Of a stored revision."""
+        if revision.plan.steered:
+            return PolicySwitch(revision, failed)
+        return Switch(revision, self.crossings(revision), failed)
 
     def pack(self, revision: pb.Revision, base: Stored | None) -> Packed:
         """What to store for a revision, which will then be wanted soon."""

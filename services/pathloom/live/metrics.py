@@ -17,6 +17,13 @@ FULLEST = Gauge(
     "Planned working load over capacity, for the ten fullest link directions of all networks.",
     ("network", "link", "source"),
 )
+POLICIES = Gauge("pathloom_live_steering_policies", "Policies of the steered networks.")
+RECOMMENDING = Gauge(
+    "pathloom_live_recommendations", "Steered networks with a change that is only recommended."
+)
+STOPPED = Gauge(
+    "pathloom_live_stopped_controls", "Steered networks whose control has stopped for oscillating."
+)
 DRIFT = Gauge(
     "pathloom_live_drift",
     "The greatest ratio of a plan's length or reservation to a fresh one's; 0 if unmeasured.",

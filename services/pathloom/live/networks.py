@@ -12,6 +12,7 @@ from pathloom.errors import ConflictError
 from pathloom.live.answers import earlier_response, remember
 from pathloom.live.batch import Batch, Call, check_expected
 from pathloom.live.committer import Committer
+from pathloom.live.control import Decision
 from pathloom.live.coordinator import Coordinator, Errand
 from pathloom.live.deltas import plan_delta
 from pathloom.live.feed_heartbeats import Heartbeats, read_reporters
@@ -126,10 +127,21 @@ class LiveNetworks:
             return await self._submit(request)
         if repeated := await self._store.run(earlier):
             return repeated
-        return await self._submit(request, await self._leisurely.goal_of(request.network, request.updates[0]))
+        goal = await self._goal_of(request.network, request.updates[0])
+        if not isinstance(goal, str):
+            return await self._submit(request, goal)
+        response = await self._submit(request)
+        response.remark = goal
+        return response
+
+    async def _goal_of(self, name: str, update: pb.Update) -> Goal | Decision | str:
+        """A string says why a reading leads to nothing."""
+        if update.HasField("reading"):
+            return await self._leisurely.decision_on(name, update.reading)
+        return await self._leisurely.goal_of(name, update)
 
     def _submit(
-        self, request: pb.UpdateNetworkRequest, goal: Goal | None = None
+        self, request: pb.UpdateNetworkRequest, goal: Goal | Decision | None = None
     ) -> asyncio.Future[pb.UpdateNetworkResponse]:
         name = request.network
 
@@ -175,8 +187,10 @@ class LiveNetworks:
         check_expected(request.expected_revision, base.summary.number)
         asked = pb.UpdateNetworkRequest(network=request.network, updates=request.updates)
         update = request.updates[0]
-        goal = await self._leisurely.goal_of(request.network, update) if has_goal(update) else None
-        call = Call(asked, asyncio.get_running_loop().create_future(), goal)
+        goal = await self._goal_of(request.network, update) if has_goal(update) else None
+        call = Call(
+            asked, asyncio.get_running_loop().create_future(), None if isinstance(goal, str) else goal
+        )
 
         def respond() -> pb.PreviewUpdateResponse:
             return pb.PreviewUpdateResponse(

@@ -7,6 +7,7 @@ from copy import deepcopy
 from pathloom.live.coordinator import Errand
 from pathloom.live.goals import Goal, plan_towards
 from pathloom.live.hold_down import held_links
+from pathloom.live.policy import control_with_defaults, replan_time_limit
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlanChanges, PlanRequest, PlanResponse
 from pathloom.v1.network_pb2 import LINK_STATE_DOWN, LINK_STATE_DRAINING
@@ -19,12 +20,26 @@ def planning_request(revision: pb.Revision) -> PlanRequest:
     """
     request = deepcopy(revision.definition)
     request.skip_analysis = True
+    if revision.policy.HasField("control"):
+        request.steering.unmeasured = not request.steering.HasField("counters")
+        request.steering.target_utilisation = control_with_defaults(revision.policy).release
+        request.steering.release_margin = 0
     if held := set(held_links(revision)):
         # A plan that an earlier release stored has them down.
         down = {link.id for link in revision.plan.network.links if link.state == LINK_STATE_DOWN}
         for link in request.network.links:
             if link.id in held and link.state != LINK_STATE_DOWN:
                 link.state = LINK_STATE_DOWN if link.id in down else LINK_STATE_DRAINING
+    return request
+
+
+def reading_request(revision: pb.Revision, reading: pb.Reading) -> PlanRequest:
+    """For the steering that follows this revision's, given these counters."""
+    measured = pb.Revision(definition=revision.definition, policy=revision.policy, flaps=revision.flaps)
+    measured.definition.steering.counters.CopyFrom(reading.counters)
+    request = planning_request(measured)
+    request.options.time_limit = replan_time_limit(revision.policy, request)
+    request.previous.CopyFrom(revision.plan)
     return request
 
 
@@ -40,7 +55,8 @@ def plan_next(
 ) -> None:
     """`time_limit` is in seconds."""
     request = planning_request(revision)
-    if not goal and not base.summary.repair_owed and request == planning_request(base):
+    may_stay = not (goal or base.summary.repair_owed or base.plan.steered)  # a steering's proof has its steps
+    if may_stay and request == planning_request(base):
         # As when only the policy changes.
         revision.plan.CopyFrom(base.plan)
         revision.plan.ClearField("stages")

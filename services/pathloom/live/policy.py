@@ -1,13 +1,16 @@
 """The defaults of a LivePolicy."""
 
+from pathloom.errors import InputError
 from pathloom.network.limits import MAX_TIME_LIMIT
 from pathloom.solver.run import DEFAULT_TIME_LIMIT
 from pathloom.v1.coordinator_pb2 import PlanRequest
-from pathloom.v1.live_pb2 import LivePolicy
+from pathloom.v1.live_pb2 import Control, LivePolicy
 
 _DEFAULTS = LivePolicy(
     flap_limit=3, flap_window=60, hold_down=30, history=100_000, history_days=30, reoptimise_moves=20
 )
+_CONTROL = Control(threshold=0.8, pause=300, oscillation_limit=5)
+_RELEASE_MARGIN = 0.05  # below the threshold
 # Traffic waits for a re-plan, so it gets less time than the first plan, but enough for its size.
 _LEAST_REPLAN_SECONDS = 5.0
 _DEMANDS_PER_SECOND = 2000
@@ -18,6 +21,28 @@ def with_defaults(policy: LivePolicy) -> LivePolicy:
     whole.MergeFrom(_DEFAULTS)
     whole.MergeFrom(policy)
     return whole
+
+
+def control_with_defaults(policy: LivePolicy) -> Control:
+    whole = Control()
+    whole.MergeFrom(_CONTROL)
+    whole.MergeFrom(policy.control)
+    if not whole.HasField("release"):
+        whole.release = max(whole.threshold - _RELEASE_MARGIN, whole.threshold / 2)
+    return whole
+
+
+def check_control(policy: LivePolicy, definition: PlanRequest) -> None:
+    """What can be checked only of a whole policy, beside its network."""
+    if not policy.HasField("control"):
+        return
+    if not definition.HasField("steering"):
+        raise InputError("policy.control", "is for a network that was created with steering")
+    control = control_with_defaults(policy)
+    if control.release > control.threshold:
+        raise InputError(
+            "policy.control.release", f"must not be above the threshold of {control.threshold:g}"
+        )
 
 
 def time_limit(request: PlanRequest) -> float:

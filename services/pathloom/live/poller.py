@@ -84,6 +84,9 @@ class Poller:
         metrics.REPAIRS_OWED.set(len(owed))
         metrics.OWED_SECONDS.set(time.time() - min(owed) if owed else 0)
         metrics.DRIFT.set(max((max(each.drift.length, each.drift.reserved) for each in summaries), default=0))
+        metrics.POLICIES.set(sum(each.totals.policies for each in summaries))
+        metrics.RECOMMENDING.set(sum(bool(each.control.recommendation) for each in summaries))
+        metrics.STOPPED.set(sum(each.control.stopped for each in summaries))
         pools = (
             (utilisation(load), (name, load.pool.link, load.pool.source))
             for name, summary in self._summaries.items()
@@ -112,7 +115,8 @@ def _due_call(head: Head, summary: RevisionSummary) -> UpdateNetworkRequest | No
         times.append(head.release_at)
     if summary.repair_owed or any(due <= now for due in times):
         return UpdateNetworkRequest(network=head.name)
-    if summary.HasField("reoptimise_time") and seconds_of(summary.reoptimise_time) <= now:
+    is_routed = not summary.totals.HasField("policies")
+    if is_routed and summary.HasField("reoptimise_time") and seconds_of(summary.reoptimise_time) <= now:
         return UpdateNetworkRequest(
             network=head.name,
             updates=[Update(reoptimise={"max_moves": summary.reoptimise_moves})],

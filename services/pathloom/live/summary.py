@@ -33,6 +33,8 @@ def summarise(
     summary.held_links.extend(held_links(revision))
     if obstacle:
         owe_repair(summary, earlier, obstacle)
+    if revision.policy.HasField("control"):
+        _carry_control(revision, before)
     reoptimised = summary.HasField("drift")
     if not reoptimised and earlier.HasField("drift"):
         summary.drift.CopyFrom(earlier.drift)
@@ -42,6 +44,20 @@ def summarise(
         summary.reoptimise_time.CopyFrom(
             stamp_of(time.time() + interval) if restarts else earlier.reoptimise_time
         )
+
+
+def _carry_control(revision: pb.Revision, before: pb.Revision | None) -> None:
+    summary = revision.summary
+    if before and not summary.HasField("control"):
+        summary.control.CopyFrom(before.summary.control)
+    state = summary.control
+    if state.stopped and revision.policy.control.act:  # the operator has started it again
+        for field in ("stopped", "oscillation_times", "removal_times"):
+            state.ClearField(field)
+    if not before or summary.steps or before.definition.network != revision.definition.network:
+        state.routing_time.CopyFrom(summary.plan_time)
+        state.ClearField("recommendation")
+        state.ClearField("recommended")
 
 
 def describe_plan(

@@ -10,6 +10,7 @@ from pathloom.live.history import History
 from pathloom.live.hold_down import stamp_of
 from pathloom.live.summary import describe_plan, owe_repair
 from pathloom.live.switching.outage import newly_down
+from pathloom.live.switching.policies import PolicySwitch
 from pathloom.live.switching.switch import Switch
 from pathloom.network.links import Element
 from pathloom.v1 import live_pb2 as pb
@@ -49,7 +50,7 @@ def next_step(history: History, name: str, position: Position) -> Step:
     message = pb.WatchNetworkResponse(newest=head.number)
     if old and after == position._replace(uid=old.summary.uid):
         return Step(message, after)
-    switch = Switch(new, history.crossings(new), failed) if failed else None
+    switch = history.switch(new, failed) if failed else None
     is_next = not old or old.summary.number != new.summary.number
     message.revision.CopyFrom(_provisional(new, switch, failing, failed, is_next) if switch else new.summary)
     if old and switch and not is_next and not position.failed:
@@ -75,17 +76,21 @@ def prepare_switch(history: History, position: Position) -> None:
 def _as_sent(history: History, revision: pb.Revision, position: Position) -> PlanResponse:
     if not position.failed:
         return revision.plan
-    return Switch(revision, history.crossings(revision), position.failed).plan(tables=position.tables)
+    return history.switch(revision, position.failed).plan(tables=position.tables)
 
 
 def _provisional(
-    base: pb.Revision, switch: Switch, failing: list[Failing], failed: frozenset[Element], is_news: bool
+    base: pb.Revision,
+    switch: Switch | PolicySwitch,
+    failing: list[Failing],
+    failed: frozenset[Element],
+    is_news: bool,
 ) -> pb.RevisionSummary:
     """`is_news` if the watcher has not had `base` itself."""
     summary = deepcopy(base.summary)
     summary.ClearField("fullest")
     summary.ClearField("planning_seconds")
-    describe_plan(summary, switch.figures, switch.left_out, switch.loads.remaining())
+    describe_plan(summary, switch.figures, switch.left_out, switch.loads())
     summary.provisional = True
     summary.uid = hashlib.sha256(repr((summary.uid, sorted(failed))).encode()).hexdigest()[:32]
     causing = [each for each in failing if not failed.isdisjoint(each.elements)]

@@ -20,6 +20,11 @@ _POLICY_RANGES = {
     "history_days": (0, 3650),
     "reoptimise_interval": (0, 366 * 86_400),
     "reoptimise_moves": (0, 2**32 - 1),
+    "threshold": (0.01, 1),
+    "release": (0.01, 1),
+    "pause": (0, 86_400),
+    "act": (0, 1),
+    "oscillation_limit": (0, 1000),
     "replan_time_limit": (0.01, MAX_TIME_LIMIT),
 }
 
@@ -82,8 +87,10 @@ def check_updates(updates: Sequence[pb.Update]) -> None:
                     faults.add(f"{place}.previous", "must be unset: the stored plan is the previous one")
             case "policy":
                 _check_policy(faults, place, update.policy)
-            case "restore_routes" | "reoptimise" if len(updates) > 1:
+            case "restore_routes" | "reoptimise" | "reading" if len(updates) > 1:
                 faults.add(place, "must be the only update of its call")
+            case "reading":
+                _check_reading(faults, place, update.reading)
             case "restore_routes" if not update.restore_routes:
                 faults.add(place, "revisions are numbered from 1")
     faults.raise_any()
@@ -109,8 +116,20 @@ def _check_topology(faults: Faults, place: str, network: network_pb2.Network) ->
     faults.index_ids(f"{place}.links", (link.id for link in network.links))
 
 
-def _check_policy(faults: Faults, place: str, policy: pb.LivePolicy) -> None:
+def _check_reading(faults: Faults, place: str, reading: pb.Reading) -> None:
+    if not reading.counters.links:
+        faults.add(f"{place}.counters.links", "is empty; missing counters are not a quiet network")
+    for position, counter in enumerate(reading.counters.links):
+        faults.amount(f"{place}.counters.links[{position}].bandwidth", counter.bandwidth)
+    if not 0 < reading.start_time.ToNanoseconds() <= reading.end_time.ToNanoseconds():
+        faults.add(f"{place}.start_time", "is missing, or after `end_time`")
+
+
+def _check_policy(faults: Faults, place: str, policy: pb.LivePolicy | pb.Control) -> None:
     for field, value in policy.ListFields():
+        if field.name == "control":
+            _check_policy(faults, f"{place}.control", value)
+            continue
         least, most = _POLICY_RANGES[field.name]
         if not least <= value <= most:
             faults.add(f"{place}.{field.name}", f"must be from {least:g} to {most:,.0f}, not {value:g}")

@@ -24,6 +24,8 @@ def wrong_values(field, value, extreme):
         return [99] if extreme else others
     if isinstance(value, bool):
         return [not value]
+    if isinstance(value, bytes):
+        return [value + b"?"]
     if isinstance(value, str):
         return ["" if extreme else value + "?"]
     if isinstance(value, int):

@@ -4,14 +4,26 @@ from collections.abc import Callable, Sequence
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from pathloom.cli.output import amount, counted, pool_text, say, show_left_out, table, warn
+from pathloom.cli.output import (
+    amount,
+    counted,
+    pool_text,
+    route_text,
+    say,
+    segments_text,
+    show_left_out,
+    table,
+    warn,
+)
 from pathloom.cli.summaries.cautions import Cautions
 from pathloom.cli.summaries.changeover import Changeover, show_moves
 from pathloom.cli.summaries.reporters import reporters_text, show_reporters
 from pathloom.errors import PathloomError
+from pathloom.live.policy import control_with_defaults
 from pathloom.live.summary import utilisation
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1 import network_pb2
+from pathloom.v1.coordinator_pb2 import PlannedRoute
 from pathloom.v1.outcome_pb2 import LIMIT_TIME, SOLVE_STATUS_UNKNOWN
 
 ReadRevision = Callable[[int], pb.Revision]
@@ -36,7 +48,8 @@ def followed(response: pb.UpdateNetworkResponse) -> None:
     if response.changed:
         say(f"{_heading(summary)} {result_text(summary)}")
     else:
-        say(f"Nothing changes; the network is at revision {summary.number}.")
+        why = f": {response.remark}" if response.remark else ""
+        say(f"Nothing changes{why}; the network is at revision {summary.number}.")
 
 
 def previewed(response: pb.PreviewUpdateResponse) -> None:
@@ -68,7 +81,8 @@ def shown(response: pb.GetRevisionResponse) -> None:
     show_reporters(response.reporters)
     if summary.fullest:
         say(f"Fullest: {', '.join(map(_load_text, summary.fullest))}.")
-    if not summary.HasField("drift"):
+    _show_control(revision)
+    if not summary.HasField("drift") and not revision.plan.steered:
         say("Its distance from a fresh plan is unmeasured; `pathloom live reoptimise --preview` measures it.")
     _show_drift(summary)
     _show_details(revision)
@@ -214,6 +228,38 @@ def causes_text(summary: pb.RevisionSummary) -> str:
     return names_text(causes, "; ")
 
 
+def _steering_text(summary: pb.RevisionSummary) -> str:
+    """Nothing is reserved, so nothing is called carried."""
+    count = summary.totals.policies
+    peak = "the loads are not known"
+    if summary.outcome.HasField("objective"):
+        peak = f"peak utilisation {'at most ' * summary.HasField('control')}{summary.outcome.objective:.1%}"
+    cut_off = f"; {counted(summary.left_out, 'demand')} cut off" if summary.left_out else ""
+    return f"{count:,} {'policy' if count == 1 else 'policies'}, and the IGP for the rest; {peak}{cut_off}"
+
+
+def _show_control(revision: pb.Revision) -> None:
+    if not revision.policy.HasField("control"):
+        return
+    control = control_with_defaults(revision.policy)
+    state = revision.summary.control
+    mode = "acts" if control.act else "only recommends"
+    say(
+        f"Control by counters {mode} above {control.threshold:.0%}, and releases below {control.release:.0%}."
+    )
+    if state.stopped:
+        say("STOPPED: policies came and went. Widen the gap or the pause, then `pathloom live policy --act`.")
+    if state.recommendation:
+        say(f"Recommended: {state.recommendation}.")
+        table(("Demand", "Segments"), ((each.demand, way_text(each)) for each in state.recommended))
+
+
+def way_text(route: PlannedRoute) -> str:
+    """Where a route's traffic goes: its paths, or the segments of a steering's policy."""
+    paths = [part.path for part in route.split] or [route.path] * route.HasField("path")
+    return " and ".join(map(route_text, paths)) or segments_text(route.segments.segments) or "none"
+
+
 def result_text(summary: pb.RevisionSummary) -> str:
     if not _has_plan(summary):
         return "It has no plan: nothing is carried."
@@ -221,6 +267,8 @@ def result_text(summary: pb.RevisionSummary) -> str:
         f"{summary.demands - summary.left_out:,} of {counted(summary.demands, 'demand')} carried in full"
     )
     parts = [carried + (f" ({amount(summary.totals.carried)} Mb/s)" if summary.totals.carried else "")]
+    if summary.totals.HasField("policies"):
+        parts = [_steering_text(summary)]
     if summary.totals.degraded:
         parts.append(f"{summary.totals.degraded:,} without full protection")
     if summary.moves:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pathloom.cli.output import amount, counted, route_text, say, table
-from pathloom.cli.summaries.live import causes_text, names_text, result_text, show_owed, time_text
+from pathloom.cli.summaries.live import causes_text, names_text, result_text, show_owed, time_text, way_text
 from pathloom.live.explaining import explain_detour, route_of
 from pathloom.live.topology_draft import state_word
 from pathloom.v1 import live_pb2 as pb
@@ -27,7 +27,9 @@ def compared(old: pb.Revision, new: pb.Revision, delta: pb.PlanDelta) -> None:
     routes = {route.demand: route for route in old.plan.routes}
     pairs = [(routes.get(route.demand, PlannedRoute()), route) for route in delta.changed.routes]
     pairs += [(route, PlannedRoute(demand=route.demand)) for route in delta.removed.routes]
-    rows = [(now.demand, _way(then), _way(now)) for then, now in pairs if _way(then) != _way(now)]
+    rows = [
+        (now.demand, way_text(then), way_text(now)) for then, now in pairs if way_text(then) != way_text(now)
+    ]
     say(f"{counted(len(rows), 'demand')} on another path.")
     table(("Demand", "Before", "After"), rows)
 
@@ -43,7 +45,9 @@ def explained(
     route = route_of(revision.plan, demand)
     lacking = next((item for item in revision.plan.left_out if item.demand == demand), None)
     if route.demand:
-        say(f"{demand} carries {amount(route.bandwidth)} Mb/s on {_way(route)}.")
+        say(f"{demand} carries {amount(route.bandwidth)} Mb/s on {way_text(route)}.")
+    elif revision.plan.steered and not lacking:
+        say(f"{demand} has no policy, and follows the IGP.")
     elif not lacking or any(
         each.id == demand and each.bandwidth > lacking.bandwidth for each in revision.plan.demands
     ):
@@ -54,9 +58,10 @@ def explained(
         say(f"Its backup is {route_text(route.backup)}." if route.HasField("backup") else "It has no backup.")
     if move:
         summary, before = move
+        without = "on the IGP" if revision.plan.steered else "not carried"
         when = time_text(summary.plan_time)
         say(f"That is so since revision {summary.number}, {when}: {causes_text(summary)}.")
-        say(f"Before, it was {'on ' + _way(before) if before.demand else 'not carried'}.")
+        say(f"Before, it was {'on ' + way_text(before) if before.demand else without}.")
     elif oldest and route.demand:
         origin = "the network was created" if oldest.number == 1 else "before the history begins"
         say(f"That is so since {origin}, at revision {oldest.number}, {time_text(oldest.plan_time)}.")
@@ -74,11 +79,6 @@ def _show_detour(revision: pb.Revision, route: PlannedRoute) -> None:
     say(f"The shortest path is {route_text(detour.shortest)}, at {least} against {own}:")
     for reason in detour.reasons:
         say(f"  {reason}")
-
-
-def _way(route: PlannedRoute) -> str:
-    paths = [part.path for part in route.split] or [route.path] * route.HasField("path")
-    return " and ".join(map(route_text, paths)) or "none"
 
 
 def _elements(noun: str, field: str, old: pb.Revision, new: pb.Revision) -> Iterator[str]:

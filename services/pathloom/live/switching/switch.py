@@ -17,7 +17,7 @@ from pathloom.live.switching.trees import SwitchedTrees
 from pathloom.network.links import Element
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import live_pb2, outcome_pb2
-from pathloom.v1.network_pb2 import RISK_KIND_NODE, LeftOut
+from pathloom.v1.network_pb2 import RISK_KIND_NODE, LeftOut, PoolLoad
 
 _EXPLANATION = (
     "A failure has been switched round, and the plan is not yet repaired: "
@@ -44,10 +44,10 @@ class Switch:
         self._base = plan = revision.plan
         self._demands = crossings.demands
         self._outage = Outage(revision, failed)
-        self.loads = Loads(plan.loads, self._outage)
-        switched = SwitchedRoutes(plan, crossings, self._outage, self.loads)
+        self._loads = Loads(plan.loads, self._outage)
+        switched = SwitchedRoutes(plan, crossings, self._outage, self._loads)
         self._routes = switched.routes
-        self._trees = SwitchedTrees(plan, self._outage, self.loads)
+        self._trees = SwitchedTrees(plan, self._outage, self._loads)
         self._left_out = {item.demand: item for item in plan.left_out}
         self._newly_left_out = [
             LeftOut(
@@ -62,6 +62,9 @@ class Switch:
         self._hose, self._hose_positions = switch_hose(plan.hose, self._outage)
         self.left_out = len(self._left_out)  # demands
         self.figures = self._figures()
+
+    def loads(self) -> Iterator[PoolLoad]:
+        return self._loads.remaining()
 
     def delta(self, *, tables: bool) -> live_pb2.PlanDelta:
         """For routes alone, it takes time in proportion to what was hit."""
@@ -78,8 +81,8 @@ class Switch:
         changed.routes.extend(route for route in self._routes.values() if route)
         delta.removed.routes.extend(base.routes[at] for at, route in self._routes.items() if not route)
         changed.left_out.extend(self._newly_left_out)
-        changed.loads.extend(self.loads.remaining(only_changed=True))
-        delta.removed.loads.extend(self.loads.gone())
+        changed.loads.extend(self._loads.remaining(only_changed=True))
+        delta.removed.loads.extend(self._loads.gone())
         return delta
 
     def plan(self, *, tables: bool = True) -> pb.PlanResponse:
@@ -97,7 +100,7 @@ class Switch:
                 del plan.routes[position]
         plan.trees.extend(self._trees.trees)
         plan.left_out.extend(self._left_out[name] for name in self._demands if name in self._left_out)
-        plan.loads.extend(self.loads.remaining())
+        plan.loads.extend(self._loads.remaining())
         if base.hose.routes:
             plan.hose.CopyFrom(self._hose)
         if tables and base.tables:

@@ -26,6 +26,11 @@ _LATER_FIELDS = ("totals", "protected_against", "design_method", "placement_obje
 
 def verify_plan(request: pb.PlanRequest, plan: pb.PlanResponse, *, figures: bool = True) -> Findings:
     """Without `figures` it checks only what `check_plan` does, which is far quicker."""
+    if plan.steered or request.HasField("steering"):
+        from pathloom.verify.plan.steered import verify_steered  # other plans do without its imports
+
+        return verify_steered(request, plan)
+    require(not plan.steering_answer and not plan.totals.HasField("policies"), "it has a steering's figures")
     findings = Findings()
     findings.skip("stages", "fingerprints", "provisional")
     if not plan.HasField("totals"):

@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import dataclass
+from itertools import permutations
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -75,8 +76,24 @@ def policy_flags(
             metavar="SECONDS", help="For each later revision. Default: 5, or more for many demands."
         ),
     ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Steer by counters, when a link reads above this, such as 0.8."),
+    ] = None,
+    release: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Policies aim at this, and go below it. Default: 0.05 less."),
+    ] = None,
+    pause: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="After each change by counters. Default: 300.")
+    ] = None,
+    act: Annotated[
+        bool | None, typer.Option("--act/--recommend", help="What counters lead to. Default: recommend.")
+    ] = None,
 ) -> dict[str, Any]:
+    control = {"threshold": threshold, "release": release, "pause": pause, "act": act}
     return {
+        "control": control if any(value is not None for value in control.values()) else None,
         "flap_limit": flap_limit,
         "flap_window": flap_window,
         "hold_down": hold_down,
@@ -121,12 +138,41 @@ def definition_flags(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For the first plan. Default: 30.")
     ] = None,
+    steer: Annotated[
+        bool,
+        typer.Option(
+            "--steer", help="Leave traffic on the IGP, with few policies. Default demands: all pairs."
+        ),
+    ] = False,
+    target_utilisation: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="For --steer. Default: the least peak.")
+    ] = None,
+    max_policies: Annotated[int | None, typer.Option(min=0, max=2**32 - 1, help="For --steer.")] = None,
+    max_segments: Annotated[int | None, typer.Option(min=1, max=16, help="For --steer. Default: 3.")] = None,
 ) -> Definition:
     request = load_definition(file, demands, options)
     apply_plan_flags(request, **plan_flags)
     if time_limit is not None:
         request.options.time_limit = time_limit
+    steering = {
+        "target_utilisation": target_utilisation,
+        "max_policies": max_policies,
+        "max_segments": max_segments,
+    }
+    if steer or any(value is not None for value in steering.values()):
+        _steer(request, steering)
     return Definition(request, file, demands)
+
+
+def _steer(request: Any, options: dict[str, Any]) -> None:
+    from pathloom.network.links import LAN_PREFIX
+
+    request.steering.MergeFrom(type(request.steering)(**options))
+    request.steering.SetInParent()
+    if not request.demands:
+        routers = [node.id for node in request.network.nodes if not node.id.startswith(LAN_PREFIX)]
+        for source, target in permutations(routers, 2):
+            request.demands.add(id=f"{source}>{target}", source=source, target=target)
 
 
 def load_definition(file: str, demands: str | None, options: "LoadOptions") -> Any:
