@@ -19,6 +19,7 @@ import numpy as np
 
 from pathloom.errors import InputError, Violation
 from pathloom.kernels.arrays import Bools, Ints
+from pathloom.kernels.ragged import Ragged
 from pathloom.network.graph import Graph
 from pathloom.network.igp import Igp, igp_of
 from pathloom.network.label_space import FIRST_LABEL, LAST_LABEL
@@ -58,6 +59,13 @@ class Sids:
         sizes[self.igp.lan] = LAST_LABEL
         sizes[self.no_node_segments] = 0
         return sizes
+
+    @cached_property
+    def srgb_ranges(self) -> Ragged:
+        """Per node, the first label and the size of each range in turn."""
+        return Ragged.pack(
+            [[x for block in blocks for x in (block.start, len(block))] for blocks in self.srgb]
+        )
 
     @property
     def absent(self) -> bool:

@@ -188,9 +188,8 @@ class Dispatcher:
         streamed = on_progress is not None
         solver = self._service.solvers[method.name]
         # Another caller's claim is passed over, not refused: a repair that comes late is better than none.
-        urgent = dict(context.invocation_metadata() or ()).get(URGENT_HEADER) == "1" and self._may_write(
-            context
-        )
+        claimed = dict(context.invocation_metadata() or ()).get(URGENT_HEADER) == "1"
+        urgent = claimed and self._may_write(context)
         job = frames.Job(
             rpc_name(method), solver, payload, request_id, streamed, streamed, _expiry(context), urgent
         )

@@ -169,6 +169,17 @@ def test_a_top_label_that_the_next_router_would_misread_costs_a_segment(across, 
     check_lists(sids, [ListedPath("an earlier release's", paths.path(0), direct)], saved=True)
 
 
+def test_a_path_from_a_lan_is_labelled_for_its_first_router():
+    network = sr_network(random.Random(1), 4, 4, lan=True)
+    sids, routers, messages = sids_of(network), Routers(network), simple_paths(network, "lan", "n3")
+    paths, encoding, lists = encoded(sids, messages)
+    assert encoding.fits.any()
+    for i in np.flatnonzero(encoding.fits):
+        assert lists[i].labels[0] == routers.label(messages[i].nodes[1], lists[i].segments[0].node)
+        assert encoding.holds(i, lists[i])
+        check_lists(sids, [ListedPath("it", paths.path(i), lists[i])])
+
+
 def test_only_what_is_missing_is_made_up_and_lists_say_so():
     network = sr_network(random.Random(1), 4, 3)
     network.nodes[3].ClearField("sid_index")

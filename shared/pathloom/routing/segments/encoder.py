@@ -45,15 +45,14 @@ class SidArrays(NamedTuple):
     adjacency: Ints
     lan: Bools
     overloaded: Bools
-    srgb: Ragged  # per node: the first label and the size of each range, in turn
+    srgb: Ragged  # `Sids.srgb_ranges`
 
     @staticmethod
     def of(sids: Sids) -> "SidArrays":
         graph = sids.graph
-        srgb = Ragged.pack(
-            [[x for block in blocks for x in (block.start, len(block))] for blocks in sids.srgb]
+        return SidArrays(
+            sids.index, sids.srgb_size, sids.adjacency, graph.lan, graph.node_overloaded, sids.srgb_ranges
         )
-        return SidArrays(sids.index, sids.srgb_size, sids.adjacency, graph.lan, graph.node_overloaded, srgb)
 
 
 @in_place_kernel
@@ -70,7 +69,7 @@ def _label(sids: SidArrays, reader: int, node: int) -> int:
 @in_place_kernel
 def may_lead(arcs: Arcs, sids: SidArrays, first_arc: int, next_router: int, node: int) -> bool:
     """Whether the segment to `node` may be the top of a list whose path starts with `first_arc`."""
-    if node == next_router and sids.adjacency[first_arc] == NO_SID:
+    if sids.lan[arcs.tail[first_arc]] or (node == next_router and sids.adjacency[first_arc] == NO_SID):
         return True
     return _label(sids, arcs.tail[first_arc], node) == _label(sids, next_router, node)
 
@@ -140,7 +139,7 @@ class Encoding:
             if not exact:
                 return False
             at = end
-        if at < len(path) or message.labels != self._codec.labels(nodes[0], segments):
+        if at < len(path) or message.labels != self._codec.labels(self._ingress[i], segments):
             return False
         top = segments[0]
         next_router = nodes[2] if sids.igp.lan[nodes[1]] else nodes[1]
@@ -154,9 +153,11 @@ class Encoding:
 
     @cached_property
     def _ingress(self) -> list[int]:
-        """Per path that has arcs, its first router."""
-        tails = np.append(self._sids.graph.arcs.tail[self._paths.arcs], 0)
-        return list(tails[self._paths.start[:-1]].tolist())
+        """Per path that has arcs, its first router, which is its second node if it starts at a LAN."""
+        graph = self._sids.graph
+        tails = graph.arcs.tail[self._paths.arcs]
+        routers = np.where(graph.lan[tails], graph.arcs.head[self._paths.arcs], tails)
+        return list(np.append(routers, 0)[self._paths.start[:-1]].tolist())
 
 
 @kernel

@@ -91,7 +91,7 @@ class _Reader:
             end = heads.index(node, at) + 1
             if not self._overloaded.isdisjoint(heads[at : end - 1]):
                 return f"passes an overloaded router on its way to node {segment.node!r}"
-            labels.append(sids.label(here, node))
+            labels.append(sids.label(heads[at] if sids.igp.lan[here] else here, node))
             if not at:
                 next_router = next((head for head in heads if not sids.igp.lan[head]), node)
                 expected = sids.label(next_router, node)
