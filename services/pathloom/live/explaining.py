@@ -63,7 +63,7 @@ def explain_detour(revision: pb.Revision, route: PlannedRoute) -> Detour:
     own = float(graph.length[np.array(codec.read(route.path, "path", ends), np.int64)].sum())
     shortest = Path()
     codec.write(shortest, ends[0], arcs.tolist())
-    reasons = []
+    reasons: list[str] = []
     if own > least * (1 + 1e-9):
         reasons += _outages(revision, shortest)
         if not problem.demands.rules_of(demand).permits(graph, arcs):

@@ -16,7 +16,7 @@ from pathloom.live.summary import utilisation
 from pathloom.live.watches import Watches
 from pathloom.rpc.logs import log_fault
 from pathloom.store.access import Store
-from pathloom.v1.live_pb2 import RevisionSummary, Update, UpdateNetworkRequest
+from pathloom.v1.live_pb2 import Reoptimise, RevisionSummary, Update, UpdateNetworkRequest
 
 # Without watchers, only metrics and work that is due depend on the poll.
 _IDLE_SECONDS = 1.0
@@ -119,7 +119,7 @@ def _due_call(head: Head, summary: RevisionSummary) -> UpdateNetworkRequest | No
     if is_routed and summary.HasField("reoptimise_time") and seconds_of(summary.reoptimise_time) <= now:
         return UpdateNetworkRequest(
             network=head.name,
-            updates=[Update(reoptimise={"max_moves": summary.reoptimise_moves})],
+            updates=[Update(reoptimise=Reoptimise(max_moves=summary.reoptimise_moves))],
             request_id=f"schedule {summary.reoptimise_time.ToJsonString()}",  # so that one replica does it
             comment="on schedule",
         )

@@ -31,7 +31,7 @@ def move_towards(admission: Admission, deadline: Deadline) -> None:
     order = np.lexsort((-gain, ~mends))
     if towards.HasField("max_moves"):
         order = order[(mends | (gain > 0))[order]]
-        moved_already = np.count_nonzero(routing.flows.change[routing.active()])
+        moved_already = int(np.count_nonzero(routing.flows.change[routing.active()]))
         _move_in_turn(routing, old[order], new[order], towards.max_moves - moved_already, deadline)
         return
     if not _try_moves(routing, old, new):

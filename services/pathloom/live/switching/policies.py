@@ -31,8 +31,14 @@ class PolicySwitch:
             if reach.follows(demand, route.segments.segments):
                 plan.routes.append(route)
             else:
-                ends = {"source": demand.source, "destination": demand.target}
-                moves.append(pb.Move(kind=pb.MOVE_KIND_TEAR_DOWN, demand=demand.id, **ends))
+                moves.append(
+                    pb.Move(
+                        kind=pb.MOVE_KIND_TEAR_DOWN,
+                        demand=demand.id,
+                        source=demand.source,
+                        destination=demand.target,
+                    )
+                )
         plan.changes.steps.extend([pb.ChangeStep(moves=moves)] if moves else [])
         plan.changes.SetInParent()
         for demand in base.demands:
