@@ -70,7 +70,7 @@ groups:
 
       - alert: PathloomWorkersDying
         expr: |
-          sum by (pool, reason) (increase(pathloom_worker_restarts_total{job="pathloom", reason=~"crashed|memory"}[15m])) > 2
+          sum by (pool, reason) (increase(pathloom_worker_restarts_total{job="pathloom", reason=~"crashed|memory|stalled"}[15m])) > 2
         labels: {severity: warning}
         annotations:
           summary: "Workers of {{ $labels.pool }} keep being replaced ({{ $labels.reason }})."
