@@ -19,7 +19,7 @@ _MOST_STEPS = 5_000_000
 
 
 class Lengths(NamedTuple):
-    """Tables are [to, from]."""
+    """Tables are [to, from]. Without delays, IGP metrics stand for them, which only stretch limits."""
 
     worst_hops: Floats
     worst_delay: Floats

@@ -1,30 +1,26 @@
 """All the lists that a network has: what they load, what they cost, and the cheapest under given rules."""
 
+import copy
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pathloom.kernels.arrays import Bools, Floats, Ints
+from pathloom.kernels.ragged import Ragged
 from pathloom.network.rules import PathRules
 from pathloom.network.sids import NO_SID
 from pathloom.problems.segments.steering import SteeringProblem
 from pathloom.routing.shortest import tree_to
 from pathloom.segments.cheapest import Steps, cheapest_lists, single_steps
 from pathloom.segments.limited import Lengths, Limits, cheapest_within_limits, within_limits
-from pathloom.segments.table import arc_loads, build_table, segment_costs, trace_lists
+from pathloom.segments.table import EcmpTable, arc_loads, build_table, segment_costs, trace_lists
 
 # Room for the pools of one list, as a first guess.
 _USUAL_POOLS = 48
 _ROUNDING = 1e-12
-
-
-class Footprints(NamedTuple):
-    """List i puts shares[k] of its traffic on pools[k], for k from start[i] to start[i + 1]."""
-
-    start: Ints
-    pools: Ints
-    shares: Floats
 
 
 class Found(NamedTuple):
@@ -36,17 +32,41 @@ class Found(NamedTuple):
 
 
 class ListSpace:
-    """Arguments called `demands` are arrays of their positions, and `lists` has a padded row for each."""
+    """Arguments called `demands` are arrays of their positions, and `lists` has a padded row for each.
+
+    A *row* is a pool in one of the samples that are watched: row `sample * pools + pool`. A demand's
+    `bandwidth` is the greatest of those samples, and its costs are per Mb/s of that.
+    """
 
     def __init__(self, problem: SteeringProblem) -> None:
+        """It watches the first sample."""
         self.problem = problem
         self.arcs = problem.graph.arcs
         self.source = problem.demands.source
         self.target = problem.demands.target
-        self.bandwidth = problem.demands.bandwidth
-        self.table = build_table(self.arcs, problem.sids.igp)
-        self._no_adjacency = np.where(problem.sids.adjacency == NO_SID, np.inf, 0.0)
+        self.table = build_table(self.arcs, problem.sids.igp, problem.up)
+        self.max_length = problem.max_delay  # per demand; lowered to its stretch once its rules are known
+        self.unusable = self._without_labels()
+        self.no_adjacency = np.where(problem.sids.adjacency == NO_SID, np.inf, 0.0)
         self._passes: dict[tuple[int, ...], Bools] = {}
+        self._watch(np.zeros(1, np.int64))
+
+    def watching(self, samples: Ints) -> "ListSpace":
+        """The same lists, with rows for these of the problem's samples."""
+        other = copy.copy(self)
+        other._watch(samples)
+        return other
+
+    def _watch(self, samples: Ints) -> None:
+        self.samples = samples
+        self.traffic = self.problem.traffic[:, samples]
+        self.bandwidth = self.traffic.max(axis=1)
+        size = self.bandwidth[:, None]
+        self.profile = np.divide(self.traffic, size, out=np.ones(self.traffic.shape), where=size > 0)
+        # Per row.
+        self.per_rate = np.tile(self.problem.per_rate, len(samples))
+        self.line_rate = np.tile(self.problem.graph.line_rate, len(samples))
+        self.existing_load = np.tile(self.problem.graph.load, len(samples))
 
     def igp_lists(self, demands: Ints) -> Ints:
         return np.repeat(self.target[demands, None], self.problem.max_segments, axis=1)
@@ -60,17 +80,30 @@ class ListSpace:
         ends[lists < 0] = self.arcs.head[~lists[lists < 0]]
         return np.column_stack([self.source[demands], ends[:, :-1]])
 
-    def loads(self, demands: Ints, lists: Ints) -> Floats:
-        """Per pool, the Mb/s that the demands add."""
-        load = arc_loads(self.arcs, self.table, self.source[demands], lists, self.bandwidth[demands])
-        return np.bincount(self.arcs.pool, load, self.problem.graph.pool_count).astype(np.float64)
+    def policies(self, lists: Ints) -> Ragged:
+        """The segments of each demand without padding, and none for one on the IGP."""
+        everyone = np.arange(len(lists))
+        used = (lists != self.starts(everyone, lists)) & self.is_policy(everyone, lists)[:, None]
+        return Ragged(np.append(0, np.cumsum(used.sum(axis=1))), lists[used])
+
+    def loads(self, demands: Ints, lists: Ints, traffic: Floats, table: EcmpTable | None = None) -> Floats:
+        """[sample, pool]: the Mb/s that the demands add. `traffic` has a row for every demand there is."""
+        known = self.arcs, table or self.table, self.source[demands], lists
+        pools = self.problem.graph.pool_count
+        loads = [np.bincount(self.arcs.pool, arc_loads(*known, x[demands]), pools) for x in traffic.T]
+        return np.array(loads, np.float64)
+
+    def utilisation(self, lists: Ints) -> Floats:
+        """[sample, pool], over all the problem's samples, given a list for every demand."""
+        added = self.loads(np.arange(len(lists)), lists, self.problem.traffic)
+        return np.asarray((self.problem.graph.load + added) * self.problem.per_rate)
 
     def igp_arcs(self, demand: int) -> Bools:
         """The arcs that the IGP's route of a demand crosses."""
         distance, weight = self.table.distance, self.problem.sids.igp.weight
         source, target = self.source[demand], self.target[demand]
         through = distance[self.arcs.tail, source] + weight + distance[target, self.arcs.head]
-        return np.asarray(through == distance[target, source])
+        return np.asarray((through == distance[target, source]) & (through < np.inf))
 
     def next_routers(self, node: int, target: int) -> set[int]:
         """The next hops of a node towards a target."""
@@ -82,20 +115,31 @@ class ListSpace:
             found |= self.next_routers(head, target) if igp.lan[head] else {head}
         return found
 
-    def footprints(self, demands: Ints, lists: Ints) -> Footprints:
+    def footprints(self, demands: Ints, lists: Ints, table: EcmpTable | None = None) -> sparse.csr_array:
+        """[list, pool]: the share of its traffic that crosses the pool. `table` may be that of a failure."""
+        pool_count = self.problem.graph.pool_count
+        known = self.arcs, table or self.table, pool_count, self.source[demands], lists
         room = _USUAL_POOLS * len(demands) + len(self.arcs.pool)
+        start = np.zeros(len(demands) + 1, np.int64)
         while True:
-            start, pools, shares = (
-                np.zeros(len(demands) + 1, np.int64),
-                np.empty(room, np.int64),
-                np.empty(room),
-            )
-            known = self.arcs, self.table, self.problem.graph.pool_count
-            if trace_lists(*known, self.source[demands], lists, start, pools, shares) == len(demands):
-                return Footprints(start, pools[: start[-1]], shares[: start[-1]])
+            pools = np.empty(room, np.int64)
+            shares = np.empty(room)
+            if trace_lists(*known, start, pools, shares) == len(demands):
+                used = slice(start[-1])
+                return sparse.csr_array((shares[used], pools[used], start), (len(demands), pool_count))
             room *= 4
 
+    def effects(self, demands: Ints, lists: Ints, table: EcmpTable | None = None) -> sparse.csr_array:
+        """[list, row]: the utilisation that it adds."""
+        shares = self.footprints(demands, lists, table)
+        traffic = np.repeat(self.traffic[demands], np.diff(shares.indptr), axis=0)
+        added = (shares.data * self.problem.per_rate[shares.indices])[:, None] * traffic
+        rows = shares.indices[:, None] + shares.shape[1] * np.arange(len(self.samples))
+        entries = added.ravel(), rows.ravel(), shares.indptr.astype(np.int64) * len(self.samples)
+        return sparse.csr_array(entries, (len(demands), len(self.per_rate)))
+
     def segment_costs(self, cost: Floats, *, worst: bool = False) -> Floats:
+        """[to, from]: the mean cost over a node segment's branches, or that of the `worst`."""
         return segment_costs(self.arcs, self.table, cost, worst)
 
     def totals(self, demands: Ints, lists: Ints, by_node: Floats, by_adjacency: Floats) -> Floats:
@@ -104,11 +148,31 @@ class ListSpace:
         each[lists < 0] = by_adjacency[~lists[lists < 0]]
         return np.asarray(each.sum(axis=1))
 
-    def steps(self, rules: PathRules, cost: Floats) -> Steps:
+    def steps(self, rules: PathRules, cost: Floats, demand: int) -> Steps:
+        """What each segment costs a demand, given a cost per arc."""
         masked = rules.masked(cost)
-        by_adjacency = masked + self._no_adjacency
-        by_node, cheapest = single_steps(self.arcs, self.segment_costs(masked), self._unusable, by_adjacency)
+        unusable = self.unusable
+        by_adjacency = masked + self.no_adjacency
+        if self.problem.failures:
+            barred_nodes, barred_arcs = self.problem.survival.barred(demand)
+            unusable = unusable + barred_nodes
+            by_adjacency += barred_arcs
+        by_node, cheapest = single_steps(self.arcs, self.segment_costs(masked), unusable, by_adjacency)
         return Steps(by_node, by_adjacency, cheapest)
+
+    def alike(self, rules: PathRules, cost: Floats, demands: Ints) -> Iterator[tuple[Steps, Ints]]:
+        """Those that pay the same for each segment, as positions in `demands` that keep their order.
+
+        cost: [sample, arc]; or one such line, which every demand pays on its whole bandwidth.
+        """
+        if len(cost) > 1:
+            for position, demand in enumerate(demands.tolist()):
+                yield self.steps(rules, self.profile[demand] @ cost, demand), np.array([position])
+        elif len(demands):
+            kind = self.problem.survival.kind[demands] if self.problem.failures else 0 * demands
+            order = np.argsort(kind, kind="stable")
+            for some in np.split(order, np.flatnonzero(np.diff(kind[order])) + 1):
+                yield self.steps(rules, cost[0], demands[some[0]]), some
 
     def least_costs(self, steps: Steps, demands: Ints) -> Floats:
         """Hop limits, delay limits and waypoints are left aside. Sort the demands by target."""
@@ -124,7 +188,7 @@ class ListSpace:
             some = demands[over]
             ceiling = np.full(len(over), np.inf) if below is None else below[over]
             least, found = ceiling.copy(), self.igp_lists(some)
-            known = self.arcs, steps, self._lengths, self._limits(rules, some)
+            known = self.arcs, steps, self.lengths, self._limits(rules, some)
             proved = cheapest_within_limits(*known, self.problem.depth[some], least, found)
             cost[over] = np.where(least < ceiling, least, np.inf)
             lists[over] = found
@@ -132,14 +196,19 @@ class ListSpace:
         return Found(cost, lists, bound)
 
     def permitted(self, rules: PathRules, demands: Ints, lists: Ints) -> Bools:
-        """Whether every branch obeys the rules. A policy also needs its SIDs, and must not be too deep."""
+        """Whether every branch obeys the rules. A policy also needs SIDs, depth, and to survive."""
         free = rules.masked(np.zeros(len(self.arcs.pool)))
         mean = self.segment_costs(free)
         policy = self.is_policy(demands, lists)
         obeys = mean[self.target[demands], self.source[demands]] == 0
-        some, rows = demands[policy], lists[policy]
+        obeys &= ~self._through_overloaded[self.target[demands], self.source[demands]]
+        some = demands[policy]
+        rows = lists[policy]
         used = (rows != self.starts(some, rows)).sum(axis=1)
-        known = self.totals(some, rows, mean + self._unusable, free + self._no_adjacency) == 0
+        known = self.totals(some, rows, mean + self.unusable, free + self.no_adjacency) == 0
+        if self.problem.failures:
+            legs = np.repeat(some, rows.shape[1]), self.starts(some, rows).ravel(), rows.ravel()
+            known &= self.problem.survival.survive(*legs).reshape(rows.shape).all(axis=1)
         obeys[policy] = known & (used <= self.problem.depth[some])
         return np.asarray(obeys & self._within_limits(rules, demands, lists))
 
@@ -151,7 +220,7 @@ class ListSpace:
         kept = ~self.problem.limited[demands]
         if not kept.all():
             limits = self._limits(rules, demands[~kept])
-            kept[~kept] = within_limits(self.arcs, self._lengths, limits, lists[~kept])
+            kept[~kept] = within_limits(self.arcs, self.lengths, limits, lists[~kept])
         return kept
 
     def _limits(self, rules: PathRules, demands: Ints) -> Limits:
@@ -163,22 +232,30 @@ class ListSpace:
                 passes[rank] = np.abs(share - 1) < _ROUNDING
             self._passes = {rules.waypoints: passes}
         waypoints = np.array(rules.waypoints, np.int64)
-        own = self.source[demands], self.problem.max_hops[demands], self.problem.max_delay[demands]
+        own = self.source[demands], self.problem.max_hops[demands], self.max_length[demands]
         return Limits(*own, waypoints, self._passes[rules.waypoints])
 
     @cached_property
-    def _lengths(self) -> Lengths:
+    def lengths(self) -> Lengths:
+        """What limits on hops, delay and stretch are held against."""
         graph = self.problem.graph
-        measures = np.ones(graph.arc_count), graph.delay
+        measures = graph.hops, self.problem.length
         worst = [self.segment_costs(measure, worst=True) for measure in measures]
         least = [
             np.array([tree_to(self.arcs, x, node)[0] for node in range(graph.node_count)]) for x in measures
         ]
-        return Lengths(worst[0], worst[1], least[0], least[1], graph.delay, self.table.distance)
+        return Lengths(worst[0], worst[1], least[0], least[1], self.problem.length, self.table.distance)
 
     @cached_property
-    def _unusable(self) -> Floats:
-        """[to, from]: infinite unless every router on every branch has a label for the node's SID."""
+    def _through_overloaded(self) -> Bools:
+        """[to, from]: whether the IGP's only way passes a router that would drop the traffic."""
+        overloaded = self.problem.graph.node_overloaded
+        if not overloaded.any():
+            return np.zeros(self.table.distance.shape, np.bool_)
+        return np.asarray(self.segment_costs(1.0 * overloaded[self.arcs.tail], worst=True) > overloaded)
+
+    def _without_labels(self) -> Floats:
+        """[to, from]: infinite unless every router on the way has a label for the SID, and takes transit."""
         sids, arcs = self.problem.sids, self.arcs
         unusable = np.zeros(self.table.distance.shape)
         unusable[sids.index == NO_SID] = np.inf
@@ -186,5 +263,6 @@ class ListSpace:
         for size in np.unique(narrowest[narrowest <= sids.index.max(initial=NO_SID)]).tolist():
             beyond = sids.index >= size
             unusable[beyond] += self.segment_costs(np.where(narrowest == size, np.inf, 0.0))[beyond]
+        unusable[self._through_overloaded] = np.inf
         np.fill_diagonal(unusable, 0.0)
         return unusable

@@ -14,6 +14,7 @@ from pathloom.network.rules import PathRules
 from pathloom.problems.segments.tiers import tiers
 from pathloom.routing.segments.messages import ListCodec
 from pathloom.segments.lists import ListSpace
+from pathloom.v1 import segments_pb2 as pb
 
 FIXED = -1
 
@@ -39,6 +40,7 @@ class Permits:
 
 
 def find_permits(space: ListSpace) -> Permits:
+    """From here on, `space` holds the demands that need no policy to the limit on stretch."""
     problem, everyone = space.problem, np.arange(len(space.source))
     permits = Permits(
         rules=[],
@@ -53,15 +55,18 @@ def find_permits(space: ListSpace) -> Permits:
     for tier in tiers(problem, space.igp_arcs):
         for rules, group in tier(np.flatnonzero(permits.unmet)):
             _hold_to(space, permits, rules, group[np.argsort(space.target[group], kind="stable")])
+    if problem.max_stretch < np.inf and len(everyone):
+        on_igp = space.lengths.worst_delay[space.target, space.source]
+        space.max_length = problem.max_length(on_igp, permits.forced)
     return permits
 
 
-def installed_lists(space: ListSpace, permits: Permits) -> tuple[Ints, Bools]:
+def installed_lists(space: ListSpace, permits: Permits, previous: dict[str, pb.Policy]) -> tuple[Ints, Bools]:
     """Per demand, its previous list or the IGP's route; and whether that can stay."""
     problem, everyone = space.problem, np.arange(len(space.source))
     codec, lists = ListCodec(problem.sids), space.igp_lists(everyone)
     readable = np.ones(len(everyone), np.bool_)
-    for name, policy in (problem.previous or {}).items():
+    for name, policy in previous.items():
         if (demand := problem.demands.index.get(name)) is None:
             continue
         segments = codec.read(space.source[demand], policy.segments) or []
@@ -79,14 +84,15 @@ def installed_lists(space: ListSpace, permits: Permits) -> tuple[Ints, Bools]:
 
 def _hold_to(space: ListSpace, permits: Permits, rules: PathRules, group: Ints) -> None:
     kept = space.permitted(rules, group, permits.first[group])
-    if not kept.all():
-        others = group[~kept]
-        found = space.cheapest(rules, space.steps(rules, space.problem.sids.igp.weight), others)
+    refused = np.flatnonzero(~kept)
+    for steps, some in space.alike(rules, space.problem.length[None], group[refused]):
+        others = group[refused[some]]
+        found = space.cheapest(rules, steps, others)
         listed = found.cost < np.inf
         permits.first[others[listed]] = found.lists[listed]
         permits.forced[others[listed]] = True
         permits.undecided[others] |= ~listed & (found.bound < np.inf)
-        kept[~kept] = listed
+        kept[refused[some]] = listed
     permits.rule[group[kept]] = len(permits.rules)
     permits.unmet[group[kept]] = False
     permits.rules.append(rules)

@@ -4,14 +4,15 @@ import numpy as np
 
 from pathloom.kernels.arrays import Bools, Ints
 from pathloom.network.pools import load_messages, pool_message
+from pathloom.problems.segments.limits import exceeded_limit
 from pathloom.routing.causes import explain_cause
 from pathloom.routing.cheapest import cheapest_paths
 from pathloom.routing.segments.messages import ListCodec
-from pathloom.segments.goal import Goal, Steering
+from pathloom.segments.goal import Goal
 from pathloom.segments.lists import ListSpace
 from pathloom.segments.pricing import Proof
 from pathloom.segments.rollout import plan_rollout
-from pathloom.segments.steer import Result
+from pathloom.segments.steer import PeriodResult, Result
 from pathloom.solver.outcome import solved
 from pathloom.solver.run import Run
 from pathloom.v1 import network_pb2, outcome_pb2
@@ -20,74 +21,82 @@ from pathloom.v1 import segments_pb2 as pb
 _ROUNDING = 1e-9
 
 
-def used_segments(space: ListSpace, steering: Steering) -> Bools:
-    """Where the lists have segments, and not padding."""
-    return np.asarray(steering.lists != space.starts(steering.demands, steering.lists))
+def write_response(request: pb.SteerTrafficRequest, run: Run, result: Result) -> pb.SteerTrafficResponse:
+    """The first period is the response itself."""
+    response = pb.SteerTrafficResponse(network=request.network, demands=request.demands)
+    parts = [response, *(response.later_periods.add() for _ in result.periods[1:])]
+    problem = result.periods[0].goal.space.problem
+    peak = max(map(_write_period, parts, result.periods))
+    previous = problem.previous
+    for part, period in zip(parts, result.periods, strict=True):
+        _write_changes(part, previous, period.goal.space.problem.recoloured)
+        previous = {policy.demand: policy for policy in part.policies}
+        _write_least_policies(part, period, max(peak, problem.target or 0.0))
+    response.outcome.CopyFrom(_outcome(run, result, parts, peak))
+    return response
 
 
-def write_response(
-    request: pb.SteerTrafficRequest, run: Run, goal: Goal, result: Result
-) -> pb.SteerTrafficResponse:
-    space, problem = goal.space, goal.space.problem
+def _write_period(response: pb.SteerTrafficResponse, period: PeriodResult) -> float:
+    """Returns its peak."""
+    goal = period.goal
+    space = goal.space
+    problem = space.problem
     everyone = np.arange(len(problem.demands))
-    lists = result.steering.lists_of(space, everyone)
-    added = space.loads(everyone, lists)
-    peak = float(((problem.graph.load + added) * problem.per_rate).max(initial=0))
-    order, curve = plan_rollout(goal, result.steering)
-    response = pb.SteerTrafficResponse(
-        network=request.network,
-        demands=request.demands,
-        loads=load_messages(problem.graph, added),
-        igp_peak=curve[0][1],
-        curve=[pb.CurvePoint(policies=count, peak=value) for count, value in curve],
-        prices=_prices(space, result.peak_proof),
-    )
-    _write_policies(response, space, result.steering, order)
-    _write_changes(response, problem.previous)
-    for demand in np.flatnonzero(goal.permits.disconnected).tolist():
-        cause = network_pb2.CAUSE_DISCONNECTED
-        response.left_out.append(
-            _entry(space, demand, cause, explain_cause(problem.graph, problem.demands, demand, cause))
-        )
-    _write_unmet(response, goal, space.is_policy(everyone, lists))
-    ceiling = max(peak, problem.target or 0.0)
-    response.least_policies = min(len(goal.start.demands), len(order))
-    proofs = [proof for proof in (result.count_proof, result.peak_proof) if proof]
-    if proofs:
+    added = space.loads(everyone, period.lists, problem.traffic)
+    peaks = ((problem.graph.load + added) * problem.per_rate).max(axis=1, initial=0)
+    response.busiest_sample = problem.samples[peaks.argmax()]
+    response.loads.extend(load_messages(problem.graph, added[peaks.argmax()]))
+    order, curve = plan_rollout(goal, period.lists)
+    response.igp_peak = curve[0][1]
+    response.curve.extend(pb.CurvePoint(policies=count, peak=value) for count, value in curve)
+    response.prices.extend(_prices(space, period.peak_proof))
+    if problem.failures:
+        response.failure_peak = period.failure_peak
+        response.igp_failure_peak = period.igp_failure_peak
+    write_policies(response, space, order, period.lists[order])
+    write_left_out(response, goal, space.is_policy(everyone, period.lists))
+    return float(peaks.max())
+
+
+def _write_least_policies(response: pb.SteerTrafficResponse, period: PeriodResult, ceiling: float) -> None:
+    response.least_policies = min(len(period.goal.start.demands), len(response.policies))
+    if proofs := [proof for proof in (period.count_proof, period.peak_proof) if proof]:
         proof = max(proofs, key=lambda proof: proof.least_policies(ceiling))
         if proof.least_policies(ceiling) > response.least_policies:
             response.least_policies = proof.least_policies(ceiling)
-            response.policy_prices.extend(_prices(space, proof))
-    response.outcome.CopyFrom(_outcome(run, goal, response, peak, result.bound))
-    return response
+            response.policy_prices.extend(_prices(period.goal.space, proof))
 
 
 def _prices(space: ListSpace, proof: Proof | None) -> list[network_pb2.PoolPrice]:
     if proof is None:
         return []
-    graph, priced = space.problem.graph, np.flatnonzero(proof.prices).tolist()
+    graph = space.problem.graph
+    prices = proof.prices.reshape(len(proof.samples), -1)
+    samples = space.problem.samples[proof.samples]
     return [
-        network_pb2.PoolPrice(pool=pool_message(graph, pool), price=proof.prices[pool]) for pool in priced
+        network_pb2.PoolPrice(pool=pool_message(graph, pool), price=prices[i, pool], sample=samples[i])
+        for i, pool in np.argwhere(prices).tolist()
     ]
 
 
-def _write_policies(
-    response: pb.SteerTrafficResponse, space: ListSpace, steering: Steering, order: Ints
-) -> None:
-    problem, graph = space.problem, space.problem.graph
-    codec, used = ListCodec(problem.sids), used_segments(space, steering)
-    delay = space.totals(
-        steering.demands, steering.lists, space.segment_costs(graph.delay, worst=True), graph.delay
-    )
+def write_policies(response: pb.SteerTrafficResponse, space: ListSpace, demands: Ints, lists: Ints) -> None:
+    """In the order given."""
+    problem = space.problem
+    graph = problem.graph
+    codec = ListCodec(problem.sids)
+    used = lists != space.starts(demands, lists)
+    slowest = space.segment_costs(graph.delay, worst=True)
+    delay = space.totals(demands, lists, slowest, graph.delay)
     timed = graph.has_delay.all()
-    for i in order.tolist():
-        demand, segments = steering.demands[i], steering.lists[i, used[i]].tolist()
+    for i, demand in enumerate(demands.tolist()):
+        segments = lists[i, used[i]].tolist()
         reader = int(space.source[demand])
         policy = response.policies.add(
             demand=problem.demands.ids[demand],
             segments=codec.messages(segments),
             invented=codec.invented(segments),
             worst_delay=delay[i] if timed else None,
+            igp_delay=slowest[space.target[demand], reader] if timed else None,
         )
         if segments[0] >= 0:
             tops = {
@@ -102,25 +111,39 @@ def _write_policies(
         policy.labels.extend(codec.labels(reader, segments))
 
 
-def _write_changes(response: pb.SteerTrafficResponse, previous: dict[str, pb.Policy] | None) -> None:
+def _write_changes(
+    response: pb.SteerTrafficResponse, previous: dict[str, pb.Policy] | None, recoloured: frozenset[str]
+) -> None:
     if previous is None:
         return
     gone = dict(previous)
     for policy in response.policies:
         if (old := gone.pop(policy.demand, None)) is None:
             response.changes.add(demand=policy.demand, kind=pb.POLICY_CHANGE_KIND_ADD)
-        elif old.segments != policy.segments or (old.labels and old.labels != policy.labels):
+        elif (
+            old.segments != policy.segments
+            or (old.labels and old.labels != policy.labels)
+            or policy.demand in recoloured
+        ):
             response.changes.add(demand=policy.demand, kind=pb.POLICY_CHANGE_KIND_REPLACE)
     for name in gone:
         response.changes.add(demand=name, kind=pb.POLICY_CHANGE_KIND_REMOVE)
 
 
-def _write_unmet(response: pb.SteerTrafficResponse, goal: Goal, steered: Bools) -> None:
-    space, permits, problem = goal.space, goal.permits, goal.space.problem
+def write_left_out(response: pb.SteerTrafficResponse, goal: Goal, steered: Bools) -> None:
+    """The demands that have no route, and those whose route breaks their rules."""
+    space = goal.space
+    permits = goal.permits
+    problem = space.problem
+    for demand in np.flatnonzero(permits.disconnected).tolist():
+        cause = network_pb2.CAUSE_DISCONNECTED
+        why = explain_cause(problem.graph, problem.demands, demand, cause)
+        why = why.replace("no path leads", "no route of the IGP leads")
+        response.left_out.append(_entry(space, demand, cause, why))
     unmet = np.flatnonzero(permits.unmet | (permits.forced & ~steered))
     if not len(unmet):
         return
-    hops = cheapest_paths(problem.graph, problem.demands.take(unmet), np.ones(problem.graph.arc_count))[0]
+    hops = cheapest_paths(problem.graph, problem.demands.take(unmet), np.where(problem.up, 1.0, np.inf))[0]
     for demand, fewest in zip(unmet.tolist(), hops.tolist(), strict=True):
         if permits.forced[demand]:
             cause, why = network_pb2.CAUSE_CONGESTION, "it needs a policy, and too few are allowed"
@@ -134,22 +157,30 @@ def _write_unmet(response: pb.SteerTrafficResponse, goal: Goal, steered: Bools) 
             why = (
                 f"no list of depth {problem.depth[demand]} or less meets its constraints on every ECMP branch"
             )
+            if problem.failures:
+                why += " and survives the failures that the IGP does"
         response.unmet.append(_entry(space, demand, cause, why))
 
 
 def _entry(
     space: ListSpace, demand: int, cause: network_pb2.Cause.ValueType, why: str
 ) -> network_pb2.LeftOut:
-    name = space.problem.demands.ids[demand]
-    return network_pb2.LeftOut(demand=name, bandwidth=space.bandwidth[demand], cause=cause, explanation=why)
+    demands = space.problem.demands
+    return network_pb2.LeftOut(
+        demand=demands.ids[demand], bandwidth=demands.bandwidth[demand], cause=cause, explanation=why
+    )
 
 
 def _outcome(
-    run: Run, goal: Goal, response: pb.SteerTrafficResponse, peak: float, bound: float
+    run: Run, result: Result, parts: list[pb.SteerTrafficResponse], peak: float
 ) -> outcome_pb2.Outcome:
-    problem, forced = goal.space.problem, len(goal.start.demands)
-    outcome, target = solved(run, peak, max(bound, 0.0)), problem.target
-    proved = [entry for entry in response.unmet if entry.cause != network_pb2.CAUSE_TIME_LIMIT]
+    problems = [period.goal.space.problem for period in result.periods]
+    problem = problems[0]
+    forced = max(len(period.goal.start.demands) for period in result.periods)
+    outcome = solved(run, peak, max(result.bound, 0.0))
+    target = problem.target
+    unmet = [entry for part in parts for entry in part.unmet]
+    proved = [entry for entry in unmet if entry.cause != network_pb2.CAUSE_TIME_LIMIT]
     missed = target is not None and peak > target * (1 + _ROUNDING)
     status = outcome_pb2.SOLVE_STATUS_INFEASIBLE
     if forced > problem.max_policies:
@@ -160,10 +191,13 @@ def _outcome(
         why = (
             f"No steering reaches {target:.2%}: the fullest link is always at least {outcome.bound:.2%} full."
         )
-    elif missed or response.unmet:
+    elif missed or unmet:
         status = outcome_pb2.SOLVE_STATUS_UNKNOWN
-        wanted = f"reaches {target:.2%}" if missed else f"obeys demand {response.unmet[0].demand}"
+        wanted = f"reaches {target:.2%}" if missed else f"obeys demand {unmet[0].demand}"
         why = f"No steering was found that {wanted}, and none was ruled out."
+    elif exceeded := exceeded_limit(problems, parts):
+        status = outcome_pb2.SOLVE_STATUS_UNKNOWN
+        why = f"With the policies that constraints and drains call for, {exceeded}; no remedy was found."
     else:
         if target is not None:
             outcome.ClearField("limit")

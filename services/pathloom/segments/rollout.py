@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pathloom.kernels.arrays import Ints
-from pathloom.segments.goal import Goal, Steering
+from pathloom.segments.goal import Goal
 
 _SHARPNESS = 30.0
 # Each step installs one policy, or this share of those before it: about 100 steps for 50,000.
@@ -17,33 +17,36 @@ _STEP = 0.1
 _MOST_EXPONENT = 200.0
 
 
-def plan_rollout(goal: Goal, steering: Steering) -> tuple[Ints, list[tuple[int, float]]]:
-    """Positions in `steering`, in order; and pairs of a number of policies and their peak."""
-    space, demands = goal.space, steering.demands
-    shape = len(demands), len(steering.utilisation)
-    new, old = (
-        sparse.csr_array((shares * space.problem.per_rate[pools], pools, start), shape)
-        for start, pools, shares in (
-            space.footprints(demands, x) for x in (steering.lists, space.igp_lists(demands))
-        )
-    )
-    effect = sparse.csr_array(sparse.diags_array(space.bandwidth[demands]) @ (new - old))
+def plan_rollout(goal: Goal, lists: Ints) -> tuple[Ints, list[tuple[int, float]]]:
+    """The demands that have policies, in order; and pairs of a number of policies and their peak.
+
+    The order heeds each pool in the sample in which it is fullest so far.
+    """
+    space = goal.space
+    problem = space.problem
+    everyone = np.arange(len(lists))
+    demands = np.flatnonzero(space.is_policy(everyone, lists))
+    moved = space.footprints(demands, lists[demands]) - space.footprints(demands, space.igp_lists(demands))
+    effect = sparse.csr_array(moved @ sparse.diags_array(problem.per_rate))
     owner = np.repeat(np.arange(len(demands)), np.diff(effect.indptr))
-    utilisation = goal.igp_utilisation.copy()
+    traffic = problem.traffic[demands]
+    utilisation = space.utilisation(space.igp_lists(everyone))
     curve = [(0, float(utilisation.max(initial=0)))]
-    waiting, order = np.ones(len(demands), np.bool_), list[int]()
+    waiting = np.ones(len(demands), np.bool_)
+    order: list[int] = []
     step = np.flatnonzero(goal.permits.forced[demands])
     while waiting.any():
         if not len(step):
             scale = _SHARPNESS / (curve[-1][1] or 1.0)
-            before = (utilisation - curve[-1][1]) * scale
-            after = np.minimum(before[effect.indices] + effect.data * scale, _MOST_EXPONENT)
+            before = (utilisation.max(axis=0) - curve[-1][1]) * scale
+            added = effect.data * traffic[owner, utilisation.argmax(axis=0)[effect.indices]]
+            after = np.minimum(before[effect.indices] + added * scale, _MOST_EXPONENT)
             harm = np.bincount(owner, np.exp(after) - np.exp(before)[effect.indices], len(demands))
             candidates = np.flatnonzero(waiting)
             step = candidates[np.argsort(harm[candidates], kind="stable")[: max(int(_STEP * len(order)), 1)]]
         waiting[step] = False
         order += step.tolist()
-        utilisation += effect[step].sum(axis=0)
+        utilisation += (effect[step].T @ traffic[step]).T
         curve.append((len(order), max(float(utilisation.max()), 0.0)))
         step = step[:0]
-    return np.array(order, np.int64), curve
+    return demands[order], curve

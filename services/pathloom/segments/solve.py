@@ -2,70 +2,65 @@
 
 import numpy as np
 
-from pathloom.kernels.ragged import Ragged
 from pathloom.network.warnings import input_warnings
 from pathloom.problems.segments.steering import SteeringProblem, read_steering
-from pathloom.routing.segments.reconvergence import analyse_igp
-from pathloom.segments.goal import Goal, Steering
+from pathloom.segments.failures import failure_peaks, write_analyses
+from pathloom.segments.goal import Goal
 from pathloom.segments.lists import ListSpace
 from pathloom.segments.permits import find_permits
-from pathloom.segments.response import used_segments, write_response
-from pathloom.segments.steer import Result, steer
-from pathloom.solver.deadline import Deadline
+from pathloom.segments.response import write_response
+from pathloom.segments.steer import PeriodResult, Result, steer
+from pathloom.segments.tuning import Tuning
 from pathloom.solver.run import Run
 from pathloom.v1 import segments_pb2 as pb
 from pathloom.verify.segments.steering import check_steering
 
-# The search's share of the time; the rest is for the check, and for the analyses if there are any.
-_SEARCH_TIME = 0.8
-_SEARCH_TIME_ALONE = 0.9
-# A small analysis is finished even when the search has used up the time.
-_LEAST_ANALYSIS_SECONDS = 0.25
 
-
-def steer_traffic(request: pb.SteerTrafficRequest, run: Run) -> pb.SteerTrafficResponse:
-    problem = read_steering(request)
-    run.warn([*input_warnings(problem.graph, problem.demands), *problem.sids.warnings(), *_warnings(problem)])
-    space = ListSpace(problem)
-    goal = Goal(space, find_permits(space))
+def steer_traffic(
+    request: pb.SteerTrafficRequest, run: Run, tuning: Tuning | None = None
+) -> pb.SteerTrafficResponse:
+    """There is always an answer, since a demand without a policy follows the IGP."""
+    tuning = tuning or Tuning()
+    problems = read_steering(request)
+    first = problems[0]
+    run.warn([*input_warnings(first.graph, first.demands), *first.sids.warnings(), *_warnings(first)])
+    spaces = [ListSpace(problem) for problem in problems]
+    goals = [Goal(space, find_permits(space)) for space in spaces]
 
     def checked(result: Result) -> pb.SteerTrafficResponse:
-        response = write_response(request, run, goal, result)
-        check_steering(problem, response)
+        response = write_response(request, run, result)
+        check_steering(problems, response)
         return response
 
-    if len(goal.start.demands) > problem.max_policies:
-        result = Result(goal.steering(goal.start.demands[:0], goal.start.lists[:0]))
+    if any(len(goal.start.demands) > first.max_policies for goal in goals):
+        result = Result([_short_of_policies(goal) for goal in goals])
     else:
-        deadline = run.deadline.share(_SEARCH_TIME_ALONE if request.skip_analysis else _SEARCH_TIME)
-        result = steer(run, goal, deadline, lambda sofar: run.checkpoint(lambda: checked(sofar), force=True))
+        deadline = run.deadline.share(
+            tuning.search_time_alone if request.skip_analysis else tuning.search_time
+        )
+        result = steer(run, goals, tuning, deadline, lambda x: run.checkpoint(lambda: checked(x), force=True))
     response = checked(result)
-    if not request.skip_analysis:
+    parts = [] if request.skip_analysis else [response, *response.later_periods]
+    for done, (part, period) in enumerate(zip(parts, result.periods, strict=False)):
         run.report("analysing failures", response.outcome.objective, result.bound)
-        _analyse(response, space, result.steering, run.deadline)
+        write_analyses(part, period.goal.space, period.lists, run.deadline.share(1 / (len(parts) - done)))
     response.outcome.seconds = run.elapsed
     return response
 
 
 def _warnings(problem: SteeringProblem) -> list[str]:
-    empty = int((problem.graph.line_rate == 0).sum())
-    return [
-        f"{empty:,} directions of links have no capacity: lists avoid them, and the peak leaves them out"
-    ] * bool(empty)
+    if empty := int((problem.graph.line_rate == 0).sum()):
+        return [
+            f"{empty:,} directions of links have no capacity: lists avoid them, and the peak leaves them out"
+        ]
+    return []
 
 
-def _analyse(
-    response: pb.SteerTrafficResponse, space: ListSpace, steering: Steering, deadline: Deadline
-) -> None:
-    problem = space.problem
-    used = used_segments(space, steering)
-    lengths = np.zeros(len(problem.demands) + 1, np.int64)
-    lengths[steering.demands + 1] = used.sum(axis=1)
-    lists = Ragged(np.cumsum(lengths), steering.lists[used])
-    for analysis, rows, share in ((response.analysis, lists, 0.55), (response.igp_baseline, None, 0.9)):
-        time, least = deadline.share(share), Deadline(_LEAST_ANALYSIS_SECONDS)
-
-        def out_of_time(time: Deadline = time, least: Deadline = least) -> bool:
-            return time.expired and least.expired
-
-        analysis.CopyFrom(analyse_igp(problem.graph, problem.sids.igp, problem.demands, out_of_time, rows))
+def _short_of_policies(goal: Goal) -> PeriodResult:
+    """The policies that constraints call for, or none if they are too many."""
+    space = goal.space
+    on_igp = space.igp_lists(np.arange(len(space.source)))
+    lists = on_igp if len(goal.start.demands) > space.problem.max_policies else goal.start.lists_of(space)
+    return PeriodResult(
+        goal, lists, *(float(failure_peaks(space, x).max(initial=0)) for x in (lists, on_igp))
+    )

@@ -4,14 +4,15 @@ The arcs that lead to a target on shortest paths form an acyclic graph, so one p
 cost of the segment from every node. Tables of nodes by nodes are indexed [to, from].
 
 A list is a row of `max_segments` segments, padded with its target: a node segment to where the traffic
-is already does nothing. So the IGP's own route is a row of nothing but the target.
+is already does nothing. So the IGP's own route is a row of nothing but the target. A list's traffic
+is dropped at its first segment that cannot be followed.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.kernels.arrays import Floats, Ints
+from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.decorator import in_place_kernel, kernel
 from pathloom.network.graph import Arcs
 from pathloom.network.igp import Igp
@@ -26,9 +27,11 @@ class EcmpTable(NamedTuple):
     arc: Ints
     share: Floats  # of the traffic at the arc's tail
     distance: Floats  # [to, from]
+    up: Bools  # per arc
 
 
-def build_table(arcs: Arcs, igp: Igp) -> EcmpTable:
+def build_table(arcs: Arcs, igp: Igp, up: Bools) -> EcmpTable:
+    """An arc that is not `up` must have an infinite weight."""
     nodes = len(igp.lan)
     distance = np.empty((nodes, nodes))
     start = np.zeros(nodes + 1, np.int64)
@@ -39,11 +42,12 @@ def build_table(arcs: Arcs, igp: Igp) -> EcmpTable:
         found_arcs.append(arc.copy())
         found_shares.append(share.copy())
         start[target + 1] = start[target] + len(arc)
-    return EcmpTable(start, np.concatenate(found_arcs), np.concatenate(found_shares), distance)
+    return EcmpTable(start, np.concatenate(found_arcs), np.concatenate(found_shares), distance, up)
 
 
 @kernel
 def _entries(arcs: Arcs, igp: Igp, distance: Floats, nearest_first: Ints) -> tuple[Ints, Floats]:
+    """`arc` and `share` of the table for one target, given each node's distance to it."""
     found = np.empty(len(arcs.head), np.int64)
     share = np.empty(len(arcs.head))
     count = 0
@@ -99,6 +103,12 @@ def add_flow(arcs: Arcs, table: EcmpTable, target: int, waiting: Floats, load: F
         waiting[node] = 0.0
 
 
+@in_place_kernel
+def _is_broken(table: EcmpTable, at: int, segment: int) -> bool:
+    """Whether a segment cannot be followed from this node."""
+    return bool(not table.up[~segment] if segment < 0 else table.distance[segment, at] == np.inf)
+
+
 @kernel
 def arc_loads(arcs: Arcs, table: EcmpTable, sources: Ints, lists: Ints, amounts: Floats) -> Floats:
     """Per arc, the load when list i takes `amounts[i]` from `sources[i]`."""
@@ -108,6 +118,8 @@ def arc_loads(arcs: Arcs, table: EcmpTable, sources: Ints, lists: Ints, amounts:
     for i in range(len(sources)):
         at = sources[i]
         for segment in lists[i]:
+            if _is_broken(table, at, segment):
+                break
             if segment < 0:
                 load[~segment] += amounts[i]
                 at = arcs.head[~segment]
@@ -137,36 +149,60 @@ def trace_lists(
     """
     waiting = np.zeros(len(table.distance))
     position = np.full(pool_count, -1)
-    count = 0
     for i in range(len(sources)):
-        if count + len(arcs.pool) > len(pools):
+        if start[i] + len(arcs.pool) > len(pools):
             return i
-        at = sources[i]
-        for segment in lists[i]:
-            if segment < 0:
-                count = _add_share(arcs.pool[~segment], 1.0, start[i], count, position, pools, shares)
-                at = arcs.head[~segment]
-            elif segment != at:
-                waiting[at] = 1.0
-                for entry in range(table.start[segment + 1] - 1, table.start[segment] - 1, -1):
-                    arc = table.arc[entry]
-                    if waiting[arcs.tail[arc]] != 0:
-                        share = table.share[entry] * waiting[arcs.tail[arc]]
-                        waiting[arcs.head[arc]] += share
-                        count = _add_share(arcs.pool[arc], share, start[i], count, position, pools, shares)
-                for node in range(len(waiting)):
-                    waiting[node] = 0.0
-                at = segment
-        start[i + 1] = count
+        start[i + 1] = trace_list(
+            arcs, table, sources[i], lists[i], start[i], waiting, position, pools, shares
+        )
     return len(sources)
 
 
 @in_place_kernel
-def _add_share(
-    pool: int, share: float, first: int, count: int, position: Ints, pools: Ints, shares: Floats
+def trace_list(
+    arcs: Arcs,
+    table: EcmpTable,
+    source: int,
+    row: Ints,
+    first: int,
+    waiting: Floats,
+    position: Ints,
+    pools: Ints,
+    shares: Floats,
 ) -> int:
-    """`position` is, per pool, where it was last written; before `first`, that was for another list."""
-    if position[pool] >= first:
+    """Write one list into `pools` and `shares` from the position `first`, and return where it ends.
+
+    waiting: per node, zero on entry and on return.
+    position: per pool, -1 on entry and on return.
+    """
+    count = first
+    at = source
+    for segment in row:
+        if _is_broken(table, at, segment):
+            break
+        if segment < 0:
+            count = _add_share(arcs.pool[~segment], 1.0, count, position, pools, shares)
+            at = arcs.head[~segment]
+        elif segment != at:
+            waiting[at] = 1.0
+            for entry in range(table.start[segment + 1] - 1, table.start[segment] - 1, -1):
+                arc = table.arc[entry]
+                if waiting[arcs.tail[arc]] != 0:
+                    share = table.share[entry] * waiting[arcs.tail[arc]]
+                    waiting[arcs.head[arc]] += share
+                    count = _add_share(arcs.pool[arc], share, count, position, pools, shares)
+            for node in range(len(waiting)):
+                waiting[node] = 0.0
+            at = segment
+    for k in range(first, count):
+        position[pools[k]] = -1
+    return count
+
+
+@in_place_kernel
+def _add_share(pool: int, share: float, count: int, position: Ints, pools: Ints, shares: Floats) -> int:
+    """`position` is, per pool, where this list has written it, or -1. Returns the new `count`."""
+    if position[pool] >= 0:
         shares[position[pool]] += share
         return count
     position[pool] = count

@@ -13,4 +13,7 @@ def warm_up() -> None:
     demands = sketch_demands("A-C:8 A-C:5 A-C:4", constraints=network_pb2.PathConstraints(max_hops=2))
     demands[0].constraints.max_hops = 1
     request = pb.SteerTrafficRequest(network=sketch_network("A-B B-C A-C", capacity=10), demands=demands)
+    request.failures.append(network_pb2.RISK_KIND_LINK)
+    steer_traffic(request, Run())
+    request.ClearField("failures")
     steer_traffic(request, Run())

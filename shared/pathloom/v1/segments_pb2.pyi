@@ -33,7 +33,7 @@ class _PolicyChangeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Poli
     POLICY_CHANGE_KIND_ADD: _PolicyChangeKind.ValueType  # 1
     """The demand followed the IGP, or is new."""
     POLICY_CHANGE_KIND_REPLACE: _PolicyChangeKind.ValueType  # 2
-    """Its segments or its labels change."""
+    """Its segments, its labels or its colour change."""
     POLICY_CHANGE_KIND_REMOVE: _PolicyChangeKind.ValueType  # 3
     """The demand goes back to the IGP, or is gone."""
 
@@ -45,7 +45,7 @@ POLICY_CHANGE_KIND_UNSPECIFIED: PolicyChangeKind.ValueType  # 0
 POLICY_CHANGE_KIND_ADD: PolicyChangeKind.ValueType  # 1
 """The demand followed the IGP, or is new."""
 POLICY_CHANGE_KIND_REPLACE: PolicyChangeKind.ValueType  # 2
-"""Its segments or its labels change."""
+"""Its segments, its labels or its colour change."""
 POLICY_CHANGE_KIND_REMOVE: PolicyChangeKind.ValueType  # 3
 """The demand goes back to the IGP, or is gone."""
 Global___PolicyChangeKind: _TypeAlias = PolicyChangeKind  # noqa: Y015
@@ -103,6 +103,11 @@ class SteerTrafficRequest(_message.Message):
     PREVIOUS_FIELD_NUMBER: _builtins.int
     INVENT_SIDS_FIELD_NUMBER: _builtins.int
     SKIP_ANALYSIS_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
+    MAX_STRETCH_FIELD_NUMBER: _builtins.int
+    FULLEST_LINKS_FIELD_NUMBER: _builtins.int
+    PERIODS_FIELD_NUMBER: _builtins.int
+    RELEASE_MARGIN_FIELD_NUMBER: _builtins.int
     max_segments: _builtins.int
     """The most segments in a list, from 1 to 16. An ingress's `max_sid_depth` may lower it. Default: 3."""
     max_policies: _builtins.int
@@ -115,6 +120,19 @@ class SteerTrafficRequest(_message.Message):
     """
     skip_analysis: _builtins.bool
     """Leave both failure analyses out. Default: false."""
+    max_stretch: _builtins.float
+    """The most that a policy's slowest branch may take, as a multiple of the slowest of the IGP's route: in
+    delay if every link has one, and else in IGP metric. At least 1. It does not bind a policy that
+    constraints or drains call for. Default: no limit.
+    """
+    fullest_links: _builtins.int
+    """Lower so many of the fullest pools, each without raising those before it, and none further than the
+    target. A pool counts once for each period. Only the first has a bound. Default: 1.
+    """
+    release_margin: _builtins.float
+    """A policy of `previous`, or of the period before, is removed once the pools that would take its traffic
+    stay this share below the target, or else below the peak. From 0, to 1 for never. Default: 0.05.
+    """
     @_builtins.property
     def network(self) -> _network_pb2.Network:
         """Required, with at most 2,000 nodes. Every link that is up needs a capacity."""
@@ -122,7 +140,8 @@ class SteerTrafficRequest(_message.Message):
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Demand]:
         """Each follows the IGP or one list. Constraints hold on every ECMP branch. Only with `include_nodes`
-        must branches be simple paths. Protection and diversification are refused. Default: none.
+        must branches be simple paths. Protection and diversification are refused. With `samples`, one set
+        of policies serves them all, and a peak is the worst over them. Default: none.
         """
 
     @_builtins.property
@@ -133,8 +152,20 @@ class SteerTrafficRequest(_message.Message):
 
     @_builtins.property
     def previous(self) -> Global___SteerTrafficResponse:
-        """The steering now installed. Only its `policies` are read. The fewest changes then take the place
-        of the fewest policies. Default: none.
+        """The steering now installed. Only its `policies` and its demands' colours are read. The fewest changes
+        then take the place of the fewest policies. Default: none.
+        """
+
+    @_builtins.property
+    def failures(self) -> _containers.RepeatedScalarFieldContainer[_network_pb2.RiskKind.ValueType]:
+        """Kinds of single failure in which no demand may be lost that the IGP would deliver, and whose worst
+        peak may not exceed the IGP's. Default: none.
+        """
+
+    @_builtins.property
+    def periods(self) -> _containers.RepeatedCompositeFieldContainer[Global___Period]:
+        """Times that each get a steering of their own, in order; at most 100. The changes between them count
+        like those from `previous`. Default: one, with all the samples and nothing out.
         """
 
     def __init__(
@@ -149,29 +180,97 @@ class SteerTrafficRequest(_message.Message):
         previous: Global___SteerTrafficResponse | None = ...,
         invent_sids: _builtins.bool = ...,
         skip_analysis: _builtins.bool = ...,
+        failures: _abc.Iterable[_network_pb2.RiskKind.ValueType] | None = ...,
+        max_stretch: _builtins.float | None = ...,
+        fullest_links: _builtins.int | None = ...,
+        periods: _abc.Iterable[Global___Period] | None = ...,
+        release_margin: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_policies", b"_max_policies", "_max_segments", b"_max_segments", "_target_utilisation", b"_target_utilisation", "max_policies", b"max_policies", "max_segments", b"max_segments", "network", b"network", "options", b"options", "previous", b"previous", "target_utilisation", b"target_utilisation"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fullest_links", b"_fullest_links", "_max_policies", b"_max_policies", "_max_segments", b"_max_segments", "_max_stretch", b"_max_stretch", "_release_margin", b"_release_margin", "_target_utilisation", b"_target_utilisation", "fullest_links", b"fullest_links", "max_policies", b"max_policies", "max_segments", b"max_segments", "max_stretch", b"max_stretch", "network", b"network", "options", b"options", "previous", b"previous", "release_margin", b"release_margin", "target_utilisation", b"target_utilisation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_policies", b"_max_policies", "_max_segments", b"_max_segments", "_target_utilisation", b"_target_utilisation", "demands", b"demands", "invent_sids", b"invent_sids", "max_policies", b"max_policies", "max_segments", b"max_segments", "network", b"network", "options", b"options", "previous", b"previous", "skip_analysis", b"skip_analysis", "target_utilisation", b"target_utilisation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fullest_links", b"_fullest_links", "_max_policies", b"_max_policies", "_max_segments", b"_max_segments", "_max_stretch", b"_max_stretch", "_release_margin", b"_release_margin", "_target_utilisation", b"_target_utilisation", "demands", b"demands", "failures", b"failures", "fullest_links", b"fullest_links", "invent_sids", b"invent_sids", "max_policies", b"max_policies", "max_segments", b"max_segments", "max_stretch", b"max_stretch", "network", b"network", "options", b"options", "periods", b"periods", "previous", b"previous", "release_margin", b"release_margin", "skip_analysis", b"skip_analysis", "target_utilisation", b"target_utilisation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__fullest_links: _TypeAlias = _typing.Literal["fullest_links"]  # noqa: Y015
+    _WhichOneofArgType__fullest_links: _TypeAlias = _typing.Literal["_fullest_links", b"_fullest_links"]  # noqa: Y015
     _WhichOneofReturnType__max_policies: _TypeAlias = _typing.Literal["max_policies"]  # noqa: Y015
     _WhichOneofArgType__max_policies: _TypeAlias = _typing.Literal["_max_policies", b"_max_policies"]  # noqa: Y015
     _WhichOneofReturnType__max_segments: _TypeAlias = _typing.Literal["max_segments"]  # noqa: Y015
     _WhichOneofArgType__max_segments: _TypeAlias = _typing.Literal["_max_segments", b"_max_segments"]  # noqa: Y015
+    _WhichOneofReturnType__max_stretch: _TypeAlias = _typing.Literal["max_stretch"]  # noqa: Y015
+    _WhichOneofArgType__max_stretch: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch"]  # noqa: Y015
+    _WhichOneofReturnType__release_margin: _TypeAlias = _typing.Literal["release_margin"]  # noqa: Y015
+    _WhichOneofArgType__release_margin: _TypeAlias = _typing.Literal["_release_margin", b"_release_margin"]  # noqa: Y015
     _WhichOneofReturnType__target_utilisation: _TypeAlias = _typing.Literal["target_utilisation"]  # noqa: Y015
     _WhichOneofArgType__target_utilisation: _TypeAlias = _typing.Literal["_target_utilisation", b"_target_utilisation"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fullest_links) -> _WhichOneofReturnType__fullest_links | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_policies) -> _WhichOneofReturnType__max_policies | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_segments) -> _WhichOneofReturnType__max_segments | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_stretch) -> _WhichOneofReturnType__max_stretch | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__release_margin) -> _WhichOneofReturnType__release_margin | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__target_utilisation) -> _WhichOneofReturnType__target_utilisation | None: ...
 
 Global___SteerTrafficRequest: _TypeAlias = SteerTrafficRequest  # noqa: Y015
 
 @_typing.final
+class Period(_message.Message):
+    """A time with its own traffic and planned outages, such as a maintenance window."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    SAMPLES_FIELD_NUMBER: _builtins.int
+    DOWN_FIELD_NUMBER: _builtins.int
+    MAX_CHANGES_FIELD_NUMBER: _builtins.int
+    MAX_SEGMENT_CHANGES_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """For people. Default: its number, from 1."""
+    max_changes: _builtins.int
+    """The most demands whose list differs from the period before. Not for the first. Default: no limit."""
+    max_segment_changes: _builtins.int
+    """The most segments, each with its start, that are in only one of a demand's lists of this period and
+    the one before, over all demands. The IGP's route is one segment. Not for the first. Default: no limit.
+    """
+    @_builtins.property
+    def samples(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Positions in the demands' `samples`, from 0. Default: all."""
+
+    @_builtins.property
+    def down(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Risk]:
+        """Links, nodes and SRLGs that are out. Default: none."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        samples: _abc.Iterable[_builtins.int] | None = ...,
+        down: _abc.Iterable[_network_pb2.Risk] | None = ...,
+        max_changes: _builtins.int | None = ...,
+        max_segment_changes: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_changes", b"_max_changes", "_max_segment_changes", b"_max_segment_changes", "max_changes", b"max_changes", "max_segment_changes", b"max_segment_changes"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_changes", b"_max_changes", "_max_segment_changes", b"_max_segment_changes", "down", b"down", "max_changes", b"max_changes", "max_segment_changes", b"max_segment_changes", "name", b"name", "samples", b"samples"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_changes: _TypeAlias = _typing.Literal["max_changes"]  # noqa: Y015
+    _WhichOneofArgType__max_changes: _TypeAlias = _typing.Literal["_max_changes", b"_max_changes"]  # noqa: Y015
+    _WhichOneofReturnType__max_segment_changes: _TypeAlias = _typing.Literal["max_segment_changes"]  # noqa: Y015
+    _WhichOneofArgType__max_segment_changes: _TypeAlias = _typing.Literal["_max_segment_changes", b"_max_segment_changes"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_changes) -> _WhichOneofReturnType__max_changes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_segment_changes) -> _WhichOneofReturnType__max_segment_changes | None: ...
+
+Global___Period: _TypeAlias = Period  # noqa: Y015
+
+@_typing.final
 class SteerTrafficResponse(_message.Message):
-    """A steering that can be installed as it is, whatever its status."""
+    """A steering that can be installed as it is, whatever its status. With periods, it is that of the first."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -190,14 +289,25 @@ class SteerTrafficResponse(_message.Message):
     CHANGES_FIELD_NUMBER: _builtins.int
     ANALYSIS_FIELD_NUMBER: _builtins.int
     IGP_BASELINE_FIELD_NUMBER: _builtins.int
+    BUSIEST_SAMPLE_FIELD_NUMBER: _builtins.int
+    FAILURE_PEAK_FIELD_NUMBER: _builtins.int
+    IGP_FAILURE_PEAK_FIELD_NUMBER: _builtins.int
+    LATER_PERIODS_FIELD_NUMBER: _builtins.int
     igp_peak: _builtins.float
     """The peak utilisation with no policy at all."""
     least_policies: _builtins.int
     """A proved limit: no fewer policies reach this peak, or the target if that is met. Default: 0."""
+    busiest_sample: _builtins.int
+    """The position of the sample in which the peak falls. Default: 0."""
+    failure_peak: _builtins.float
+    """The worst peak under the request's `failures`, over all samples. Absent without `failures`."""
+    igp_failure_peak: _builtins.float
+    """The same with no policy at all."""
     @_builtins.property
     def outcome(self) -> _outcome_pb2.Outcome:
-        """The objective is the peak utilisation, and is always given. INFEASIBLE: it is proved that the target
-        or some demand's constraints cannot be met. UNKNOWN: they are not met, without such a proof.
+        """The objective is the peak utilisation over all samples and periods, and is always given. INFEASIBLE: it
+        is proved that the target or some demand's constraints cannot be met. UNKNOWN: they, the IGP's worst
+        failure or a limit on changes are not met, without such a proof.
         """
 
     @_builtins.property
@@ -214,7 +324,7 @@ class SteerTrafficResponse(_message.Message):
 
     @_builtins.property
     def loads(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.PoolLoad]:
-        """One per pool. `working` may exceed the capacity."""
+        """One per pool, in the `busiest_sample`. `working` may exceed the capacity."""
 
     @_builtins.property
     def curve(self) -> _containers.RepeatedCompositeFieldContainer[Global___CurvePoint]:
@@ -235,7 +345,7 @@ class SteerTrafficResponse(_message.Message):
         """The proof of the bound, per Mb/s. At these prices each demand pays for its cheapest permitted list,
         or with `max_policies` only those that save most leave the IGP. What all traffic pays, over the
         price of all capacity, is a bound on the peak. On a small network `bound` may be higher, from an
-        exhaustive search. Pools that are not listed are free.
+        exhaustive search. Pools that are not listed are free. With periods, the best of their proofs holds.
         """
 
     @_builtins.property
@@ -244,17 +354,25 @@ class SteerTrafficResponse(_message.Message):
 
     @_builtins.property
     def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___PolicyChange]:
-        """How to get here from `previous`, in the order of `policies` and then removals. Default: none."""
+        """How to get here from `previous` or the period before, in the order of `policies` and then removals.
+        Default: none.
+        """
 
     @_builtins.property
     def analysis(self) -> _coordinator_pb2.FailureAnalysis:
         """What each failure does once the IGP has reconverged between the segments. A list with a segment
-        that is gone loses its traffic there. Absent with `skip_analysis`.
+        that is gone loses its traffic there. It is of the `busiest_sample`. Absent with `skip_analysis`.
         """
 
     @_builtins.property
     def igp_baseline(self) -> _coordinator_pb2.FailureAnalysis:
         """The same with no policy at all. Absent with `skip_analysis`."""
+
+    @_builtins.property
+    def later_periods(self) -> _containers.RepeatedCompositeFieldContainer[Global___SteerTrafficResponse]:
+        """The steering of each period after the first, without `outcome`, `network` and `demands`. Its peak
+        is the last of its `curve`. Default: none.
+        """
 
     def __init__(
         self,
@@ -274,12 +392,23 @@ class SteerTrafficResponse(_message.Message):
         changes: _abc.Iterable[Global___PolicyChange] | None = ...,
         analysis: _coordinator_pb2.FailureAnalysis | None = ...,
         igp_baseline: _coordinator_pb2.FailureAnalysis | None = ...,
+        busiest_sample: _builtins.int = ...,
+        failure_peak: _builtins.float | None = ...,
+        igp_failure_peak: _builtins.float | None = ...,
+        later_periods: _abc.Iterable[Global___SteerTrafficResponse] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "igp_baseline", b"igp_baseline", "network", b"network", "outcome", b"outcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_failure_peak", b"_failure_peak", "_igp_failure_peak", b"_igp_failure_peak", "analysis", b"analysis", "failure_peak", b"failure_peak", "igp_baseline", b"igp_baseline", "igp_failure_peak", b"igp_failure_peak", "network", b"network", "outcome", b"outcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "curve", b"curve", "demands", b"demands", "igp_baseline", b"igp_baseline", "igp_peak", b"igp_peak", "least_policies", b"least_policies", "left_out", b"left_out", "loads", b"loads", "network", b"network", "outcome", b"outcome", "policies", b"policies", "policy_prices", b"policy_prices", "prices", b"prices", "unmet", b"unmet"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_failure_peak", b"_failure_peak", "_igp_failure_peak", b"_igp_failure_peak", "analysis", b"analysis", "busiest_sample", b"busiest_sample", "changes", b"changes", "curve", b"curve", "demands", b"demands", "failure_peak", b"failure_peak", "igp_baseline", b"igp_baseline", "igp_failure_peak", b"igp_failure_peak", "igp_peak", b"igp_peak", "later_periods", b"later_periods", "least_policies", b"least_policies", "left_out", b"left_out", "loads", b"loads", "network", b"network", "outcome", b"outcome", "policies", b"policies", "policy_prices", b"policy_prices", "prices", b"prices", "unmet", b"unmet"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__failure_peak: _TypeAlias = _typing.Literal["failure_peak"]  # noqa: Y015
+    _WhichOneofArgType__failure_peak: _TypeAlias = _typing.Literal["_failure_peak", b"_failure_peak"]  # noqa: Y015
+    _WhichOneofReturnType__igp_failure_peak: _TypeAlias = _typing.Literal["igp_failure_peak"]  # noqa: Y015
+    _WhichOneofArgType__igp_failure_peak: _TypeAlias = _typing.Literal["_igp_failure_peak", b"_igp_failure_peak"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__failure_peak) -> _WhichOneofReturnType__failure_peak | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__igp_failure_peak) -> _WhichOneofReturnType__igp_failure_peak | None: ...
 
 Global___SteerTrafficResponse: _TypeAlias = SteerTrafficResponse  # noqa: Y015
 
@@ -295,12 +424,15 @@ class Policy(_message.Message):
     INVENTED_FIELD_NUMBER: _builtins.int
     FIRST_LABELS_FIELD_NUMBER: _builtins.int
     WORST_DELAY_FIELD_NUMBER: _builtins.int
+    IGP_DELAY_FIELD_NUMBER: _builtins.int
     demand: _builtins.str
     """Demand id."""
     invented: _builtins.bool
     """Whether any of the labels was made up for a study. Default: false."""
     worst_delay: _builtins.float
     """Milliseconds on its slowest ECMP branch. Absent unless every link that is up has a delay."""
+    igp_delay: _builtins.float
+    """The same for the IGP's route."""
     @_builtins.property
     def segments(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Segment]:
         """In the order of travel. The last ends at the demand's target."""
@@ -326,13 +458,19 @@ class Policy(_message.Message):
         invented: _builtins.bool = ...,
         first_labels: _abc.Iterable[Global___NextHopLabel] | None = ...,
         worst_delay: _builtins.float | None = ...,
+        igp_delay: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_worst_delay", b"_worst_delay", "worst_delay", b"worst_delay"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_igp_delay", b"_igp_delay", "_worst_delay", b"_worst_delay", "igp_delay", b"igp_delay", "worst_delay", b"worst_delay"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_worst_delay", b"_worst_delay", "demand", b"demand", "first_labels", b"first_labels", "invented", b"invented", "labels", b"labels", "segments", b"segments", "worst_delay", b"worst_delay"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_igp_delay", b"_igp_delay", "_worst_delay", b"_worst_delay", "demand", b"demand", "first_labels", b"first_labels", "igp_delay", b"igp_delay", "invented", b"invented", "labels", b"labels", "segments", b"segments", "worst_delay", b"worst_delay"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__igp_delay: _TypeAlias = _typing.Literal["igp_delay"]  # noqa: Y015
+    _WhichOneofArgType__igp_delay: _TypeAlias = _typing.Literal["_igp_delay", b"_igp_delay"]  # noqa: Y015
     _WhichOneofReturnType__worst_delay: _TypeAlias = _typing.Literal["worst_delay"]  # noqa: Y015
     _WhichOneofArgType__worst_delay: _TypeAlias = _typing.Literal["_worst_delay", b"_worst_delay"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__igp_delay) -> _WhichOneofReturnType__igp_delay | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__worst_delay) -> _WhichOneofReturnType__worst_delay | None: ...
 
 Global___Policy: _TypeAlias = Policy  # noqa: Y015

@@ -9,9 +9,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from pathloom.segments import steer
-from pathloom.segments.default import search
 from pathloom.segments.solve import steer_traffic
+from pathloom.segments.tuning import Tuning
 from pathloom.solver.run import Run
 from pathloom.v1 import network_pb2, outcome_pb2
 from pathloom.v1 import segments_pb2 as pb
@@ -19,9 +18,11 @@ from pathloom.verify.segments.steering import verify_steering
 from tests.segment_routing import Routers, named, sr_network
 from tests.tools import seeds
 
+WITHOUT_PROGRAM = Tuning(most_lists=1, patience_per_demand=20)
 
-def solve(request, **options):
-    response = steer_traffic(request, Run(outcome_pb2.SolveOptions(**options)))
+
+def solve(request, tuning=None, **options):
+    response = steer_traffic(request, Run(outcome_pb2.SolveOptions(**options)), tuning)
     return response, verify_steering(request, response)
 
 
@@ -142,9 +143,7 @@ def test_a_target_is_met_with_the_fewest_policies_or_proved_out_of_reach(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_prices_reach_the_bound_of_the_linear_program(seed, monkeypatch):
-    monkeypatch.setattr(steer, "is_small", lambda _: False)
-    monkeypatch.setattr(search, "_PEAK_ATTEMPTS", 2)
+def test_prices_reach_the_bound_of_the_linear_program(seed):
     request = random_request(seed, 25, nodes=6, constrained=seed % 2)
     every = choices(request)[0]
     columns = [(i, load) for i, found in enumerate(every) for load, _ in found.values()]
@@ -152,24 +151,23 @@ def test_prices_reach_the_bound_of_the_linear_program(seed, monkeypatch):
     loads = [[*(load[pool] for _, load in columns), -1] for pool in pools]
     once = [[*(owner == i for owner, _ in columns), 0] for i in range(len(every))]
     least = linprog([0] * len(columns) + [1], loads, [0] * len(pools), once, [1] * len(every)).fun
-    response, findings = solve(request, time_limit=10)
+    response, findings = solve(request, WITHOUT_PROGRAM, time_limit=10)
     assert least * 0.995 <= response.outcome.bound <= least * (1 + 1e-7)
     assert response.outcome.objective <= least * 1.25
     assert not findings.claims
 
 
 @pytest.mark.parametrize("small", [True, False])
-def test_a_sequence_of_events_changes_little(small, monkeypatch):
-    monkeypatch.setattr(steer, "is_small", lambda _: small)
-    monkeypatch.setattr(search, "_PEAK_ATTEMPTS", 2)
+def test_a_sequence_of_events_changes_little(small):
+    tuning = None if small else WITHOUT_PROGRAM
     request = random_request(3, 7)
     request.max_segments = 2
     for link in request.network.links:
         link.capacity = 10
-    first, _ = solve(request, time_limit=4)
+    first, _ = solve(request, tuning, time_limit=4)
     assert first.policies
     request.previous.CopyFrom(first)
-    assert not solve(request)[0].changes
+    assert not solve(request, tuning)[0].changes
 
     for state, budget in itertools.product(
         (network_pb2.LINK_STATE_DRAINING, network_pb2.LINK_STATE_DOWN), (None, len(first.policies))
@@ -180,9 +178,9 @@ def test_a_sequence_of_events_changes_little(small, monkeypatch):
         if budget is not None:
             changed.max_policies = budget
         del changed.demands[0]
-        gentle, _ = solve(changed, time_limit=4)
+        gentle, _ = solve(changed, tuning, time_limit=4)
         changed.ClearField("previous")
-        afresh, _ = solve(changed, time_limit=4)
+        afresh, _ = solve(changed, tuning, time_limit=4)
         before, after = ({x.demand: named(x.segments) for x in y.policies} for y in (first, afresh))
         if small:
             assert gentle.outcome.objective <= afresh.outcome.objective / 0.98

@@ -5,10 +5,12 @@ import json
 
 import pytest
 
+from pathloom.cli.summaries.segments import summarise
 from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.segments.encode import encode_plan
 from pathloom.segments.solve import steer_traffic
+from pathloom.segments.tuning import Tuning
 from pathloom.segments.warm_up import warm_up
 from pathloom.solver.run import Run
 from pathloom.v1 import coordinator_pb2, network_pb2, outcome_pb2
@@ -63,6 +65,86 @@ def test_there_is_always_an_answer(links, demands, peak):
     assert (response.outcome.status, response.outcome.objective) == (outcome_pb2.SOLVE_STATUS_OPTIMAL, peak)
 
 
+def test_existing_load_is_the_peak_of_a_network_without_demands():
+    request = request_for("A-B", "")
+    request.network.links[0].load = 4
+    assert solve(request).outcome.objective == pytest.approx(0.4)
+
+
+def test_a_demand_that_an_overloaded_router_would_drop_stops_there():
+    request = request_for("A-B B-C C-D", "A-D:1")
+    request.network.nodes[1].overloaded = True
+    assert named(solve(request).policies[0].segments) == (("node", "B"), ("node", "D"))
+
+
+@pytest.mark.parametrize(
+    ("rate", "margin", "kept"), [(4.2, None, 1), (3.9, None, 1), (3.7, None, 0), (3.9, 0, 0), (0, 1, 1)]
+)
+def test_a_policy_goes_once_there_is_a_margin_without_it(rate, margin, kept):
+    installed = solve(request_for("A-B B-C A-C", "A-C:5 A-C:5", target_utilisation=0.8))
+    request = request_for(
+        "A-B B-C A-C",
+        f"A-C:{rate} A-C:{rate}",
+        target_utilisation=0.8,
+        previous=installed,
+        release_margin=margin,
+    )
+    response = solve(request)
+    assert (len(response.policies), len(response.changes)) == (kept, 1 - kept)
+
+
+def test_a_new_colour_is_a_change():
+    request = request_for("A-B B-C A-C", "A-C:5 A-C:5")
+    request.previous.CopyFrom(solve(request))
+    for color, demand in enumerate(request.demands, 1):
+        demand.color = color
+    assert [change.kind for change in solve(request).changes] == [pb.POLICY_CHANGE_KIND_REPLACE]
+
+
+def test_of_two_demands_that_would_do_the_one_with_the_shorter_detour_is_steered():
+    request = request_for("A-B C-A A-X X-B C-Y Y-B", "A-B:6 C-B:5", target_utilisation=0.8, max_segments=2)
+    for link, delay in zip(request.network.links, (1, 1, 30, 30, 2, 2), strict=True):
+        link.delay = link.metric = delay
+    request.network.links[1].mode = network_pb2.LINK_MODE_ONE_WAY
+    (policy,) = steer_traffic(request, Run(), Tuning(most_lists=1)).policies
+    assert (policy.demand, policy.worst_delay, policy.igp_delay) == ("d1", 4, 2)
+    assert policy.segments[0].node == "Y"
+
+
+def test_a_window_gets_its_policy_and_gives_it_up_afterwards():
+    request = request_for("A-B A-B A-C C-B", "A-B:6 A-B:6", target_utilisation=0.8)
+    request.periods.extend([pb.Period(), pb.Period(down=[{"id": request.network.links[0].id}]), pb.Period()])
+    request.periods[1].max_changes = 1
+    response = solve(request)
+    assert response.outcome.objective == pytest.approx(0.6)
+    assert len(response.later_periods[0].policies) == 1
+    assert not response.later_periods[1].policies
+
+
+def test_a_limit_on_changes_that_constraints_overrule_is_not_called_met():
+    request = request_for(
+        "A-B A-C C-B A-D D-B", "A-B:1", periods=[{}, {"down": [{"id": "AB"}], "max_changes": 0}]
+    )
+    request.demands[0].constraints.exclude_nodes.append("C")
+    assert [len(x.policies) for x in solve(request).later_periods] == [1]
+    request.periods[0].down.add(kind=network_pb2.RISK_KIND_NODE, id="D")
+    outcome = solve(request).outcome
+    assert outcome.status == outcome_pb2.SOLVE_STATUS_UNKNOWN
+    assert "period 2" in outcome.explanation
+
+
+def test_the_summary_says_what_its_bound_speaks_of(capsys):
+    for limit, words in (
+        (0, "--max-policies allows none"),
+        (1, "no steering with at most 1 policy does better"),
+    ):
+        request = request_for("A-B B-C A-C", "A-C:5 A-C:5", max_policies=limit)
+        summarise(request, solve(request))
+        said = capsys.readouterr().out
+        assert words in said
+        assert ("of 6 single failures worse than on the IGP: 1 by traffic lost" in said) == bool(limit)
+
+
 def test_without_time_the_answer_is_the_igp():
     request = request_for("A-B B-C A-C", "A-C:8 A-C:8", options={"time_limit": 1e-6})
     assert solve(request).outcome.objective == pytest.approx(1.6)
@@ -99,6 +181,12 @@ def test_a_bound_that_is_too_high_is_found_out():
     ("fields", "place"),
     [
         ({"max_segments": 0}, "max_segments"),
+        ({"max_stretch": 0.5}, "max_stretch"),
+        ({"fullest_links": 0}, "fullest_links"),
+        ({"release_margin": 2}, "release_margin"),
+        ({"periods": [{"max_changes": 1}]}, r"periods\[0\]"),
+        ({"periods": [{}, {"samples": [1]}]}, r"periods\[1\].samples"),
+        ({"periods": [{"down": [{"id": "BA"}]}]}, r"periods\[0\].down\[0\]: there is no link BA"),
         ({"target_utilisation": float("nan")}, "target_utilisation"),
         ({"previous": {"policies": [{"demand": "d0"}, {"demand": "d0"}]}}, r"previous.policies\[1\]"),
     ],
@@ -111,8 +199,10 @@ def test_bad_requests_name_the_place(fields, place):
 def test_warming_up_compiles_every_kernel():
     from pathloom.segments.default.sweeps import sweep
     from pathloom.segments.limited import cheapest_within_limits
+    from pathloom.segments.local.moves import meet_ceilings, move_each
 
     warm_up()
+    assert len(meet_ceilings.signatures) == len(move_each.signatures) == 1
     assert len(sweep.signatures) == len(cheapest_within_limits.signatures) == 1
 
 
@@ -144,7 +234,7 @@ def test_steer_verify_and_export_from_the_command_line(tmp_path):
     saved.write_text(run_pathloom("steer", example, "--json").stdout)
     assert run_pathloom("verify", "steer", example, saved, "--strict").returncode == 0
     again = run_pathloom("steer", example, "--previous", saved, "--target-utilisation", "90%")
-    assert "Changes: 0 added, 0 replaced, 0 removed." in again.stdout
+    assert "Changes: 0 added, 0 replaced, 1 removed." in again.stdout
     assert run_pathloom("export-policies", "frr", saved, "-o", tmp_path / "frr").returncode == 0
     with (tmp_path / "frr/policies.csv").open(encoding="utf-8-sig") as sheet:
         labels = [row["labels"] for row in csv.DictReader(sheet)]

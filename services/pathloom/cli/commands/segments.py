@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from pathloom.cli.files import load_noting, write_output
-from pathloom.cli.flags import JsonFlag, with_flags
+from pathloom.cli.flags import JsonFlag, enum_value, with_flags
 from pathloom.cli.solving import naming_files, solver_command
 from pathloom.cli.target import Target, target_flags
 from pathloom.errors import InputError
@@ -42,28 +42,103 @@ def steer(
         str | None,
         typer.Option(metavar="FILE", help="The output of `steer --json` now installed: change little."),
     ] = None,
+    release_margin: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SHARE", help="Remove a policy once links stay this far below the aim. Default: 5%."
+        ),
+    ] = None,
+    max_stretch: Annotated[
+        float | None,
+        typer.Option(metavar="RATIO", help="How much slower than the IGP's route a policy may be."),
+    ] = None,
+    fullest_links: Annotated[
+        int | None,
+        typer.Option(min=1, max=2**32 - 1, help="Lower so many of the fullest links in turn. Default: 1."),
+    ] = None,
+    failures: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KIND", help="Do no worse than the IGP in link, node or srlg failures. Repeatable."
+        ),
+    ] = None,
+    drain: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A link or router to empty for maintenance. Repeatable."),
+    ] = None,
+    down: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A link or router that is down. Repeatable.")
+    ] = None,
+    window: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Add a later period in which this link or router is out. Repeatable."
+        ),
+    ] = None,
+    max_changes: Annotated[
+        int | None,
+        typer.Option(min=0, max=2**32 - 1, help="Most lists that change from one period to the next."),
+    ] = None,
     invent_sids: InventFlag = False,
     skip_analysis: Annotated[
         bool, typer.Option("--skip-analysis", help="Leave out the failure analysis.")
     ] = False,
 ) -> None:
     """Lower the peak utilisation with few, short segment lists, and prove how low it can go."""
+    from pathloom.cli.plan_policies import set_states
     from pathloom.formats.load import load_message
     from pathloom.formats.numbers import share
+    from pathloom.v1 import network_pb2
     from pathloom.v1 import segments_pb2 as pb
 
-    if max_segments is not None:
-        request.max_segments = max_segments
-    if max_policies is not None:
-        request.max_policies = max_policies
+    numbers = {
+        "max_segments": max_segments,
+        "max_policies": max_policies,
+        "max_stretch": max_stretch,
+        "fullest_links": fullest_links,
+    }
+    for field, number in numbers.items():
+        if number is not None:
+            setattr(request, field, number)
     if target_utilisation is not None:
         request.target_utilisation = share(target_utilisation, "--target-utilisation", "the peak")
+    if release_margin is not None:
+        request.release_margin = share(release_margin, "--release-margin", "the margin")
+    if failures:
+        request.failures[:] = [enum_value(network_pb2.RiskKind, kind, "--failures") for kind in failures]
+    set_states(request.network, "--drain", drain or ())
+    set_states(request.network, "--down", down or ())
+    _add_windows(request, window or [], max_changes)
     if previous:
-        request.previous.CopyFrom(
-            pb.SteerTrafficResponse(policies=load_message(pb.SteerTrafficResponse, previous).policies)
-        )
+        installed = load_message(pb.SteerTrafficResponse, previous)
+        colours = (network_pb2.Demand(id=x.id, color=x.color or None) for x in installed.demands)
+        request.previous.CopyFrom(pb.SteerTrafficResponse(policies=installed.policies, demands=colours))
     request.invent_sids |= invent_sids
     request.skip_analysis |= skip_analysis
+
+
+def _add_windows(request: Any, names: list[str], max_changes: int | None) -> None:
+    """A request without periods gets a first one with nothing out."""
+    from pathloom.cli.plan_policies import element_named
+    from pathloom.v1 import network_pb2
+
+    if names and not request.periods:
+        request.periods.add(name="now")
+    for name in names:
+        element = element_named(request.network, "--window", name)
+        kind = (
+            network_pb2.RISK_KIND_NODE
+            if isinstance(element, network_pb2.Node)
+            else network_pb2.RISK_KIND_LINK
+        )
+        request.periods.add(name=f"without {element.id}").down.add(kind=kind, id=element.id)
+    if max_changes is not None:
+        if len(request.periods) < 2:
+            raise InputError(
+                "--max-changes", "needs a later period; give --window, or `periods` in the request"
+            )
+        for period in request.periods[1:]:
+            period.max_changes = max_changes
 
 
 @app.command()
@@ -108,19 +183,24 @@ def export_policies(
         str | None,
         typer.Option(metavar="FILE", help="frr: the answer now loaded, whose other policies are removed."),
     ] = None,
+    period: Annotated[
+        int, typer.Option(min=1, help="Of a steering, this period. frr: it follows on from the one before.")
+    ] = 1,
 ) -> None:
     """Write segment lists as SR policies for FRR, or as CSV."""
     from pathloom.cli.output import counted, say
     from pathloom.formats.saved_policies import load_policies
     from pathloom.formats.writers.sr_policies import pathd_files, policies_csv
 
-    policies, inputs = load_policies(file), (file, previous)
+    policies, inputs = load_policies(file, period), (file, previous)
     if kind == PolicyFormat.CSV:
         write_output(output, policies_csv(policies), inputs)
         return
     if output is None:
         raise InputError("--output", "must name a folder, as there is a file for every ingress")
     loaded = load_policies(previous) if previous else None
+    if period > 1 and not previous:
+        loaded = load_policies(file, period - 1)
     with naming_files(file):
         files = pathd_files(policies, loaded)
     for name, text in files.items():

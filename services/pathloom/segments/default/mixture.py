@@ -35,7 +35,7 @@ class Mixture:
     def __init__(self, goal: Goal, start: Steering) -> None:
         self._goal = goal
         self._space = goal.space
-        self.utilisation = start.utilisation.copy()  # per pool
+        self.utilisation = start.utilisation.copy()  # per row
         self._pools = np.empty(0, np.int64)
         self._added = np.empty(0)
         demands = np.union1d(start.demands, goal.installed.demands)
@@ -89,7 +89,7 @@ class Mixture:
         self._index()
 
     def costs(self, price: Floats) -> Floats:
-        """Per column, its cost at a price per pool and unit of utilisation."""
+        """Per column, its cost at a price per row and unit of utilisation."""
         running = np.append(0.0, np.cumsum(self._added * price[self._pools]))
         return np.asarray(running[self._all.end] - running[self._all.begin])
 
@@ -109,10 +109,10 @@ class Mixture:
 
     def _new(self, demands: Ints, lists: Ints, share: Floats | float) -> _PerColumn:
         space, offset = self._space, len(self._pools)
-        start, pools, shares = space.footprints(demands, lists)
-        added = shares * space.problem.per_rate[pools] * np.repeat(space.bandwidth[demands], np.diff(start))
-        self._pools = np.concatenate([self._pools, pools])
-        self._added = np.concatenate([self._added, added])
+        effects = space.effects(demands, lists)
+        start = effects.indptr.astype(np.int64)
+        self._pools = np.concatenate([self._pools, effects.indices])
+        self._added = np.concatenate([self._added, effects.data])
         changes = self._goal.changes(demands, lists)
         anchor = (changes == 0) | ~space.is_policy(demands, lists)
         shares = np.full(len(demands), share)

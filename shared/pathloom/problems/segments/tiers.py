@@ -22,7 +22,7 @@ def tiers(problem: SteeringProblem, igp_arcs: Callable[[int], Bools]) -> list[Ca
     def off_drains(demands: Ints) -> Groups:
         ends = problem.demands.source[demands], problem.demands.target[demands]
         draining = [np.where(problem.graph.node_draining[end], end, -1) for end in ends]
-        for group in _split(demands, problem.kind[demands], *draining):
+        for group in split_by(demands, problem.kind[demands], *draining):
             yield problem.rules_of(group[0], problem.drained_arcs(group[0])), group
 
     def on_own_drains(demands: Ints) -> Groups:
@@ -34,12 +34,13 @@ def tiers(problem: SteeringProblem, igp_arcs: Callable[[int], Bools]) -> list[Ca
             yield problem.rules_of(group[0], np.frombuffer(key, np.bool_)), np.array(group)
 
     def own_rules(demands: Ints) -> Groups:
-        return ((problem.rules_of(group[0]), group) for group in _split(demands, problem.kind[demands]))
+        return ((problem.rules_of(group[0]), group) for group in split_by(demands, problem.kind[demands]))
 
     return [off_drains, on_own_drains, own_rules] if problem.has_drains else [own_rules]
 
 
-def _split(demands: Ints, *keys: Ints) -> list[Ints]:
+def split_by(demands: Ints, *keys: Ints) -> list[Ints]:
+    """Groups of those that agree in every key, sorted by the last key first."""
     order = np.lexsort(keys)
     edges = np.flatnonzero(np.any([np.diff(key[order]) for key in keys], axis=0)) + 1
     return np.split(demands[order], edges) if len(demands) else []

@@ -23,22 +23,40 @@ def read_policies(routes: Routes, response: pb.SteerTrafficResponse) -> tuple[In
             raise InvalidAnswerError(f"the policy of demand {policy.demand} {fault}")
         rows += [(demand, *segment) for segment in segments]
     legs = Legs(*np.array(rows, np.int64).reshape(-1, 4).T)
+    if problem.failures:
+        survives = problem.survival.survive(
+            legs.owner, legs.start, np.where(legs.arc < 0, legs.end, ~legs.arc)
+        )
+        for demand in legs.owner[~survives][:1]:
+            raise InvalidAnswerError(
+                f"a failure loses demand {problem.demands.ids[demand]}, which the IGP would carry"
+            )
     timed = problem.graph.has_delay.all()
-    delay = legs.totals(routes.delay, problem.graph.delay, len(problem.demands))[steered]
-    for policy, true in zip(response.policies, delay.tolist(), strict=True):
+    delay = legs.totals(routes.length, problem.length, len(problem.demands))[steered]
+    on_igp = routes.length[problem.demands.target[steered], problem.demands.source[steered]]
+    for policy, true, direct in zip(response.policies, delay.tolist(), on_igp.tolist(), strict=True):
         right = policy.HasField("worst_delay") == timed and (not timed or close(policy.worst_delay, true))
+        # Earlier releases did not give the IGP's.
+        right &= not policy.HasField("igp_delay") or (timed and close(policy.igp_delay, direct))
         require(right, f"the policy of demand {policy.demand} has the wrong delay")
     return steered, legs
 
 
-def check_changes(previous: dict[str, pb.Policy] | None, response: pb.SteerTrafficResponse) -> None:
+def check_changes(
+    previous: dict[str, pb.Policy] | None, recoloured: frozenset[str], response: pb.SteerTrafficResponse
+) -> None:
+    """`changes` must be the difference from the policies before."""
     now = {policy.demand: policy for policy in response.policies}
     wanted = []
     for name in [] if previous is None else now | previous:
         old, new = (previous or {}).get(name), now.get(name)
         if old is None or new is None:
             wanted.append((name, pb.POLICY_CHANGE_KIND_ADD if old is None else pb.POLICY_CHANGE_KIND_REMOVE))
-        elif list(old.segments) != list(new.segments) or list(old.labels or new.labels) != list(new.labels):
+        elif (
+            list(old.segments) != list(new.segments)
+            or list(old.labels or new.labels) != list(new.labels)
+            or name in recoloured
+        ):
             wanted.append((name, pb.POLICY_CHANGE_KIND_REPLACE))
     stated = [(change.demand, change.kind) for change in response.changes]
     require(stated == wanted, "`changes` is not the difference from the previous policies")
@@ -53,7 +71,10 @@ def _segments(routes: Routes, demand: int, policy: pb.Policy) -> Segments:
     for segment in policy.segments:
         if segment.link:
             arc = graph.arc_index.get((segment.link, graph.node_ids[at]), -1)
-            require(arc >= 0, f"{what} crosses link {segment.link}, which is not up at {graph.node_ids[at]}")
+            require(
+                arc >= 0 and problem.up[arc],
+                f"{what} crosses link {segment.link}, which is not up at {graph.node_ids[at]}",
+            )
             end = int(graph.arcs.head[arc])
         else:
             arc, end = -1, graph.node_index.get(segment.node, at)

@@ -1,6 +1,7 @@
 from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.segments.solve import steer_traffic
 from pathloom.solver.run import Run
+from pathloom.v1 import network_pb2
 from pathloom.v1 import segments_pb2 as pb
 from tests.segment_routing import with_sids
 
@@ -14,6 +15,7 @@ FREE = {
     "unmet.cause": "a search that was given up claims less",
     "curve": "any of its points may be left out",
 }
+FREE |= {f"later_periods.{name}": why for name, why in FREE.items() if name in ("curve",)}
 
 
 def answers():
@@ -28,5 +30,11 @@ def answers():
     refused.network.links[1].igp_metric = 2
     refused.demands.extend(sketch_demands("A-B:4 A-B:4 B-A:1"))
     refused.demands[2].constraints.max_hops = 0
-    for request in (steered, refused):
+    windows = pb.SteerTrafficRequest(network=sketch_network("A-B B-C A-C", capacity=10), skip_analysis=True)
+    windows.demands.extend(sketch_demands("A-C:0 A-C:0"))
+    for demand in windows.demands:
+        demand.samples.extend([1, 4])
+    windows.failures.append(network_pb2.RISK_KIND_LINK)
+    windows.periods.extend([pb.Period(), pb.Period(samples=[0])])
+    for request in (steered, refused, windows):
         yield request, steer_traffic(request, Run())
