@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pathloom.cli.output import amount, counted, route_text, say, table
-from pathloom.cli.summaries.live import causes_text, names_text, result_text, show_owed, time_text, way_text
+from pathloom.cli.summaries.live import causes_text, names_text, result_text, time_text, way_text
 from pathloom.live.explaining import explain_detour, route_of
 from pathloom.live.topology_draft import state_word
 from pathloom.v1 import live_pb2 as pb
@@ -34,51 +34,51 @@ def compared(old: pb.Revision, new: pb.Revision, delta: pb.PlanDelta) -> None:
     table(("Demand", "Before", "After"), rows)
 
 
-def explained(
-    response: pb.GetRevisionResponse,
+def explanation(
+    revision: pb.Revision,
     demand: str,
     move: tuple[pb.RevisionSummary, PlannedRoute] | None,
     oldest: pb.RevisionSummary | None,
-) -> None:
+) -> Iterator[str]:
     """`move` is the last that changed its path; without one, `oldest` is where the history begins."""
-    revision = response.revision
     route = route_of(revision.plan, demand)
     lacking = next((item for item in revision.plan.left_out if item.demand == demand), None)
     if route.demand:
-        say(f"{demand} carries {amount(route.bandwidth)} Mb/s on {way_text(route)}.")
+        yield f"{demand} carries {amount(route.bandwidth)} Mb/s on {way_text(route)}."
     elif revision.plan.steered and not lacking:
-        say(f"{demand} has no policy, and follows the IGP.")
+        yield f"{demand} has no policy, and follows the IGP."
     elif not lacking or any(
         each.id == demand and each.bandwidth > lacking.bandwidth for each in revision.plan.demands
     ):
-        say(f"{demand} rides the to-trees, which share its traffic out over several paths.")
+        yield f"{demand} rides the to-trees, which share its traffic out over several paths."
     if lacking:
-        say(f"{amount(lacking.bandwidth)} Mb/s of {demand} are left out: {lacking.explanation}.")
+        yield f"{amount(lacking.bandwidth)} Mb/s of {demand} are left out: {lacking.explanation}."
     if route.protection:
-        say(f"Its backup is {route_text(route.backup)}." if route.HasField("backup") else "It has no backup.")
+        yield (
+            f"Its backup is {route_text(route.backup)}." if route.HasField("backup") else "It has no backup."
+        )
     if move:
         summary, before = move
         without = "on the IGP" if revision.plan.steered else "not carried"
         when = time_text(summary.plan_time)
-        say(f"That is so since revision {summary.number}, {when}: {causes_text(summary)}.")
-        say(f"Before, it was {'on ' + way_text(before) if before.demand else without}.")
+        yield f"That is so since revision {summary.number}, {when}: {causes_text(summary)}."
+        yield f"Before, it was {'on ' + way_text(before) if before.demand else without}."
     elif oldest and route.demand:
         origin = "the network was created" if oldest.number == 1 else "before the history begins"
-        say(f"That is so since {origin}, at revision {oldest.number}, {time_text(oldest.plan_time)}.")
+        yield f"That is so since {origin}, at revision {oldest.number}, {time_text(oldest.plan_time)}."
     if route.HasField("path"):
-        _show_detour(revision, route)
-    show_owed(revision.summary, response.failing)
+        yield from _detour(revision, route)
 
 
-def _show_detour(revision: pb.Revision, route: PlannedRoute) -> None:
+def _detour(revision: pb.Revision, route: PlannedRoute) -> Iterator[str]:
     detour = explain_detour(revision, route)
     own, least = (f"{x:.4g} ms" if detour.by_delay else f"metric {x:g}" for x in detour.lengths)
     if not detour.reasons:
-        say(f"No path is shorter, at {own}.")
+        yield f"No path is shorter, at {own}."
         return
-    say(f"The shortest path is {route_text(detour.shortest)}, at {least} against {own}:")
+    yield f"The shortest path is {route_text(detour.shortest)}, at {least} against {own}:"
     for reason in detour.reasons:
-        say(f"  {reason}")
+        yield f"  {reason}"
 
 
 def _elements(noun: str, field: str, old: pb.Revision, new: pb.Revision) -> Iterator[str]:

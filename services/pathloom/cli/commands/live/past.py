@@ -65,7 +65,9 @@ def why(name: Name, demand_id: DemandId, target: Target) -> None:
     from functools import lru_cache, partial
 
     from pathloom.cli.live_calls import all_pages
-    from pathloom.cli.summaries.live_past import explained
+    from pathloom.cli.output import say
+    from pathloom.cli.summaries.live import show_owed
+    from pathloom.cli.summaries.live_past import explanation
     from pathloom.live.explaining import last_move
     from pathloom.network.validation import quoted
 
@@ -76,4 +78,6 @@ def why(name: Name, demand_id: DemandId, target: Target) -> None:
     moves = [each for each in moves if each.number <= response.revision.summary.number]
     move = last_move(demand_id, moves, lru_cache(2)(partial(get_revision, target, name)))
     oldest = None if move else all_pages(target, "ListRevisions", network=name).revisions[-1]
-    explained(response, demand_id, move, oldest)
+    for line in explanation(response.revision, demand_id, move, oldest):
+        say(line)
+    show_owed(response.revision.summary, response.failing)
