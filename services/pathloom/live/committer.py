@@ -18,7 +18,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from pathloom.errors import ConflictError, DeadlineError, ExhaustedError, PathloomError, UnavailableError
+from pathloom.errors import ConflictError, DeadlineError, ExhaustedError, UnavailableError
 from pathloom.live import metrics
 from pathloom.live.answers import earlier_response, read_answers, remember
 from pathloom.live.batch import Batch, Call
@@ -115,7 +115,7 @@ class Committer:
                 return
 
     async def _announce(self, call: Call, write: Callable[[], bool]) -> None:
-        with contextlib.suppress(PathloomError):  # the call meets the same fault in its turn
+        with contextlib.suppress(Exception):  # the call meets the same fault in its turn
             if await self._store.run(write):
                 call.announced = True
                 if self._yielding:

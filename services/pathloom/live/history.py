@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pathloom.errors import NotFoundError
-from pathloom.live.packing import Packed, Stored, pack, unpack
+from pathloom.live.packing import Packed, Stored, pack, read_revision, unpack
 from pathloom.live.records import NetworkRecords, no_network
 from pathloom.live.switching.outage import Crossings
 from pathloom.live.switching.policies import PolicySwitch
@@ -95,7 +95,7 @@ class History:
                 encoded = entry.stored.encoded
         for content, depth in records.contents(first, number):
             encoded = unpack(content, depth, encoded)
-        return Stored(pb.Revision.FromString(encoded), encoded, chain[-1].depth)
+        return Stored(read_revision(encoded), encoded, chain[-1].depth)
 
     def _keep(self, entry: _Entry) -> None:
         cache = self._cache

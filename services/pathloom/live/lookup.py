@@ -9,7 +9,7 @@ from pathloom.live.failing import failing_risks
 from pathloom.live.feed_heartbeats import read_reporters
 from pathloom.live.history import History
 from pathloom.live.hold_down import seconds_of
-from pathloom.live.packing import unpack_changes
+from pathloom.live.packing import read_summary, unpack_changes
 from pathloom.live.records import Listed, NetworkRecords
 from pathloom.network.validation import quoted
 from pathloom.problems.live import MAX_REVISION
@@ -49,7 +49,7 @@ def list_revisions(history: History, request: pb.ListRevisionsRequest) -> pb.Lis
             rows = records.listed(int(last or MAX_REVISION), since, until)
             if request.demand:
                 rows = _moving(history, records, rows, request.demand)
-            return [pb.RevisionSummary.FromString(row.summary) for row in islice(rows, most)]
+            return [read_summary(row.summary) for row in islice(rows, most)]
 
     page, token = read_page(request.page_size, request.page_token, fetch, lambda item: str(item.number))
     return pb.ListRevisionsResponse(revisions=page, next_page_token=token)

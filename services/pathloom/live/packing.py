@@ -11,6 +11,7 @@ import pyzstd
 
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlanChanges
+from pathloom.v1.outcome_pb2 import SOLVE_STATUS_UNKNOWN
 
 # Reading a revision that is not cached takes up to this many steps.
 _LONGEST_CHAIN = 32
@@ -58,6 +59,28 @@ def unpack(content: bytes, depth: int | None, before: bytes) -> bytes:
     if depth is None:
         return zlib.decompress(content)
     return pyzstd.decompress(content, _prefix(before) if depth else None, _UNPACKING)
+
+
+def read_revision(encoded: bytes) -> pb.Revision:
+    revision = pb.Revision.FromString(encoded)
+    mark_planless(revision.summary)
+    return revision
+
+
+def read_summary(encoded: bytes) -> pb.RevisionSummary:
+    summary = pb.RevisionSummary.FromString(encoded)
+    mark_planless(summary)
+    return summary
+
+
+def mark_planless(summary: pb.RevisionSummary) -> None:
+    """Schema 0002 could hold an answer that had no plan, summarised as if nothing were left out."""
+    unanswered = summary.outcome.status == SOLVE_STATUS_UNKNOWN and summary.demands
+    if unanswered and not summary.left_out and not summary.totals.ByteSize():
+        summary.left_out = summary.demands
+        summary.repair_owed = True
+        summary.repair_obstacle = "the coordinator gave no plan"
+        summary.owed_since.CopyFrom(summary.event_time)
 
 
 def unpack_changes(changes: bytes) -> PlanChanges:

@@ -63,7 +63,8 @@ def plan_next(
         revision.plan.changes.CopyFrom(PlanChanges())
         return
     request.options.time_limit = time_limit
-    request.previous.CopyFrom(base.plan)
+    if base.plan.demands or base.plan.HasField("network"):  # see `mark_planless`
+        request.previous.CopyFrom(base.plan)
     _plan(revision, lambda: plan_towards(request, goal, errand) if goal else errand.plan(request))
 
 

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, bindparam, delete, exc, func, insert, select,
 from pathloom.errors import NotFoundError
 from pathloom.live.failing import Failing, failing_risks, read_failing, write_failing
 from pathloom.live.hold_down import next_release, seconds_of
-from pathloom.live.packing import Packed
+from pathloom.live.packing import Packed, read_summary
 from pathloom.live.policy import with_defaults
 from pathloom.network.validation import quoted
 from pathloom.problems.live import MAX_REVISION
@@ -201,7 +201,7 @@ def read_newest(connection: Connection, names: Collection[str]) -> dict[str, pb.
     """The summary of each named network's newest revision."""
     query = select(networks.c.name, revisions.c.summary).join(revisions, _THE_NEWEST)
     rows = connection.execute(query.where(networks.c.name.in_(names))) if names else ()
-    return {row.name: pb.RevisionSummary.FromString(row.summary) for row in rows}
+    return {row.name: read_summary(row.summary) for row in rows}
 
 
 def read_networks(connection: Connection, after: str, most: int) -> list[pb.NetworkSummary]:
@@ -209,7 +209,7 @@ def read_networks(connection: Connection, after: str, most: int) -> list[pb.Netw
     return [
         pb.NetworkSummary(
             network=row.name,
-            revision=pb.RevisionSummary.FromString(row.summary),
+            revision=read_summary(row.summary),
             failing=failing_risks(row.failing),
         )
         for row in connection.execute(

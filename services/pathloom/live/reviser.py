@@ -14,6 +14,7 @@ from pathloom.live.coordinator import Coordinator, Errand
 from pathloom.live.goals import Goal, measure_drift, plan_afresh, restored_text
 from pathloom.live.history import History
 from pathloom.live.lookup import get_revision
+from pathloom.live.packing import mark_planless
 from pathloom.live.planning import plan_first, plan_next, planning_request, reading_request
 from pathloom.live.policy import check_control, replan_time_limit
 from pathloom.live.summary import summarise
@@ -118,8 +119,12 @@ class Reviser:
 
         def switch() -> pb.Revision:
             revision = batch.draft.revision()
-            revision.plan.CopyFrom(self._history.switch(base, batch.failed).plan())
+            has_routes = base.plan.HasField("network")
+            revision.plan.CopyFrom(
+                self._history.switch(base, batch.failed).plan() if has_routes else base.plan
+            )
             summarise(revision, base, batch.causes, batch.event_time, obstacle)
+            mark_planless(revision.summary)
             return revision
 
         return await self.in_thread(switch)

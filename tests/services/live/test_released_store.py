@@ -14,8 +14,11 @@ from pathloom.errors import NotFoundError
 from pathloom.live.planning import planning_request
 from pathloom.store import versions
 from pathloom.v1 import live_pb2 as pb
+from pathloom.v1.coordinator_pb2 import PlanResponse
 from pathloom.verify.plan.whole import verify_plan
 from tests.services.live.support import DOWN, link, replica
+from tests.stores import run_sql
+from tests.tools import wait_until
 
 SECOND_SCHEMA = Path(__file__).with_name("second_schema.sql")
 
@@ -65,3 +68,23 @@ def test_it_opens_whole_and_goes_on(database, coordinator):
         assert live.update(link("AB", DOWN)).revision.number == 5
         assert not any("AB" in path for path in live.paths().values())
         assert [live.get(number) for number in (3, 4)] == stored[1:]
+
+
+@pytest.mark.usefixtures("no_retries")
+def test_an_answer_without_a_plan_that_it_holds_is_shown_as_such_and_repaired(tmp_path, coordinator):
+    database = str(tmp_path / "store.sqlite3")
+    newest = fill(database)[-1]
+    newest.plan.CopyFrom(PlanResponse(outcome={"status": "SOLVE_STATUS_UNKNOWN"}))
+    newest.summary.outcome.CopyFrom(newest.plan.outcome)
+    newest.summary.ClearField("totals")
+    content, summary = zlib.compress(newest.SerializeToString()), newest.summary.SerializeToString()
+    run_sql(
+        database,
+        f"UPDATE live_revisions SET content = X'{content.hex()}', summary = X'{summary.hex()}' WHERE number = 4",
+    )
+    coordinator.instead = lambda _: newest.plan
+    with replica(database, coordinator) as live:
+        for summary in (live.get().summary, live.history()[-1], live.update(link("CE", DOWN)).revision):
+            assert (summary.left_out, summary.repair_owed) == (3, True)
+        coordinator.instead = None
+        wait_until(lambda: len(live.paths()) == 3)

@@ -122,3 +122,18 @@ def test_a_watcher_that_reads_nothing_holds_up_nobody(live):
             skipped |= message.HasField("plan")
             caught_up.apply(message)
     assert skipped and caught_up.plan().network.name == topology.name
+
+
+def test_trees_beyond_the_label_range_are_watched_too(live):
+    ends = ["AD", "AB", "CE", "EC"]
+    demands = [demand(each, ends=each, splittable=True) for each in ends]
+    options = {"label_range": {"first": 16, "last": 17}, "penultimate_hop_popping": True}
+    live.create(three_ways(*demands, table_options=options))
+    assert [tree.label for tree in live.get().plan.trees].count(0) == 2
+    watched = WatchedPlan()
+    with live.watch() as watch:
+        messages = filter(watched.apply, watch)
+        next(messages)
+        live.update(*(pb.Update(withdraw_demand=each) for each in ends[1:]))
+        next(messages)
+    assert watched.plan().trees == live.get().plan.trees

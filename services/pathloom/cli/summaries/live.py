@@ -24,7 +24,7 @@ from pathloom.live.summary import utilisation
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1 import network_pb2
 from pathloom.v1.coordinator_pb2 import PlannedRoute
-from pathloom.v1.outcome_pb2 import LIMIT_TIME, SOLVE_STATUS_UNKNOWN
+from pathloom.v1.outcome_pb2 import LIMIT_TIME
 
 ReadRevision = Callable[[int], pb.Revision]
 _MOST_NAMES = 8
@@ -125,17 +125,7 @@ _FIGURES = ("Made", "Demands", "Left out", "Degraded", "Repair")
 
 def _figures(summary: pb.RevisionSummary, *, is_failing: bool = False) -> tuple[object, ...]:
     repair = "owed" if summary.repair_owed or is_failing else ""
-    left_out = summary.left_out if _has_plan(summary) else summary.demands
-    return time_text(summary.plan_time), summary.demands, left_out, summary.totals.degraded, repair
-
-
-def _has_plan(summary: pb.RevisionSummary) -> bool:
-    """An earlier release could store an answer that had none."""
-    return (
-        summary.totals.ByteSize() > 0
-        or summary.outcome.status != SOLVE_STATUS_UNKNOWN
-        or summary.left_out > 0
-    )
+    return time_text(summary.plan_time), summary.demands, summary.left_out, summary.totals.degraded, repair
 
 
 def show_owed(summary: pb.RevisionSummary, failing: Sequence[network_pb2.Risk]) -> None:
@@ -261,8 +251,6 @@ def way_text(route: PlannedRoute) -> str:
 
 
 def result_text(summary: pb.RevisionSummary) -> str:
-    if not _has_plan(summary):
-        return "It has no plan: nothing is carried."
     carried = (
         f"{summary.demands - summary.left_out:,} of {counted(summary.demands, 'demand')} carried in full"
     )

@@ -36,8 +36,10 @@ def steering_request(request: pb.PlanRequest) -> segments_pb2.SteerTrafficReques
         asked.previous.demands.extend(request.previous.demands)
         asked.previous.policies.extend(steering_of(request.previous).policies)
     if request.steering.unmeasured:
-        for name in ("counters", "target_utilisation", "failures"):
-            asked.ClearField(name)
+        if request.steering.HasField("counters"):
+            raise InputError("steering.unmeasured", "cannot go with `counters`")
+        asked.ClearField("target_utilisation")
+        asked.ClearField("failures")
         asked.release_margin = 1
         for demand in asked.demands:
             demand.bandwidth = 0
