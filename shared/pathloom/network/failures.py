@@ -27,6 +27,10 @@ def describe_risk(risk: pb.Risk) -> str:
     return f"{_KIND_NAMES.get(risk.kind, 'link')} {risk.id}"
 
 
+def describe_risks(risks: Iterable[pb.Risk]) -> str:
+    return " and ".join(map(describe_risk, risks))
+
+
 @dataclass(frozen=True, eq=False)
 class Failures:
     graph: Graph

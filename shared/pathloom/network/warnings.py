@@ -25,6 +25,16 @@ def input_warnings(graph: Graph, demands: Demands | None = None) -> list[str]:
     return shortened(overbooked, "links are overbooked") + shortened(unmeasured, "links have no delay")
 
 
+def unrerouted_load(graph: Graph) -> list[str]:
+    """For an answer that speaks of failures."""
+    loaded = len(np.unique(graph.pool_link[graph.load > 0]))
+    warning = (
+        f"existing load, of up to {graph.load.max(initial=0):,.9g} Mb/s on {loaded:,} of the links, is not "
+        "rerouted when its link fails, so loads in failures are too low; `simulate` can reroute it"
+    )
+    return [warning] if loaded else []
+
+
 def shortened(warnings: list[str], what: str) -> list[str]:
     """The first few, and then "N more `what`"."""
     rest = len(warnings) - MAX_LISTED

@@ -38,6 +38,7 @@ class FittingTraffic:
         entries.eliminate_zeros()
         self.most = np.full(rows.shape[1], math.inf)  # per demand
         np.minimum.at(self.most, entries.col, np.maximum(upper[entries.row], 0) / entries.data)
+        self.corrections = np.zeros(len(upper))  # Mb/s to add to each counter
         # HiGHS's tolerances are absolute, so the program is the same in any unit.
         self._unit = float(np.abs(upper).max(initial=0)) / 1000 or 1.0
         self._model = self._program()
@@ -70,12 +71,19 @@ class FittingTraffic:
     def contradiction(self, deadline: Deadline) -> Floats | None:
         """Prices that prove 0 x < 0, so that nothing fits; the counters with a price contradict each other.
 
-        They are the duals of the least total correction. None if there is no such proof.
+        They are the duals of the least total correction, which is left in `corrections`. None if there is
+        no such proof.
         """
         count = len(self.upper)
         model = self._program()
         identity = sparse.eye_array(count)
-        model.add_columns(np.ones(2 * count), matrix=sparse.hstack([identity, -identity]))
-        prices = -model.solve(deadline).duals
-        proved = self.limit(np.zeros(len(self.most)), prices) < -_TOLERANCE * self._unit
-        return prices if proved else None
+        model.add_columns(np.ones(2 * count), matrix=sparse.hstack([-identity, identity]))
+        found = model.solve(deadline)
+        if (
+            found.values is None
+            or self.limit(np.zeros(len(self.most)), -found.duals) >= -_TOLERANCE * self._unit
+        ):
+            return None
+        raised, lowered = np.split(found.values[len(self.most) :], 2)
+        self.corrections = (raised - lowered) * self._unit
+        return -found.duals

@@ -4,6 +4,7 @@ import numpy as np
 
 from pathloom.coordinator.analysis.routes import analyse_routes
 from pathloom.network.igp import costed_out, igp_of
+from pathloom.network.warnings import unrerouted_load
 from pathloom.problems.forwarding.plan import PlanFlows, read_flows
 from pathloom.problems.plan.request import PlanProblem, read_plan_problem
 from pathloom.routing.segments.reconvergence import analyse_igp
@@ -28,6 +29,7 @@ def add_analysis(request: pb.PlanRequest, plan: pb.PlanResponse, deadline: Deadl
 def analyse(problem: PlanProblem, flows: PlanFlows, deadline: Deadline) -> None:
     graph = problem.graph
     plan = flows.plan
+    plan.outcome.warnings.extend(set(unrerouted_load(graph)) - set(plan.outcome.warnings))
     skipped = pb.FailureAnalysis(not_analysed=graph.link_count + graph.node_count + len(graph.srlg_links))
     listing = _SECONDS_PER_LINK * graph.link_count
     own = deadline.share(_OWN_SHARE)
