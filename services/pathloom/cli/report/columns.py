@@ -85,6 +85,8 @@ class Page:
             "analysis": None,
             "igp": None,
             "spf": None,
+            "knowsLoads": True,
+            "knowsRates": True,
             "figures": [],
             "cards": [],
         }

@@ -11,9 +11,8 @@ from pathloom.cli.report.columns import Columns
 from pathloom.cli.report.plan_page import plan_data
 from pathloom.v1.coordinator_pb2 import PlanResponse
 
-# They share one scope, and main.js starts the page.
+# They share one scope with dom.js and with `answer`, the page's data, and main.js starts the page.
 _SCRIPTS = (
-    "dom",
     "text",
     "model",
     "paths",
@@ -36,14 +35,36 @@ def render_report(plan: PlanResponse, previous: PlanResponse | None = None) -> s
 
 def render_page(columns: Columns) -> str:
     """The whole page, in ASCII. It loads nothing, and its policy lets no script but its own run."""
-    style = _asset("report.css")
-    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    script = f'const answer = JSON.parse(byId("data").textContent);\n{report_script()}'
     data = json.dumps(columns, separators=(",", ":"), allow_nan=False)
+    return filled_page(columns["name"] or "Network", columns["kind"], script, data=data)
+
+
+def report_script() -> str:
+    """The script that draws `answer` into the element #report."""
+    return "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+
+
+def filled_page(
+    title: str,
+    kind: str,
+    script: str,
+    *,
+    data: str = "",
+    style: str = "",
+    above: str = "",
+    may_fetch: bool = False,
+) -> str:
+    """The report's markup with this script, and perhaps more style and more markup above it."""
+    style = _asset("report.css") + style
+    script = f'"use strict";\n{_asset("dom.js")}\n{script}'
+    policy = f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}"
     return Template(_asset("report.html")).substitute(
-        title=html.escape(columns["name"] or "Network").encode("ascii", "xmlcharrefreplace").decode(),
-        policy=f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}",
-        kind=columns["kind"],
+        title=html.escape(title).encode("ascii", "xmlcharrefreplace").decode(),
+        policy=policy + "; connect-src 'self'" * may_fetch,
+        kind=kind,
         style=style,
+        above=above,
         script=script,
         # Only a "<" can end the element that holds the data.
         data=data.replace("<", "\\u003c"),

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
-from pathloom.cli.output import MOST_ROWS, amount, counted, route_text, say, table
+from pathloom.cli.output import MOST_ROWS, amount, counted, route_text, say, segments_text, table
 from pathloom.cli.summaries.cautions import some_of
 from pathloom.network.paths import PathCodec
 from pathloom.network.read_network import read_network
@@ -14,6 +14,7 @@ from pathloom.network.to_trees import TreeCodec
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import network_pb2
 
+_POLICY_MOVES = {pb.MOVE_KIND_SET_UP: "add a policy", pb.MOVE_KIND_TEAR_DOWN: "back to the IGP"}
 # A demand's id, or the ingress, root and class of traffic on trees.
 _Subject = str | tuple[str, str, int]
 
@@ -45,6 +46,10 @@ class _Carriage:
         """Whether it is on segment lists, which the IGP leads around what is down."""
         route = self._routes.get(subject) if isinstance(subject, str) else None
         return bool(route and (route.segments.segments or route.split_segments))
+
+    def segments(self, demand: str) -> str:
+        """Its policy in a steered plan, if it has one."""
+        return segments_text(self._routes.get(demand, pb.PlannedRoute()).segments.segments)
 
     @cached_property
     def _on_trees(self) -> dict[_Subject, list[_Way]]:
@@ -99,12 +104,14 @@ class Changeover:
 
     def interruptions(self) -> str:
         """What is down before its step, what the steps themselves stop, and what they leave behind."""
+        if self._plan.steered:  # The IGP carries whatever no policy does.
+            return ""
         lines = []
         waiting = [(step, rate) for step, move in self.moves if (rate := self._down(move)) > 0]
         if waiting:
             asked = sum(demand.bandwidth for demand in self._plan.demands)
             down = f"{amount(sum(rate for _, rate in waiting))} of {amount(asked)} Mb/s"
-            lines.append(f"{down} is down now, and flows again by step {waiting[-1][0]}.")
+            lines.append(f"{down} is down before the changeover, and flows again by step {waiting[-1][0]}.")
         elif self._previous is None and any(move.kind == pb.MOVE_KIND_SET_UP for _, move in self.moves):
             lines.append("What is set up does not flow until its step.")
         left_out = {entry.demand for entry in self._plan.left_out}
@@ -122,6 +129,9 @@ class Changeover:
     def rows(self) -> Iterator[tuple[object, ...]]:
         """One for each move, under `header`."""
         for step, move in self.moves:
+            if self._plan.steered:
+                yield self._policy_row(step, move)
+                continue
             subject = _subject(move)
             old = [] if move.hose else self._old.ways(subject)
             new = [] if move.hose or move.kind == pb.MOVE_KIND_TEAR_DOWN else self._new.ways(subject)
@@ -135,6 +145,12 @@ class Changeover:
                 action,
                 *((before, after) if self._previous else (after,)),
             )
+
+    def _policy_row(self, step: int, move: pb.Move) -> tuple[object, ...]:
+        """The rate is the definition's, which counters may have replaced, so it is left out."""
+        before, after = (carriage.segments(move.demand) or "the IGP" for carriage in (self._old, self._new))
+        action = _POLICY_MOVES.get(move.kind, "replace the policy")
+        return step, move.demand, "-", action, *((before, after) if self._previous else (after,))
 
     def _change(self, move: pb.Move, old: list[_Way], new: list[_Way]) -> tuple[str, str, str]:
         action = pb.MoveKind.Name(move.kind).removeprefix("MOVE_KIND_").lower().replace("_", " ")
@@ -161,7 +177,7 @@ class Changeover:
         return "; ".join(before), "; ".join(map(text, new))
 
     def _down(self, move: pb.Move) -> float:
-        """Mb/s that was asked for before, does not flow now, and flows after this move."""
+        """Mb/s that was asked for before, does not flow before the changeover, and flows after this move."""
         subject = _subject(move)
         if move.hose or move.kind == pb.MOVE_KIND_TEAR_DOWN or self._previous is None:
             return 0.0

@@ -60,7 +60,7 @@ def test_a_replan_says_what_failed_what_is_down_and_what_each_move_changes(visit
     page = visit(written(tmp_path, "plan", saved(asked, tmp_path / "asked.json"), *events)[1])
     opening = page.locator("#outcome").inner_text()
     assert "Failed since the previous plan: router E, link AB." in opening
-    assert "16 of 23 Mb/s is down now" in opening and "no longer carries 1 demand" in opening
+    assert "16 of 23 Mb/s is down before" in opening and "no longer carries 1 demand" in opening
     assert "Without full protection, as every path needs link BC: hit." in opening
     guarded, hit, plain, stub = sorted(row[1:] for row in rows_of(page, "Changeover"))
     assert hit.pop().startswith("A > C > B")
@@ -96,7 +96,7 @@ def test_a_swap_shows_its_steps_its_hit_and_its_segments(visit, tmp_path):
     assert [row[0] for row in rows] == ["1", "2", "3"]
     assert [row[3] for row in rows] == ["tear down, interrupted", "reroute", "set up, interrupted"]
     opening = page.locator("#outcome").inner_text()
-    assert "1 flow must be interrupted" in opening and "down now" not in opening
+    assert "1 flow must be interrupted" in opening and "is down" not in opening
     assert rows_of(page, "Maintenance") == [
         [
             "node D",
@@ -159,7 +159,7 @@ def test_a_fibre_and_a_site_can_be_picked_on_the_map_and_failed(visit, tmp_path)
 
 @pytest.fixture(scope="module")
 def steered(tmp_path_factory):
-    """With parallel links, a link outside SPF, and a LAN that is two of P's three next hops to T."""
+    """Two samples, parallel links, a link outside SPF, and a LAN with two of P's three next hops to T."""
     network = sketch_network("A-B B-D A-C C-D A-E E-F F-D B-C B-C D-G B-E", capacity=10)
     network.links[8].igp_metric, network.links[4].reverse_metric = 3, 2
     network.links[10].igp_metric = 2**24 - 1
@@ -168,6 +168,9 @@ def steered(tmp_path_factory):
         link.igp_metric, link.reverse_igp_metric = 1, 0
     network.MergeFrom(island)
     demands = sketch_demands("A-D:9 B-D:6 C-D:6 B-C:9 B-C:8 G-A:2 D-E:3 P-T:6 A-T:1")
+    for demand in demands:
+        demand.samples[:] = demand.bandwidth / 2, demand.bandwidth
+        demand.bandwidth = 0
     folder = tmp_path_factory.mktemp("steering")
     return written(
         folder, "steer", saved(SteerTrafficRequest(network=network, demands=demands), folder / "in.json")
@@ -203,3 +206,19 @@ def test_the_curve_has_a_scale_and_says_how_many_policies_reach_a_peak(steered, 
     assert "not reached" in page.locator("#curve output").inner_text()
     page.locator("#curve svg").hover(position={"x": 5, "y": 50})
     assert page.locator("#curve output").inner_text() == f"With 0 policies: {answer['igpPeak']:.1%}."
+
+
+def test_the_failures_that_a_steering_makes_worse_are_listed(steered, visit):
+    answer, path = steered
+    pairs = zip(answer["analysis"]["failures"], answer["igpBaseline"]["failures"], strict=True)
+    worse = [
+        own["failure"]["id"]
+        for own, igp in pairs
+        if any(own.get(key, 0) > igp.get(key, 0) + 1e-4 for key in ("lost", "peakUtilisation"))
+    ]
+    page = visit(path)
+    rows = rows_of(page, "make worse")
+    assert sorted(row[0].split()[1] for row in rows) == sorted(worse) != []
+    page.locator(".card", has_text="make worse").locator("tbody tr").first.click()
+    assert page.locator("#details h2").inner_text() == f"Failure of {rows[0][0]}"
+    assert page.locator("#links .unknown").count() == 0

@@ -22,6 +22,9 @@ function routeText({ role, way, title, path, nodes: passed, bandwidth, remark, l
   );
 }
 
+// A page that knows more of a demand adds a function from its id to an element.
+const demandExtras = [];
+
 function demandDetails(demand, effect) {
   const isOwn = effect.routing === OWN;
   const entry = isOwn ? leftOutOf.get(demand) : undefined;
@@ -40,6 +43,7 @@ function demandDetails(demand, effect) {
       ),
     fault && html("p", { class: "bad" }, fault),
     effect.routing.way.routesOf(demand, effect).map(routeText),
+    isOwn && demandExtras.map((part) => part(demands.id[demand])),
   ];
 }
 

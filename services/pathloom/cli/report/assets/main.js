@@ -98,6 +98,7 @@ replace(
   byId("legend"),
   [...LEVELS, [0, "down", "down"]].map(([, kind, label]) => html("span", {}, swatch(kind), label)),
   links.draining.length + nodes.draining.length > 0 && html("span", {}, swatch("draining"), "draining"),
+  !answer.knowsLoads && html("span", {}, swatch("unknown"), "not known"),
   fibres && html("span", {}, swatch("fibre"), "fibre"),
 );
 const networkMap = new NetworkMap(byId("map"), update);
@@ -105,6 +106,9 @@ byId("zoom-in").addEventListener("click", () => networkMap.zoom(1.6));
 byId("zoom-out").addEventListener("click", () => networkMap.zoom(1 / 1.6));
 byId("zoom-fit").addEventListener("click", () => networkMap.fit());
 byId("search").addEventListener("input", (event) => update({ search: event.target.value }));
-addEventListener("keydown", (event) => event.key === "Escape" && update(NOTHING));
-addEventListener("hashchange", () => update(picksInAddress()));
+// Assigned, so that a report which is drawn in place of another takes over.
+window.onkeydown = (event) => {
+  if (event.key === "Escape") update(NOTHING);
+};
+window.onhashchange = () => update(picksInAddress());
 update(picksInAddress());

@@ -105,7 +105,8 @@ class NetworkMap {
       ]);
     };
     element.addEventListener("wheel", wheel, { passive: false });
-    new ResizeObserver(() => String(this.measure()) !== String(this.size) && this.fit()).observe(
+    const hasResized = () => element.isConnected && String(this.measure()) !== String(this.size);
+    new ResizeObserver(() => hasResized() && this.fit()).observe(
       element.parentNode,
     );
   }
@@ -128,8 +129,18 @@ class NetworkMap {
   zoom(factor, centre = this.size.map((pixels) => pixels / 2)) {
     this.element.classList.add("zoomed");
     this.scale = this.scale.map((scale) => scale * factor);
-    this.shift = this.shift.map((shift, axis) => centre[axis] + (shift - centre[axis]) * factor);
+    this.shift = this.shift.map((shift, axis) => shift + (shift - centre[axis]) * (factor - 1));
     this.place();
+  }
+
+  // How it is zoomed and moved, if it is, for another map to take over.
+  lens() {
+    return this.element.classList.contains("zoomed") && { scale: this.scale, shift: this.shift };
+  }
+
+  lookThrough(lens) {
+    Object.assign(this, lens, { size: this.measure() });
+    this.zoom(1);
   }
 
   point(node) {

@@ -1,8 +1,11 @@
 // The answer. Everything goes by its position in the columns of the data.
 // A pool is one direction of a link, or the whole of a shared one; a flow is some bandwidth on one path.
 
-const answer = JSON.parse(byId("data").textContent);
 const { nodes, links, pools, flows, demands, leftOut, detours, failures, analysis, igp, fibres, labels } = answer;
+
+// What is not known reads as a dash, and never as zero.
+if (!answer.knowsLoads) pools.working.fill(NaN);
+if (!answer.knowsRates) [demands, leftOut].forEach(({ bandwidth }) => bandwidth.fill(NaN));
 
 const range = (count, first = 0) => Array.from({ length: count }, (_, step) => first + step);
 const sum = (values) => values.reduce((total, value) => total + value, 0);

@@ -90,8 +90,9 @@ function showCard(content, card, update, shown = PAGE) {
   const { note, header, rows, picks } = card;
   const columns = header.map((title, at) => {
     const isNumber = rows.some((row) => typeof row[at] === "number");
+    const isShare = rows.every((row) => /^[\d.]+%$/.test(row[at]));
     const text = (value) => (isNumber ? (value === null ? NONE : amount(value)) : value);
-    return { title, kind: isNumber ? "number" : null, cell: (row) => text(rows[row][at]) };
+    return { title, kind: isNumber || isShare ? "number" : null, cell: (row) => text(rows[row][at]) };
   });
   const pick = picks.length ? (row) => update(picks[row]) : null;
   content.parentNode.classList.toggle("wide", header.length > 5);
@@ -126,7 +127,9 @@ function showOverview(update) {
   if (leftOut.demand.length) showCard(addCard("left-out", "Demands left out"), leftOutCard(), updateAndLook);
   if (steering?.curve.at(-1)?.[0]) showCurve(steering.curve);
   answer.cards.forEach((card, at) => showCard(addCard(`card${at}`, card.title), card, updateAndLook));
-  addCard("residual", "Free capacity").previousSibling.append(html("div", { id: "residual-units", class: "choices" }));
-  showResiduals("rate");
+  if (answer.knowsLoads) {
+    addCard("residual", "Free capacity").previousSibling.append(html("div", { id: "residual-units", class: "choices" }));
+    showResiduals("rate");
+  }
   if (labels) showLabels(updateAndLook);
 }
