@@ -80,7 +80,8 @@ def test_an_answer_without_a_plan_that_it_holds_is_shown_as_such_and_repaired(tm
     content, summary = zlib.compress(newest.SerializeToString()), newest.summary.SerializeToString()
     run_sql(
         database,
-        f"UPDATE live_revisions SET content = X'{content.hex()}', summary = X'{summary.hex()}' WHERE number = 4",
+        f"UPDATE live_revisions SET content = X'{content.hex()}', summary = X'{summary.hex()}' "
+        "WHERE number = 4",
     )
     coordinator.instead = lambda _: newest.plan
     with replica(database, coordinator) as live:
