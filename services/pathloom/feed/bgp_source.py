@@ -101,15 +101,11 @@ class BgpSource:
 
     def listen(self, exabgp: Exabgp) -> None:
         """Hear all that ExaBGP says, until it ends."""
-        said = ""
         try:
             for line in exabgp.messages:
-                if not line.startswith(b"{"):
-                    said = line.decode(errors="replace").strip() or said
-                    continue
                 with fitting("a message of ExaBGP"):
                     self.hear(DECODER.decode(line.decode()))
-            self._ended = f"ExaBGP has ended: {exabgp.last_words() or said}".removesuffix(": ")
+            self._ended = f"ExaBGP has ended: {exabgp.last_words()}".removesuffix(": ")
         except (InputError, OSError) as error:
             # A table that has missed a message can be mended only by a new session.
             self._ended = str(error)

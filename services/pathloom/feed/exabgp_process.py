@@ -107,5 +107,6 @@ def _end_with_the_feed() -> None:
 
 
 if __name__ == "__main__":
+    sys.stderr = sys.stdout  # to the log: the descriptor is the relay's alone
     threading.Thread(target=_end_with_the_feed, daemon=True).start()
     runpy.run_module("exabgp", run_name="__main__")

@@ -277,14 +277,3 @@ def _ends(link: pb.Link) -> list[Element]:
 def _lasts(key: Element, state: int) -> bool:
     """Whether an operator's state outlives what feeds see. A link that is set down has only failed."""
     return state == _DRAINING[key[0]] or (key[0] == _NODE and state == pb.NODE_STATE_DOWN)
-
-
-def merge_observation(stored: pb.Network, seen: pb.Network, lost_while_draining: set[Element]) -> pb.Network:
-    """Until the draft uses `Observations`."""
-    records: Records = defaultdict(
-        _Record, {key: _Record(lost_while_draining=True) for key in lost_while_draining}
-    )
-    merged = _Merge(stored, Observation(network=seen), records).run()
-    lost_while_draining.clear()
-    lost_while_draining.update(key for key, record in records.items() if record.lost_while_draining)
-    return merged

@@ -22,13 +22,11 @@ from pathloom.formats.readers.routers.topology import (
     Interface,
     SubnetFinder,
     Topology,
-    add_topology,
     colours,
     set_bandwidths,
     system_id,
 )
-from pathloom.formats.syntax.json_text import as_object, parse_json
-from pathloom.formats.syntax.source import Source
+from pathloom.formats.syntax.json_text import as_object
 from pathloom.formats.syntax.yang_json import Container
 from pathloom.formats.wording import quoted
 from pathloom.v1 import network_pb2 as pb
@@ -252,18 +250,3 @@ def _whole(holder: Container, key: str) -> int | None:
             holder.place, f"{key} must be a whole number of 32 bits, not {quoted(holder.get(key))}"
         )
     return int(value)
-
-
-def read_frr_ted(data: dict[str, Any], file: str, draft: Draft) -> None:
-    """Until its callers use `frr.read_frr`."""
-    topology = Topology()
-    read_ted(data, file, draft, topology)
-    infer_igp(topology)
-    add_topology(draft, topology, file).note_doubts(draft)
-
-
-def network_from_ted(text: str, name: str = "the TE database") -> tuple[pb.Network, list[str]]:
-    """Until its callers use that of `frr`."""
-    draft = Draft()
-    read_frr_ted(as_object(parse_json(Source(name, text)), name), name, draft)
-    return draft.network, draft.take_notes(name)
