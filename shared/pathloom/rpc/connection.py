@@ -30,7 +30,7 @@ from pathloom.v1.outcome_pb2 import Progress
 
 _RETRY_PAUSES = (0.02, 0.1, 0.3, 0.6)
 _SCHEMES = ("dns:", "ipv4:", "ipv6:", "unix:")
-_SILENCE_MS = 3000
+_SILENCE_MS = 2500
 _OPTIONS = (
     ("grpc.max_receive_message_length", -1),
     ("grpc.service_config", json.dumps({"loadBalancingConfig": [{"round_robin": {}}]})),
@@ -41,7 +41,7 @@ _OPTIONS = (
     ("grpc.dns_min_time_between_resolutions_ms", 250),
     # A hung server's kernel still accepts connections and acknowledges packets. Only a ping or a handshake
     # without an answer tells; its calls then fail, and round robin passes it by until it answers again.
-    ("grpc.keepalive_time_ms", 2000),
+    ("grpc.keepalive_time_ms", 5100),  # earlier releases close a connection that pings within 5 s
     ("grpc.keepalive_timeout_ms", _SILENCE_MS),
     ("grpc.http2.ping_timeout_ms", _SILENCE_MS),
     ("grpc.min_reconnect_backoff_ms", _SILENCE_MS),  # despite its name, the time allowed for a handshake
