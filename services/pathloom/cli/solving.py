@@ -91,6 +91,7 @@ def solver_command(app: typer.Typer, name: str, *, rpc: str, summary: str) -> Ca
     """Register `pathloom NAME FILE [DEMANDS]` for an rpc such as "pathset.FindPathSets".
 
     The decorated function takes the request first, then the command's own flags, and edits the request.
+    One that reads more files takes `loaded` second, to read them alike.
     `summary` is a "module:function" that takes the request and the response, and prints for a person.
     """
 
@@ -98,9 +99,11 @@ def solver_command(app: typer.Typer, name: str, *, rpc: str, summary: str) -> Ca
         def command(common: _Common, options: "LoadOptions", target: Target, **own: Any) -> None:
             if rpc in _PAGES:
                 common = replace(common, report=own.pop("report"))
-            _solve(rpc, summary, common, options, target, lambda request: adjust(request, **own))
+            _solve(rpc, summary, common, options, target, lambda *read: adjust(*read[:given], **own))
 
-        own_flags = list(inspect.signature(adjust).parameters.values())[1:] + [_REPORT_FLAG] * (rpc in _PAGES)
+        parameters = inspect.signature(adjust).parameters
+        given = 2 if "loaded" in parameters else 1
+        own_flags = list(parameters.values())[given:] + [_REPORT_FLAG] * (rpc in _PAGES)
         splice = with_flags(common=_common_flags, options=load_options, target=target_flags)
         app.command(name, help=inspect.getdoc(adjust))(splice(with_parameters(command, own_flags)))
         return adjust
@@ -132,7 +135,7 @@ def _solve(
         for field, value in common.limits.items():
             if value is not None:
                 setattr(request.options, field, value)
-        afterwards = adjust(request)
+        afterwards = adjust(request, loaded)
         if common.save_request:
             output.write_message(common.save_request, request, indent=1)
         # Imported while the worker starts, so that the answer does not wait for it.

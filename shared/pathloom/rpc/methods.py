@@ -24,6 +24,7 @@ SERVICE_NAMES = (
     "labels",
     "hose",
     "segments",
+    "traffic",
     "coordinator",
     "live",
     "pcep",
