@@ -1,6 +1,5 @@
 """Create, read and delete live networks."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,7 +20,7 @@ from pathloom.cli.flags import JsonFlag, with_flags
 from pathloom.cli.solving import naming_files
 from pathloom.cli.store_flags import RequestId, store_flags
 from pathloom.cli.target import Target
-from pathloom.errors import InputError, NotFoundError, Violation
+from pathloom.errors import InputError, Violation
 
 app = typer.Typer()
 
@@ -105,20 +104,12 @@ def report(
 ) -> None:
     """Write the report of a revision, with its failure analysis."""
     from pathloom.cli.output import write_file
-    from pathloom.cli.report.page import render_report
-    from pathloom.coordinator.analysis.adding import add_analysis
-    from pathloom.live.planning import planning_request
+    from pathloom.cli.report.page import render_page
+    from pathloom.cli.report.revision_page import revision_data
     from pathloom.solver.run import Run
 
-    revision = get_revision(target, name, number)
-    request = planning_request(revision)
-    request.previous.removed.extend(revision.plan.removed)  # its exclusions may still name these
-    add_analysis(request, revision.plan, Run(None).deadline)
-    previous = None
-    if revision.summary.number > 1:
-        with suppress(NotFoundError):  # Old revisions are not kept for ever.
-            previous = get_revision(target, name, revision.summary.number - 1).plan
-    write_file(file, render_report(revision.plan, previous))
+    data = revision_data(lambda wanted: get_revision(target, name, wanted), number, Run(None).deadline)
+    write_file(file, render_page(data))
 
 
 @app.command()
