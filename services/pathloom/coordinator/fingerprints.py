@@ -13,8 +13,10 @@ _NO_INPUT = ("options", "previous", "towards")
 
 def fingerprints(request: pb.PlanRequest) -> pb.PlanFingerprints:
     bare = pb.PlanRequest(**{f.name: value for f, value in request.ListFields() if f.name not in _NO_INPUT})
+    # An earlier release's lists followed other rules, so its plan must not be returned unchanged.
+    rules = b"lists as sent" if request.forwarding_plane == pb.FORWARDING_PLANE_SEGMENT_ROUTING else b""
     return pb.PlanFingerprints(
-        request=_digest(bare),
+        request=_digest(bare, rules),
         multilayer=_digest(_without_states(multilayer_request(request)))
         if request.HasField("multilayer")
         else "",
@@ -31,5 +33,5 @@ def _without_states(design: multilayer_pb2.DesignMultilayerRequest) -> multilaye
     return design
 
 
-def _digest(message: Message) -> str:
-    return hashlib.sha256(message.SerializeToString(deterministic=True)).hexdigest()
+def _digest(message: Message, salt: bytes = b"") -> str:
+    return hashlib.sha256(salt + message.SerializeToString(deterministic=True)).hexdigest()
