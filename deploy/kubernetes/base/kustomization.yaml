@@ -1,7 +1,7 @@
 # The services under mutual TLS. They need the Secrets pathloom-tls and pathloom-database.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
-resources: [pathset, restoration, placement, multilayer, labels, hose, segments, coordinator, live, pcep]
+resources: [pathset, restoration, placement, multilayer, labels, hose, segments, traffic, coordinator, live, pcep]
 configMapGenerator:
   - name: pathloom-settings
     literals:

@@ -33,6 +33,7 @@ class Draft:
     def __init__(self, network: pb.Network | None = None) -> None:
         self.network = pb.Network() if network is None else network
         self.demands: list[pb.Demand] = []
+        self.times: list[str] = []  # of the demands' samples
         self.policy = PlanRequest()  # disjoint groups, co-routed pairs and pins
         self.nodes = {node.id: node for node in self.network.nodes}
         self._link_ids = Names(link.id for link in self.network.links)
