@@ -19,5 +19,6 @@ scrape_configs:
           - pathloom-hose.pathloom.svc.cluster.local
           - pathloom-coordinator.pathloom.svc.cluster.local
           - pathloom-segments.pathloom.svc.cluster.local
+          - pathloom-traffic.pathloom.svc.cluster.local
           - pathloom-live.pathloom.svc.cluster.local
           - pathloom-pcep.pathloom.svc.cluster.local

@@ -19,6 +19,7 @@ _COMMANDS = (
     "restoration",
     "labels",
     "segments",
+    "traffic",
     "hose",
     "vpn",
     "multilayer",
