@@ -21,7 +21,8 @@ _CHOOSE_ALGORITHMS = ("place", "hose", "multilayer")
 _FLAGS = {
     "Search": "--time-limit --gap --seed",
     "Output": "--json --report --progress --save-request --save-response",
-    "Reading files": "--routers --capacity --gravity* --unit --encoding --decimal --directed --network-id",
+    "Reading files": "--routers --capacity --gravity* --percentile --unit "
+    "--encoding --decimal --directed --network-id",
     "PCEP": "--pcep-*",
     "Live networks": "--live-*",
     "Connection": "--server --tls* --allow-plaintext",

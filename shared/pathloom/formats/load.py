@@ -21,6 +21,9 @@ from pathloom.formats.readers.research.repetita import read_repetita_demands
 from pathloom.formats.readers.tables.demand_table import read_demand_table
 from pathloom.formats.readers.tables.router_table import read_router_table
 from pathloom.formats.readers.tables.workbook_sheets import demand_sheet, router_sheet
+from pathloom.formats.series.finding import find_series
+from pathloom.formats.series.folder import read_folder
+from pathloom.formats.series.series import add_series, fit_series, to_one_matrix
 from pathloom.formats.syntax.json_text import parse_json
 from pathloom.formats.syntax.proto_binary import is_binary, read_binary
 from pathloom.formats.syntax.proto_json import message_from_json
@@ -40,6 +43,9 @@ _DEFAULTS = LoadOptions()
 class Loaded(Generic[M]):
     request: M
     notes: list[str]  # what was skipped, paired or assumed, for standard error
+    options: LoadOptions  # for the files that a command reads beside these
+    files: tuple[str, ...]
+    is_request: bool  # whether the source was request JSON, and not a network
 
 
 @dataclass
@@ -49,6 +55,7 @@ class Contents:
     demands: list[pb.Demand]
     notes: list[str]
     policy: PlanRequest = field(default_factory=PlanRequest)  # what only a plan can ask of the demands
+    times: list[str] = field(default_factory=list)  # of the demands' samples
 
 
 def load_message(message_type: type[M], path: PathOrName) -> M:
@@ -66,8 +73,10 @@ def load_request(
     options: LoadOptions = _DEFAULTS,
 ) -> Loaded[M]:
     """A request of any type that has a `network`. A demands file replaces the demands of `source`."""
-    takes_demands = "demands" in request_type.DESCRIPTOR.fields_by_name
-    if not takes_demands and (demands is not None or options.gravity is not None):
+    fields = request_type.DESCRIPTOR.fields_by_name
+    takes_demands = "demands" in fields
+    sizes_hoses = "hoses" in fields and not takes_demands and demands is not None
+    if not (takes_demands or sizes_hoses) and (demands is not None or options.gravity is not None):
         raise InputError(
             "--gravity" if demands is None else os.fspath(demands), "this request takes no demands"
         )
@@ -76,6 +85,9 @@ def load_request(
     message: Any = request_type() if request is None else request
     if request is None:
         message.network.CopyFrom(contents.network)
+    contents.notes += fit_series(
+        message, contents.demands, contents.times if replaced else None, options.percentile, sizes_hoses
+    )
     if takes_demands and (request is None or replaced):
         message.ClearField("demands")
         message.demands.extend(contents.demands)
@@ -85,15 +97,16 @@ def load_request(
                 os.fspath(demands or source), f"has {part.name.replace('_', ' ')}, which only `plan` honours"
             )
         getattr(message, part.name).extend(getattr(contents.policy, part.name))
-    if contents.demands and not takes_demands:
+    if contents.demands and not (takes_demands or sizes_hoses):
         contents.notes.append(
             f"{source}: this request has no use for its {counted(len(contents.demands), 'demand')}"
         )
-    elif takes_demands and not (contents.demands or replaced or contents.format == Format.REQUEST):
+    elif takes_demands and not (contents.demands or replaced or request is not None or "counters" in fields):
         contents.notes.append(
             f"{source}: has no demands; add a demands file, or make some up with --gravity RATE"
         )
-    return Loaded(message, contents.notes)
+    files = tuple(os.fspath(path) for path in (source, demands) if path is not None)
+    return Loaded(message, contents.notes, options, files, request is not None)
 
 
 def load_contents(
@@ -102,6 +115,8 @@ def load_contents(
     """The network and demands alone, from any file: also from a request of any type, or a saved plan."""
     contents, _ = _read(os.fspath(source), options)
     _complete(contents, os.fspath(source), demands, options)
+    if options.percentile is not None:
+        contents.notes += to_one_matrix(contents.demands, options.percentile)
     return contents
 
 
@@ -158,7 +173,7 @@ def _complete(contents: Contents, name: str, demands: PathOrName | None, options
 
         add_gravity_demands(draft, options.gravity, options.gravity_pairs, options.seed)
         contents.notes += draft.take_notes(name)
-    contents.demands, contents.policy = draft.demands, draft.policy
+    contents.demands, contents.policy, contents.times = draft.demands, draft.policy, draft.times
     return True
 
 
@@ -180,8 +195,13 @@ def _read_routers(path: str, draft: Draft, options: LoadOptions) -> list[str]:
 
 
 def _read_demands(path: str, draft: Draft, options: LoadOptions) -> list[str]:
+    if Path(path).is_dir():
+        add_series(read_folder(Path(path), draft, options, _read_demands), path, draft)
+        return draft.take_notes(path)
     source, kind, parsed = read_file(path, options.encoding)
-    if kind in (Format.CSV, Format.WORKBOOK):
+    if series := find_series(source, kind, parsed, draft, options):
+        add_series(series, source.name, draft)
+    elif kind in (Format.CSV, Format.WORKBOOK):
         read_demand_table(source if kind == Format.CSV else demand_sheet(parsed, draft), draft, options)
         if not draft.demands:
             draft.note("has no demands")

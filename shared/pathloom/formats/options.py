@@ -13,5 +13,7 @@ class LoadOptions:
     network_id: str | None = None  # which of an RFC 8345 file's networks to read
     gravity: float | None = None  # total Mb/s of the demands to make up
     gravity_pairs: int | None = None  # how many of them to keep, largest first
+    percentile: float | None = None  # of each demand of a series, to make one matrix of it
+    keep_zeros: bool = False  # of a matrix, so that they can be told from gaps
     seed: int = 0  # of the gravity model
     routers: str | None = None  # the path of a table of the routers' ids, SIDs and places

@@ -49,7 +49,8 @@ def read_matrix(sheet: Sheet, draft: Draft, options: LoadOptions) -> None:
         for at, target in targets.items():
             if at < len(cells) and cells[at] and not (source == target and cells[at].lower() == "x"):
                 cell = {"bandwidth": column.with_unit(with_point(cells[at], mark))}
-                if volume := typed(cell, f"{place}, column {quoted(target)}", options.unit).get("bandwidth"):
+                volume = typed(cell, f"{place}, column {quoted(target)}", options.unit).get("bandwidth")
+                if volume or (volume == 0 and options.keep_zeros):
                     draft.add_demand(place, "", source, target, bandwidth=volume)
 
 
