@@ -152,3 +152,37 @@ class DemandCounter(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DemandCounter: _TypeAlias = DemandCounter  # noqa: Y015
+
+@_typing.final
+class CounterPrices(_message.Message):
+    """A proved limit on a weighted sum of demands. Each counter pays its price at the limit of its tolerance
+    that pays most. Weight that the prices leave unpaid is charged at the most that one counter allows.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COUNTERS_FIELD_NUMBER: _builtins.int
+    PRICES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def counters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Positions among the counters: those of links that are up, each node's ingress and then its egress
+        where given, and those of demands.
+        """
+
+    @_builtins.property
+    def prices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each, of either sign."""
+
+    def __init__(
+        self,
+        *,
+        counters: _abc.Iterable[_builtins.int] | None = ...,
+        prices: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["counters", b"counters", "prices", b"prices"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CounterPrices: _TypeAlias = CounterPrices  # noqa: Y015
