@@ -1,4 +1,4 @@
-"""`python -m benchmarks.restoration [PART ...]`. docs/benchmarks/restoration.md explains the tables."""
+"""`python -m benchmarks.restoration [PART ...]`. docs/benchmarks/restoration.md explains the loads."""
 
 import argparse
 from collections.abc import Callable

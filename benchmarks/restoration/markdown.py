@@ -1,4 +1,4 @@
-"""Markdown tables, printed row by row."""
+"""Markdown loads, printed row by row."""
 
 
 def row(*cells: object) -> None:

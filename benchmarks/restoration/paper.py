@@ -33,7 +33,7 @@ def _mean(designs: list[pb.DesignRestorationResponse], field: str) -> float:
 
 
 def capacity() -> None:
-    """Tables 1 and 2, and the mean of all the sets."""
+    """Loads 1 and 2, and the mean of all the sets."""
     requests = demand_sets(mesh(32, 50, 1), _SETS, _DEMANDS, 1)
     header("Method", "Set 1", "Set 2", "Mean", "Least residual", "Spare saved", "Fell back")
     first = None

@@ -53,7 +53,7 @@ def read_routes(
     same_ends = (np.append(demands.source, -1)[demand] == source) & (
         np.append(demands.target, -1)[demand] == target
     )
-    standby = Paths(np.zeros(ids.size + 1, np.int64), np.empty(0, np.int64))
+    standby = Paths.empty(ids.size)
     if backups is not None:
         standby, start, end = _read_paths(names, backups)
         if ((standby.hops > 0) & ((start != source) | (end != target))).any():
@@ -102,12 +102,11 @@ def read_trees(
     owner, bandwidth, paths, tree_of = zip(*flows, strict=True) if flows else ((), (), (), ())
     start = np.cumsum([0, *map(len, paths)])
     packed = Paths(start, np.fromiter(chain.from_iterable(paths), np.int64, start[-1]))
-    no_backups = Paths(np.zeros_like(start), np.empty(0, np.int64))
     return Carried(
         np.array(owner, np.int64),
         np.array(bandwidth, np.float64),
         packed,
-        no_backups,
+        Paths.empty(len(paths)),
         np.array(tree_of, np.int64),
     )
 

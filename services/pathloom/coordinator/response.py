@@ -151,7 +151,7 @@ def _write_split(route: pb.PlannedRoute, routing: Routing, flows: Ints, codec: P
 def _breaks(routing: Routing, flows: Ints, side: int) -> Any:
     """A sparse matrix with a 1 where the failure of a column breaks that path of the flow of a row."""
     paths = routing.lists(flows, side)
-    risks = routing.instance.topology.risks.take(paths.arcs)
+    risks = routing.instance.topology.risks.of_arc.take(paths.arcs)
     shape = len(flows), len(routing.instance.failures)
     matrix = sparse.csr_array((np.ones(len(risks.items)), risks.items, risks.start[paths.start]), shape)
     matrix.sum_duplicates()

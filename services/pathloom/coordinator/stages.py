@@ -14,7 +14,8 @@ from pathloom.coordinator.calls import Calls
 from pathloom.coordinator.carriage import Carried, read_routes, read_trees, riders_of
 from pathloom.coordinator.response import encode_routes
 from pathloom.coordinator.routes.admission import Admission
-from pathloom.coordinator.routes.flows import BACKUP, ROUNDING_GIVE, TOO_LONG, WORKING
+from pathloom.coordinator.routes.flows import BACKUP, ROUNDING_GIVE, WORKING
+from pathloom.engine.instance import FIT
 from pathloom.kernels.arrays import Bools, Ints
 from pathloom.network.wire import Rows, extend
 from pathloom.problems.plan.objectives import design_method_of
@@ -31,10 +32,6 @@ _HANDLING_SECONDS = 25e-6
 _SERVICE_SECONDS = 75e-6
 # Negotiation can fit a tight request that restoration's own start does not, but only one of about this size.
 _MOST_STARTING_ROUTES = 2000
-# Placement knows no stretch. It gets this share of its time at first, in case it must be asked again,
-_UNLIMITED_SHARE = 0.7
-# and then a limit for each demand whose path was longer than this share of it.
-_NEAR_LIMIT = 0.75
 
 
 @dataclass(frozen=True)
@@ -108,7 +105,9 @@ class Stages:
             self._adopt(Stage.RESTORATION, members, found, response.outcome, deadline)
 
     def _place(self, members: Ints, deadline: Deadline) -> None:
-        problem, routing, max_length = self._problem, self._routing, self._instance.table.max_length
+        """To carry a demand outranks its stretch, so there are limits only if all are carried."""
+        problem = self._problem
+        routing = self._routing
         request = placement_pb2.PlaceDemandsRequest(
             network=self._network_left(members),
             demands=self._messages(members),
@@ -116,38 +115,17 @@ class Stages:
             method=problem.request.placement_method,
             allow_partial=True,
         )
-        present = routing.active(members)
-        short_enough = routing.flows.demand[present[routing.flows.faults[present] != TOO_LONG]]
-        can_limit = np.isfinite(max_length[members]).any() and self._measure_by_delay(request.network)
-        first_try = deadline.share(_UNLIMITED_SHARE if can_limit else 1.0)
-        if not (response := self._calls.try_to("placement", "placement.PlaceDemands", request, first_try)):
-            return
-        found = self._placed(response)
-        self._adopt(Stage.PLACEMENT, members, found, response.outcome, deadline)
-        share_of_limit = found.paths.totals(problem.length) / max_length[found.demand]
-        share_of_limit[~np.isin(found.demand, short_enough)] = 0.0
-        if not can_limit or share_of_limit.max(initial=0.0) <= 1 or deadline.expired:
-            return
-        for demand in found.demand[share_of_limit > _NEAR_LIMIT].tolist():
-            constraints = request.demands[int(members.searchsorted(demand))].constraints
-            constraints.max_delay = min(max_length[demand], problem.demands.rules_of(demand).max_delay)
-        response = self._calls.try_to(
-            "placement within the stretch limit", "placement.PlaceDemands", request, deadline
-        )
-        if response and not response.left_out:
-            none_lifted = len(short_enough) == len(members)  # or else the limits cut off valid plans
-            self._adopt(
-                Stage.PLACEMENT,
-                members,
-                self._placed(response),
-                response.outcome,
-                deadline,
-                is_proof=none_lifted,
-            )
-
-    def _placed(self, response: placement_pb2.PlaceDemandsResponse) -> Carried:
-        routes = Rows.of(response).children("routes")[0]
-        return read_routes(self._problem, routes.text("demand"), None, routes.child("path"))
+        flows = routing.active(members)
+        limits = self._instance.table.max_length[members]
+        is_proof = True
+        if len(flows) == len(members) and np.isfinite(limits).any():
+            lengths = routing.lists(flows, WORKING).totals(problem.length)
+            request.max_lengths.extend(np.maximum(limits, FIT * lengths).tolist())
+            is_proof = bool((lengths <= limits).all())  # another plan might lift the limits of others
+        if response := self._calls.try_to("placement", "placement.PlaceDemands", request, deadline):
+            routes = Rows.of(response).children("routes")[0]
+            found = read_routes(problem, routes.text("demand"), None, routes.child("path"))
+            self._adopt(Stage.PLACEMENT, members, found, response.outcome, deadline, is_proof=is_proof)
 
     def _spread(self, members: Ints, deadline: Deadline) -> None:
         request = labels_pb2.BuildTreesRequest(
@@ -214,7 +192,7 @@ class Stages:
         reserved = np.zeros(graph.pool_count)
         if len(flows := routing.active(members)) < routing.ledger.size[0] or routing.held_for_hoses.any():
             routing.release(flows)
-            reserved = routing.ledger.held + routing.ledger.spare
+            reserved = routing.ledger.loads.reserved
             reserved[reserved < routing.ledger.give * ROUNDING_GIVE] = 0.0
             routing.activate(flows)
         network = loaded_network(self._problem, reserved)
@@ -223,18 +201,3 @@ class Stages:
         for node in np.flatnonzero(graph.node_draining).tolist():
             network.nodes[node].state = network_pb2.NODE_STATE_DOWN
         return network
-
-    def _measure_by_delay(self, network: network_pb2.Network) -> bool:
-        """If nothing else reads the delays, make them the lengths: a delay limit is then a stretch limit."""
-        problem = self._problem
-        if problem.length is problem.graph.delay:
-            return True
-        by_delay = problem.request.placement_objective == placement_pb2.PLACEMENT_OBJECTIVE_TOTAL_DELAY
-        if by_delay or np.isfinite(self._instance.table.max_delay).any():
-            return False
-        for link in network.links:
-            link.delay = link.metric if link.HasField("metric") else 1.0
-            link.ClearField("reverse_delay")
-            if link.HasField("reverse_metric"):
-                link.reverse_delay = link.reverse_metric
-        return True

@@ -59,9 +59,11 @@ def _exactly(query: Query, count: int, deadline: Deadline) -> tuple[list[Ints], 
     paths, complete = search_conflicts(query, count, deadline)
     if complete or deadline.expired:
         return paths, complete
-    from pathloom.pathset.arc_mip import solve_arc_mip  # most requests never need HiGHS loaded
+    from pathloom.engine.pairs import Wanted, diverse_paths  # most requests never need HiGHS loaded
 
-    return solve_arc_mip(query, count, deadline)
+    wanted = [Wanted(query.cost < math.inf, query.rules.limits)] * count
+    found = diverse_paths(query.failures, (query.source, query.target), wanted, deadline, query.cost)
+    return found.paths, found.proved
 
 
 def _rank(query: Query, paths: list[Ints]) -> tuple[int, float]:

@@ -4,9 +4,9 @@ A cut is handed on as prices: 1 on each of its pools.
 """
 
 import numpy as np
-from scipy import sparse
 
-from pathloom.kernels.arrays import Bools, Floats, Ints
+from pathloom.engine.cuts import regions
+from pathloom.kernels.arrays import Floats, Ints
 from pathloom.placement.pricing import MARGIN, price_demands, refutes
 from pathloom.placement.problem import MOVES, Problem
 
@@ -47,7 +47,7 @@ def sharpest_refutation(problem: Problem, prices: Floats) -> Floats | None:
         return None
     dearest = [prices > threshold * prices[:MOVES].max(initial=0) for threshold in _THRESHOLDS]
     for chosen in dearest:
-        if (cut := overloaded_cut(problem, _regions(problem, chosen))) is not None:
+        if (cut := overloaded_cut(problem, regions(problem.arcs, ~chosen[problem.arcs.pool]))) is not None:
             return cut
     for chosen in dearest:
         unit_prices: Floats = chosen.astype(np.float64)
@@ -62,14 +62,3 @@ def cut_demands(problem: Problem, prices: Floats) -> Ints | None:
         return None
     crossing = np.flatnonzero(price_demands(problem.without_costs(), prices).least > 0)
     return crossing if problem.bandwidth[crossing].sum() * (1 - MARGIN) > prices @ problem.room else None
-
-
-def _regions(problem: Problem, closed: Bools) -> Ints:
-    """Per node, the number of its strongly connected component once these pools are closed."""
-    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
-
-    arcs = problem.arcs
-    kept = ~closed[arcs.pool]
-    shape = problem.node_count, problem.node_count
-    graph = sparse.csr_array((np.ones(kept.sum()), (arcs.tail[kept], arcs.head[kept])), shape)
-    return np.asarray(connected_components(graph, connection="strong")[1], np.int64)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from pathloom.engine.instance import Rules
 from pathloom.kernels.arrays import Bools, Floats
-from pathloom.kernels.ragged import Ragged
 from pathloom.network.paths import Paths
-from pathloom.placement.paths import differ, replaced
 from pathloom.placement.problem import TIE_BREAK, Problem
 from pathloom.problems.placement.request import LEAST_LINE_RATE, SLACK, PlacementRequest
 from pathloom.v1 import placement_pb2 as pb
@@ -33,12 +32,12 @@ class Posed:
 
     def all_paths(self, paths: Paths) -> Paths:
         """One path for each demand of the request, the pins included."""
-        return replaced(self.request.pins, self.free, paths)
+        return self.request.pins.replaced(self.free, paths)
 
     def moved(self, placed: Bools, paths: Paths) -> Bools:
         """Per demand of the request, whether it is placed on a path other than its previous one."""
         request = self.request
-        return placed & request.routed & (request.broken | differ(paths, request.current))
+        return placed & request.routed & (request.broken | paths.differ(request.current))
 
     def value(self, placed: Bools, paths: Paths) -> float:
         """The objective. `paths` has one for each demand of the request, empty unless it is placed."""
@@ -71,18 +70,13 @@ class Posed:
         highest_utilisation = float((request.graph.capacity * self.per_line_rate).max(initial=1.0))
         return Problem(
             arcs=request.graph.arcs,
-            delay=request.graph.delay,
+            rules=Rules.of(request.graph, demands).take(self.free),
             cost=self.arc_cost * (TIE_BREAK / highest_utilisation if counts_moves else 1.0),
             room=np.append(self.room_without_pins - self.pinned_load, moves_left),
             move_cost=float(counts_moves),
-            allowed=np.stack([rules.allowed for rules in demands.rules]),
-            max_hops=np.array([rules.max_hops for rules in demands.rules], np.int64),
-            max_delay=np.array([rules.max_delay for rules in demands.rules], np.float64),
-            waypoints=Ragged.pack([rules.waypoints for rules in demands.rules]),
             source=demands.source[self.free],
             target=demands.target[self.free],
             bandwidth=demands.bandwidth[self.free],
-            rule=demands.rule[self.free],
             drop_cost=np.full(len(self.free), np.inf),
             routed=request.routed[self.free] & (counts_moves or request.max_moves < len(demands)),
             current=request.current.take(self.free),

@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathloom.engine.search import length_of, path_at
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.network.paths import Paths
-from pathloom.placement.paths import best_path, is_wide, length_of, open_lengths, path_at
+from pathloom.placement.paths import best_path, is_wide, open_lengths
 from pathloom.placement.problem import MOVES, Problem
+from pathloom.routing.search import is_within
 from pathloom.routing.shortest import tree_from
 
 # A refutation must hold by this share of its sums, which rounding cannot reach.
@@ -70,6 +72,7 @@ def _cheapest(problem: Problem, prices: Floats, extra: DemandPrices) -> tuple[Fl
     search of their own.
     """
     arcs = problem.arcs
+    rules = problem.rules
     pool = arcs.pool
     room = problem.room
     count = len(problem.source)
@@ -86,19 +89,17 @@ def _cheapest(problem: Problem, prices: Floats, extra: DemandPrices) -> tuple[Fl
     grown_for = -1
     for k in range(count):
         bandwidth = problem.bandwidth[k]
-        rule = problem.rule[k]
         path = scratch[:0]
-        needs_own_search = problem.waypoints.start[rule] < problem.waypoints.start[rule + 1]
+        needs_own_search = rules.waypoints.start[rules.rule[k]] < rules.waypoints.start[rules.rule[k] + 1]
         if not needs_own_search:
-            if grown_for >= 0 and _shares_tree(problem.source, problem.rule, problem.bandwidth, grown_for, k):
+            if grown_for >= 0 and _shares_tree(problem.source, rules.rule, problem.bandwidth, grown_for, k):
                 path = _tree_path(arcs.tail, entering, problem.target[k], scratch)
             if not is_wide(path, pool, room, bandwidth):
                 grown_for = k
                 masked = open_lengths(problem, k, length, room)
                 entering = tree_from(arcs, masked, problem.source[k], -1)[1]
                 path = _tree_path(arcs.tail, entering, problem.target[k], scratch)
-            too_slow = length_of(path, problem.delay) > problem.max_delay[rule]
-            needs_own_search = too_slow or len(path) > problem.max_hops[rule]
+            needs_own_search = not is_within(rules.usage, path, rules.limits[k])
 
         rebate = 0.0
         if len(extra.resource):

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathloom.engine.instance import Rules
 from pathloom.kernels.arrays import Bools, Floats, Ints
-from pathloom.kernels.ragged import Ragged
 from pathloom.network.graph import Arcs
 from pathloom.network.paths import Paths
 
@@ -25,20 +25,14 @@ TIE_BREAK = 0.01
 
 class Problem(NamedTuple):
     arcs: Arcs
-    delay: Floats  # per arc
+    rules: Rules
     cost: Floats  # per arc and Mb/s
     room: Floats  # per resource
     move_cost: float
-    # Per rule, which is a set of path constraints. Rule 0 has none.
-    allowed: Bools  # rules by arcs
-    max_hops: Ints
-    max_delay: Floats
-    waypoints: Ragged
     # Per demand. Pricing is fastest when they are sorted by rule, source and bandwidth.
     source: Ints
     target: Ints
     bandwidth: Floats
-    rule: Ints
     drop_cost: Floats  # of leaving it out; infinite if it must be placed
     routed: Bools  # whether a path other than `current` is a move
     current: Paths  # empty where there is no valid one
@@ -60,13 +54,8 @@ class Problem(NamedTuple):
         return np.argsort(-self.bandwidth, kind="stable")
 
     @property
-    def has_waypoints(self) -> Bools:
-        """Per demand."""
-        return self.waypoints.lengths[self.rule] > 0
-
-    @property
     def nothing_placed(self) -> Paths:
-        return Paths(np.zeros(self.size + 1, np.int64), np.empty(0, np.int64))
+        return Paths.empty(self.size)
 
     @property
     def unit_bandwidth(self) -> float:
@@ -95,9 +84,9 @@ class Problem(NamedTuple):
 
     def take(self, chosen: Ints) -> "Problem":
         """With the chosen demands alone."""
-        fields = "source", "target", "bandwidth", "rule", "drop_cost", "routed"
+        fields = "source", "target", "bandwidth", "drop_cost", "routed"
         columns = {name: getattr(self, name)[chosen] for name in fields}
-        return self._replace(current=self.current.take(chosen), **columns)
+        return self._replace(rules=self.rules.take(chosen), current=self.current.take(chosen), **columns)
 
     def without_costs(self) -> "Problem":
         """The same limits, and nothing to minimise: any positive bound refutes it."""

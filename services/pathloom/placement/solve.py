@@ -19,7 +19,6 @@ from pathloom.placement.default.peak.search import PeakSearch
 from pathloom.placement.hubs import estimate_by_hubs, replace_estimate
 from pathloom.placement.paper import tree as hlr
 from pathloom.placement.partial.search import Partial, PartialSearch
-from pathloom.placement.paths import differ, replaced
 from pathloom.placement.posed import Posed
 from pathloom.placement.reroute import shorten
 from pathloom.placement.response import Responder
@@ -132,9 +131,9 @@ def _tidy(search: Search, paths: Paths) -> None:
     """Undo the detours, and the moves to an equally cheap path, that gain nothing."""
     problem = search.as_good
     with_previous = np.flatnonzero(problem.current.hops)
-    natural = replaced(search.cheapest, with_previous, problem.current.take(with_previous))
+    natural = search.cheapest.replaced(with_previous, problem.current.take(with_previous))
     dearer = paths.totals(problem.cost) > _AS_CHEAP * search.cheapest.totals(problem.cost)
-    untidy = np.flatnonzero(differ(paths, natural) & (dearer | (problem.current.hops > 0)))
+    untidy = np.flatnonzero(paths.differ(natural) & (dearer | (problem.current.hops > 0)))
     tidied = shorten(problem, paths, untidy, search.deadline)
     if (cost := search.cost_of(tidied)) <= search.cost * _AS_CHEAP:
         search.paths = tidied

@@ -67,7 +67,7 @@ class Admission:
         started &= priority <= priority[state.optional & ~started].min(initial=priority.max(initial=0))
         if started.any():
             state.carry(started)
-            if (state.tables(state.columns.best).used > state.problem.graph.available + state.slack).any():
+            if (state.loads(state.columns.best).reserved > state.problem.graph.available + state.slack).any():
                 state.leave_out(started)
 
     def _carry_most(self, deadline: Deadline) -> None:

@@ -104,7 +104,7 @@ class Designer:
         goal = self._peak_goal(self._available, 1 / weights)
         stopping = Stopping(self._patient, floor=self._first_hop_bound(goal))
         stage = self._solve(goal, stopping, deadline, on_progress)
-        used = self.state.tables(self.state.columns.best).used
+        used = self.state.loads(self.state.columns.best).reserved
         self._room = np.maximum(self._available + goal.slope * min(stage.value, 0.0), used)
         return stage
 

@@ -36,20 +36,20 @@ class Prices:
 class Lagrangian:
     def __init__(self, state: State, goal: Goal) -> None:
         self._state, self._goal = state, goal
-        self.fixed = state.tables(state.columns.best, without=goal.movable)
+        self.fixed = state.loads(state.columns.best, without=goal.movable)
         self._fixed_cost = state.cost(np.delete(state.columns.best, goal.movable))
         # Per pool, the failure that switches the most onto it of the demands that cannot move.
         self.worst_failure = np.zeros(len(goal.room), np.int64)
         loaded = np.flatnonzero(self.fixed.spare)
         if len(loaded):
-            self.worst_failure = (self.fixed.moved == self.fixed.spare).argmax(axis=0)
+            self.worst_failure = (self.fixed.switched == self.fixed.spare).argmax(axis=0)
 
     def plain_prices(self) -> Prices:
         """Those that need no search: they count the fixed routes, and short working paths."""
         goal = self._goal
         held = np.full(len(goal.room), goal.rates.capacity)
         if goal.kind == PEAK and len(held):
-            fullest = ((self.fixed.used - goal.room) / goal.slope).argmax()
+            fullest = ((self.fixed.reserved - goal.room) / goal.slope).argmax()
             held[fullest] = 1 / goal.slope[fullest]
         pools = np.flatnonzero(held * self.fixed.spare)
         return Prices(held, pools, self.worst_failure[pools], held[pools], self._state.grain)
@@ -71,7 +71,7 @@ class Lagrangian:
         goal, fixed = self._goal, self.fixed
         if goal.kind == PEAK and not len(goal.room):
             return -math.inf
-        of_fixed = prices.held @ fixed.held + prices.switched @ fixed.moved[prices.failures, prices.pools]
+        of_fixed = prices.held @ fixed.held + prices.switched @ fixed.switched[prices.failures, prices.pools]
         room = goal.room if goal.kind == PEAK else goal.room + goal.slack
         of_room = (prices.held - goal.rates.capacity) @ room
         return float(of_fixed + self._fixed_cost + cheapest.sum() - of_room)

@@ -72,12 +72,12 @@ def write_design(response: Response, state: State) -> tuple[Floats, Floats]:
     longer = np.maximum(pairs.working.totals(length), pairs.backup.totals(length))
     stretch = stretch_of(longer, state.candidates.reference[pairs.owner])
     _write_routes(response, state, pairs, stretch)
-    tables, sizes = state.tables(state.columns.best), state.bandwidth[pairs.owner]
+    loads, sizes = state.loads(state.columns.best), state.bandwidth[pairs.owner]
     working = pairs.working.pool_loads(graph, sizes)
-    spare = tables.spare + pairs.backup.pool_loads(graph, sizes * problem.dedicated[pairs.owner])
+    spare = loads.spare + pairs.backup.pool_loads(graph, sizes * problem.dedicated[pairs.owner])
     response.loads.extend(load_messages(graph, working, spare))
-    if len(shared := np.flatnonzero(tables.spare)):
-        worst = (tables.moved == tables.spare).argmax(axis=0)
+    if len(shared := np.flatnonzero(loads.spare)):
+        worst = (loads.switched == loads.spare).argmax(axis=0)
         for pool, failure in zip(shared.tolist(), worst[shared].tolist(), strict=True):
             response.loads[pool].worst_failure.CopyFrom(problem.failures.risks[failure])
     residual = np.maximum(graph.available - working - spare, 0.0)
@@ -126,7 +126,7 @@ def write_refusal(
 def write_misfit(response: Response, run: Run, fit: Stage, what: str) -> None:
     """For when `what` did not fit, with the pools that stand in the way."""
     state, problem = fit.state, fit.state.problem
-    excess = state.tables(state.columns.best).used - problem.graph.available
+    excess = state.loads(state.columns.best).reserved - problem.graph.available
     blame = fit.prices.held if fit.bound > 0 and len(fit.prices.held.nonzero()[0]) > 1 else excess
     worst = np.argsort(-blame, kind="stable")[:_MOST_NAMED].tolist()
     names = (problem.graph.describe_pool(pool) for pool in worst if blame[pool] > _LEAST_BLAME * blame.max())

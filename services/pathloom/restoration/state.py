@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
+from pathloom.engine.ledger import Loads
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.problems.restoration.request import RestorationProblem
 from pathloom.restoration.goal import Goal, value_of
 from pathloom.restoration.pairs.candidates import Candidates
-from pathloom.restoration.pairs.columns import build_columns
+from pathloom.restoration.pairs.columns import build_columns, loads_of
 from pathloom.restoration.pairs.instance import IGNORED, Instance
 from pathloom.restoration.pairs.pairs import Pairs
 from pathloom.restoration.pairs.workspace import Workspace
 from pathloom.restoration.rounding import common_grain
-from pathloom.restoration.tables import Tables, tables_of
 
 # Slots for generated pairs: per demand at least and at most, and in all, which bounds memory.
 _LEAST_FREE_SLOTS, _MOST_FREE_SLOTS, _ALL_FREE_SLOTS = 3, 14, 300_000
@@ -93,12 +93,12 @@ class State:
         slots["cost"][self.columns.first[:-1]] = goal.fee
         slots["share"] = slots["reduced_cost"] = 0
 
-    def tables(self, slots: Ints, without: Ints | None = None) -> Tables:
+    def loads(self, slots: Ints, without: Ints | None = None) -> Loads:
         """The loads of one slot per demand, but for the demands in `without`."""
         amounts = self.bandwidth
         if without is not None:
             slots, amounts = np.delete(slots, without), np.delete(amounts, without)
-        return tables_of(
+        return loads_of(
             self.columns, slots, amounts, len(self.problem.failures), self.problem.graph.pool_count
         )
 
@@ -106,8 +106,8 @@ class State:
         return float(self.columns.slots["cost"][slots].sum())
 
     def value(self, goal: Goal, slots: Ints) -> float:
-        tables = self.tables(slots)
-        return value_of(goal, tables.held, tables.spare, self.cost(slots))
+        loads = self.loads(slots)
+        return value_of(goal, loads.held, loads.spare, self.cost(slots))
 
     def usable(self, room: Floats) -> Floats:
         """As much of `room` as sums of bandwidths can fill."""

@@ -18,7 +18,9 @@ def causes_alone(graph: Graph, demands: Demands, room: Floats | None = None) -> 
     `room` is per pool. Without it no demand is called oversized, which suits those that may be split.
     """
     hops = np.ones(graph.arc_count)
-    unconstrained = replace(demands, rule=np.zeros(len(demands), np.int64))
+    unconstrained = replace(
+        demands, rule=np.zeros(len(demands), np.int64), max_length=np.full(len(demands), np.inf)
+    )
     tests = {
         pb.CAUSE_DISCONNECTED: np.isinf(cheapest_paths(graph, unconstrained, hops)[0]),
         pb.CAUSE_CONSTRAINTS: np.isinf(cheapest_paths(graph, demands, hops)[0]),

@@ -1,5 +1,7 @@
 """The cheapest permitted path of each demand."""
 
+import math
+
 import numpy as np
 
 from pathloom.errors import DeadlineError
@@ -8,27 +10,44 @@ from pathloom.kernels.decorator import kernel
 from pathloom.network.demands import Demands
 from pathloom.network.graph import Arcs, Graph
 from pathloom.network.paths import Paths
-from pathloom.network.rules import PathRules
-from pathloom.routing.constrained import constrained_path
+from pathloom.network.rules import LENGTH, PathRules, arc_usage
+from pathloom.routing.search import Trip, constrained_path, is_within
 from pathloom.routing.shortest import trace_back, tree_from
-from pathloom.routing.waypoints import cheapest_through
+
+# Labels for a search through waypoints: about a second. Nearly all searches end within a few for each arc.
+FULL_EFFORT = 200_000
 
 
-def cheapest_path(
-    graph: Graph, rules: PathRules, cost: Floats, source: int, target: int
+def limits_of(demands: Demands) -> Floats:
+    """Demands by resources."""
+    limits = np.stack([rules.limits for rules in demands.rules])[demands.rule]
+    limits[:, LENGTH] = demands.max_length
+    return limits
+
+
+def try_path(
+    graph: Graph, rules: PathRules, cost: Floats, source: int, target: int, effort: int = FULL_EFFORT
 ) -> tuple[float, Ints]:
     """The least cost within the rules, and its arcs; infinity and no arcs if there is no such path.
 
-    Raises DeadlineError for waypoints that the search cannot settle. To go on then, use `cheapest_through`.
+    A search through waypoints may give up. It then has no arcs, and its cost is a lower bound.
     """
-    if rules.waypoints:
-        found = cheapest_through(graph, rules, cost, source, target)
-        if not found.proved:
-            ends = f"from {graph.node_ids[source]} to {graph.node_ids[target]}"
-            raise DeadlineError(f"the search for a path {ends} through its waypoints was too large to finish")
-        return found.cost, found.path
-    limits = rules.max_hops, rules.max_delay
-    return constrained_path(graph.arcs, rules.masked(cost), graph.delay, source, target, *limits)
+    trip = Trip(int(source), np.array(rules.waypoints, np.int64), int(target), rules.limits)
+    return _try_trip(graph, rules.masked(cost), trip, effort)
+
+
+def cheapest_path(
+    graph: Graph, rules: PathRules, cost: Floats, source: int, target: int, max_length: float = math.inf
+) -> tuple[float, Ints]:
+    """As `try_path`, but it raises DeadlineError for waypoints that the search cannot settle."""
+    limits = rules.limits.copy()
+    limits[LENGTH] = max_length
+    trip = Trip(int(source), np.array(rules.waypoints, np.int64), int(target), limits)
+    total, path = _try_trip(graph, rules.masked(cost), trip, FULL_EFFORT)
+    if total < math.inf and not len(path) and source != target:
+        ends = f"from {graph.node_ids[source]} to {graph.node_ids[target]}"
+        raise DeadlineError(f"the search for a path {ends} through its waypoints was too large to finish")
+    return total, path
 
 
 def cheapest_paths(graph: Graph, demands: Demands, cost: Floats) -> tuple[Floats, Paths]:
@@ -37,46 +56,52 @@ def cheapest_paths(graph: Graph, demands: Demands, cost: Floats) -> tuple[Floats
     if not len(demands):
         return totals, Paths.pack([])
     order = np.lexsort((demands.source, demands.rule))
-    hops, arcs = [], []
+    limits = limits_of(demands)
+    parts = []
     for group in np.split(order, np.flatnonzero(np.diff(demands.rule[order])) + 1):
         rules = demands.rules_of(group[0])
         ends = demands.source[group], demands.target[group]
         if rules.waypoints:
-            found = [cheapest_path(graph, rules, cost, *pair) for pair in zip(*ends, strict=True)]
-            packed = Paths.pack([path for _, path in found])
-            totals[group], group_hops, group_arcs = [total for total, _ in found], packed.hops, packed.arcs
+            trips = zip(*ends, demands.max_length[group], strict=True)
+            found = [cheapest_path(graph, rules, cost, *trip) for trip in trips]
+            totals[group] = [total for total, _ in found]
+            paths = Paths.pack([path for _, path in found])
         else:
-            totals[group], group_hops, group_arcs = _by_source(
-                graph.arcs, rules.masked(cost), graph.delay, *ends, rules.max_hops, rules.max_delay
+            totals[group], paths = _by_source(
+                graph.arcs, arc_usage(graph), rules.masked(cost), *ends, limits[group]
             )
-        hops.append(group_hops)
-        arcs.append(group_arcs)
-    in_order = Paths(np.cumsum(np.concatenate([np.zeros(1, np.int64), *hops])), np.concatenate(arcs))
-    return totals, in_order.take(np.argsort(order))
+        parts.append(paths)
+    return totals, Paths.concatenate(parts).take(np.argsort(order))
+
+
+def _try_trip(graph: Graph, cost: Floats, trip: Trip, effort: int) -> tuple[float, Ints]:
+    if trip.source == trip.target:
+        return 0.0 if (trip.waypoints == trip.source).all() else math.inf, np.empty(0, np.int64)
+    return constrained_path(graph.arcs, arc_usage(graph), cost, trip, effort)
 
 
 @kernel
 def _by_source(
-    arcs: Arcs, cost: Floats, delay: Floats, sources: Ints, targets: Ints, max_hops: int, max_delay: float
-) -> tuple[Floats, Ints, Ints]:
-    """Per pair of ends, sorted by source, its cost and its hops; and the arcs of all the paths in a row."""
-    totals, hops = np.empty(len(sources)), np.empty(len(sources), np.int64)
-    found, used = np.empty(len(arcs.out_start) + 4 * len(sources), np.int64), 0
-    distance, entering = np.empty(0), np.empty(0, np.int64)
+    arcs: Arcs, usage: Floats, cost: Floats, sources: Ints, targets: Ints, limits: Floats
+) -> tuple[Floats, Paths]:
+    """Per pair of ends, sorted by source, its cost and its path. `limits` is pairs by resources."""
+    totals = np.empty(len(sources))
+    start = np.zeros(len(sources) + 1, np.int64)
+    found = np.empty(len(arcs.out_start) + 4 * len(sources), np.int64)
+    distance = np.empty(0)
+    entering = np.empty(0, np.int64)
     for i in range(len(sources)):
         if i == 0 or sources[i] != sources[i - 1]:
             alone = i + 1 == len(sources) or sources[i + 1] != sources[i]
             distance, entering = tree_from(arcs, cost, sources[i], targets[i] if alone else -1)
-        totals[i], path = distance[targets[i]], trace_back(arcs, entering, targets[i])
-        path_delay = 0.0
-        for arc in path:
-            path_delay += delay[arc]
-        if len(path) > max_hops or path_delay > max_delay:
-            totals[i], path = constrained_path(arcs, cost, delay, sources[i], targets[i], max_hops, max_delay)
-        if used + len(path) > len(found):
+        totals[i] = distance[targets[i]]
+        path = trace_back(arcs, entering, targets[i])
+        if not is_within(usage, path, limits[i]):
+            trip = Trip(sources[i], found[:0], targets[i], limits[i])
+            totals[i], path = constrained_path(arcs, usage, cost, trip, 0)
+        start[i + 1] = start[i] + len(path)
+        if start[i + 1] > len(found):
             found = np.concatenate((found, found))
-        for arc in path:
-            found[used] = arc
-            used += 1
-        hops[i] = len(path)
-    return totals, hops, found[:used]
+        for hop, arc in enumerate(path):
+            found[start[i] + hop] = arc
+    return totals, Paths(start, found[: start[-1]])

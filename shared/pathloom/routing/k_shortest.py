@@ -8,22 +8,24 @@ import numpy as np
 
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.network.graph import Graph
-from pathloom.network.rules import PathRules
-from pathloom.routing.constrained import constrained_path
+from pathloom.network.rules import PathRules, arc_usage
+from pathloom.routing.search import Trip, constrained_path
 
 
 def paths_by_cost(graph: Graph, rules: PathRules, cost: Floats, source: int, target: int) -> Iterator[Ints]:
-    """Every simple path within the rules, cheapest first. Each costs one search per hop."""
-    arcs, cost = graph.arcs, rules.masked(cost)
+    """Every simple path within the rules, waypoints aside, cheapest first. Each costs one search per hop."""
+    arcs = graph.arcs
+    usage = arc_usage(graph)
+    cost = rules.masked(cost)
     tie_break = itertools.count()
     # An entry is the best path that starts with its first `fixed` arcs and does not go on by `banned`.
     heap: list[tuple[float, int, Ints, int, list[int]]] = []
 
     def add_best(prefix: Ints, banned: list[int], open_cost: Floats) -> None:
-        spur = int(arcs.head[prefix[-1]]) if len(prefix) else source
+        spur = int(arcs.head[prefix[-1]]) if len(prefix) else int(source)
         open_cost[banned] = np.inf
-        limits = rules.max_hops - len(prefix), rules.max_delay - graph.delay[prefix].sum()
-        total, rest = constrained_path(arcs, open_cost, graph.delay, spur, target, *limits)
+        trip = Trip(spur, np.empty(0, np.int64), int(target), rules.limits - usage[prefix].sum(axis=0))
+        total, rest = constrained_path(arcs, usage, open_cost, trip, 0)
         if total < np.inf:
             path = np.concatenate((prefix, rest))
             heapq.heappush(heap, (cost[path].sum(), next(tie_break), path, len(prefix), banned))

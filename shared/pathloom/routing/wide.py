@@ -32,5 +32,7 @@ def wide_distances(graph: Graph, demands: Demands, length: Floats, room: Floats)
     for demand in waiting.tolist():
         masked = np.where(arc_room >= demands.bandwidth[demand], length, np.inf)
         ends = demands.source[demand], demands.target[demand]
-        distances[demand] = cheapest_path(graph, demands.rules_of(demand), masked, *ends)[0]
+        distances[demand] = cheapest_path(
+            graph, demands.rules_of(demand), masked, *ends, demands.max_length[demand]
+        )[0]
     return distances

@@ -26,7 +26,7 @@ from pathloom.v1 import network_pb2 as pathloom_dot_v1_dot_network__pb2
 from pathloom.v1 import outcome_pb2 as pathloom_dot_v1_dot_outcome__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpathloom/v1/placement.proto\x12\x0bpathloom.v1\x1a\x19pathloom/v1/network.proto\x1a\x19pathloom/v1/outcome.proto\"\xfe\x02\n\x13PlaceDemandsRequest\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Network\x12$\n\x07\x64\x65mands\x18\x02 \x03(\x0b\x32\x13.pathloom.v1.Demand\x12*\n\x07options\x18\x03 \x01(\x0b\x32\x19.pathloom.v1.SolveOptions\x12\x32\n\tobjective\x18\x04 \x01(\x0e\x32\x1f.pathloom.v1.PlacementObjective\x12,\n\x06method\x18\x05 \x01(\x0e\x32\x1c.pathloom.v1.PlacementMethod\x12\x15\n\rallow_partial\x18\x06 \x01(\x08\x12\"\n\x06pinned\x18\x07 \x03(\x0b\x32\x12.pathloom.v1.Route\x12+\n\x0fprevious_routes\x18\x08 \x03(\x0b\x32\x12.pathloom.v1.Route\x12\x16\n\tmax_moves\x18\t \x01(\rH\x00\x88\x01\x01\x42\x0c\n\n_max_moves\"\xda\x02\n\x14PlaceDemandsResponse\x12%\n\x07outcome\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12\"\n\x06routes\x18\x02 \x03(\x0b\x32\x12.pathloom.v1.Route\x12&\n\x08left_out\x18\x03 \x03(\x0b\x32\x14.pathloom.v1.LeftOut\x12$\n\x05loads\x18\x04 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\x12\r\n\x05moved\x18\x05 \x03(\t\x12\x36\n\x0b\x63\x65rtificate\x18\x06 \x01(\x0b\x32!.pathloom.v1.PlacementCertificate\x12.\n\x07nearest\x18\x07 \x01(\x0b\x32\x1d.pathloom.v1.PartialPlacement\x12\x32\n\x0epartial_bounds\x18\x08 \x03(\x0b\x32\x1a.pathloom.v1.PriorityBound\"\x93\x01\n\x10PartialPlacement\x12\"\n\x06routes\x18\x01 \x03(\x0b\x32\x12.pathloom.v1.Route\x12&\n\x08left_out\x18\x02 \x03(\x0b\x32\x14.pathloom.v1.LeftOut\x12$\n\x05loads\x18\x03 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\x12\r\n\x05moved\x18\x04 \x03(\t\"|\n\rPriorityBound\x12\x10\n\x08priority\x18\x01 \x01(\r\x12\x0e\n\x06placed\x18\x02 \x01(\x01\x12\r\n\x05\x62ound\x18\x03 \x01(\x01\x12&\n\x06prices\x18\x04 \x03(\x0b\x32\x16.pathloom.v1.PoolPrice\x12\x12\n\nmove_price\x18\x05 \x01(\x01\"\xe0\x01\n\x14PlacementCertificate\x12*\n\x05proof\x18\x01 \x01(\x0e\x32\x1b.pathloom.v1.PlacementProof\x12&\n\x06prices\x18\x02 \x03(\x0b\x32\x16.pathloom.v1.PoolPrice\x12\x12\n\nmove_price\x18\x03 \x01(\x01\x12\x18\n\x0bprice_bound\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12&\n\x03\x63ut\x18\x05 \x01(\x0b\x32\x19.pathloom.v1.PlacementCut\x12\x0e\n\x06\x64\x65mand\x18\x06 \x01(\tB\x0e\n\x0c_price_bound\"b\n\x0cPlacementCut\x12 \n\x05pools\x18\x01 \x03(\x0b\x32\x11.pathloom.v1.Pool\x12\x0f\n\x07\x64\x65mands\x18\x02 \x03(\t\x12\x0f\n\x07offered\x18\x03 \x01(\x01\x12\x0e\n\x06needed\x18\x04 \x01(\x01\"N\n\x19StreamPlaceDemandsRequest\x12\x31\n\x07request\x18\x01 \x01(\x0b\x32 .pathloom.v1.PlaceDemandsRequest\"\x87\x01\n\x1aStreamPlaceDemandsResponse\x12)\n\x08progress\x18\x01 \x01(\x0b\x32\x15.pathloom.v1.ProgressH\x00\x12\x35\n\x08response\x18\x02 \x01(\x0b\x32!.pathloom.v1.PlaceDemandsResponseH\x00\x42\x07\n\x05\x65vent*\xfe\x01\n\x12PlacementObjective\x12#\n\x1fPLACEMENT_OBJECTIVE_UNSPECIFIED\x10\x00\x12(\n$PLACEMENT_OBJECTIVE_MEAN_UTILISATION\x10\x01\x12$\n PLACEMENT_OBJECTIVE_TOTAL_METRIC\x10\x02\x12#\n\x1fPLACEMENT_OBJECTIVE_TOTAL_DELAY\x10\x03\x12(\n$PLACEMENT_OBJECTIVE_PEAK_UTILISATION\x10\x04\x12$\n PLACEMENT_OBJECTIVE_FEWEST_MOVES\x10\x05*\xba\x02\n\x0fPlacementMethod\x12 \n\x1cPLACEMENT_METHOD_UNSPECIFIED\x10\x00\x12%\n!PLACEMENT_METHOD_BRANCH_AND_PRICE\x10\x01\x12\x18\n\x14PLACEMENT_METHOD_HLR\x10\x02\x12\x18\n\x14PLACEMENT_METHOD_MIP\x10\x03\x12\x1b\n\x17PLACEMENT_METHOD_LPF_RR\x10\x04\x12\x19\n\x15PLACEMENT_METHOD_CSPF\x10\x05\x12&\n\"PLACEMENT_METHOD_SHORTEST_DISTANCE\x10\x06\x12$\n PLACEMENT_METHOD_WIDEST_SHORTEST\x10\x07\x12$\n PLACEMENT_METHOD_SHORTEST_WIDEST\x10\x08*\x9e\x01\n\x0ePlacementProof\x12\x1f\n\x1bPLACEMENT_PROOF_UNSPECIFIED\x10\x00\x12\x1a\n\x16PLACEMENT_PROOF_PRICES\x10\x01\x12\x17\n\x13PLACEMENT_PROOF_CUT\x10\x02\x12\x1a\n\x16PLACEMENT_PROOF_DEMAND\x10\x03\x12\x1a\n\x16PLACEMENT_PROOF_SEARCH\x10\x04\x32\xda\x01\n\x10PlacementService\x12X\n\x0cPlaceDemands\x12 .pathloom.v1.PlaceDemandsRequest\x1a!.pathloom.v1.PlaceDemandsResponse\"\x03\x90\x02\x01\x12l\n\x12StreamPlaceDemands\x12&.pathloom.v1.StreamPlaceDemandsRequest\x1a\'.pathloom.v1.StreamPlaceDemandsResponse\"\x03\x90\x02\x01\x30\x01\x42%\n\x0bpathloom.v1Z\x16pathloom/v1;pathloomv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bpathloom/v1/placement.proto\x12\x0bpathloom.v1\x1a\x19pathloom/v1/network.proto\x1a\x19pathloom/v1/outcome.proto\"\x93\x03\n\x13PlaceDemandsRequest\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Network\x12$\n\x07\x64\x65mands\x18\x02 \x03(\x0b\x32\x13.pathloom.v1.Demand\x12*\n\x07options\x18\x03 \x01(\x0b\x32\x19.pathloom.v1.SolveOptions\x12\x32\n\tobjective\x18\x04 \x01(\x0e\x32\x1f.pathloom.v1.PlacementObjective\x12,\n\x06method\x18\x05 \x01(\x0e\x32\x1c.pathloom.v1.PlacementMethod\x12\x15\n\rallow_partial\x18\x06 \x01(\x08\x12\"\n\x06pinned\x18\x07 \x03(\x0b\x32\x12.pathloom.v1.Route\x12+\n\x0fprevious_routes\x18\x08 \x03(\x0b\x32\x12.pathloom.v1.Route\x12\x16\n\tmax_moves\x18\t \x01(\rH\x00\x88\x01\x01\x12\x13\n\x0bmax_lengths\x18\n \x03(\x01\x42\x0c\n\n_max_moves\"\xda\x02\n\x14PlaceDemandsResponse\x12%\n\x07outcome\x18\x01 \x01(\x0b\x32\x14.pathloom.v1.Outcome\x12\"\n\x06routes\x18\x02 \x03(\x0b\x32\x12.pathloom.v1.Route\x12&\n\x08left_out\x18\x03 \x03(\x0b\x32\x14.pathloom.v1.LeftOut\x12$\n\x05loads\x18\x04 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\x12\r\n\x05moved\x18\x05 \x03(\t\x12\x36\n\x0b\x63\x65rtificate\x18\x06 \x01(\x0b\x32!.pathloom.v1.PlacementCertificate\x12.\n\x07nearest\x18\x07 \x01(\x0b\x32\x1d.pathloom.v1.PartialPlacement\x12\x32\n\x0epartial_bounds\x18\x08 \x03(\x0b\x32\x1a.pathloom.v1.PriorityBound\"\x93\x01\n\x10PartialPlacement\x12\"\n\x06routes\x18\x01 \x03(\x0b\x32\x12.pathloom.v1.Route\x12&\n\x08left_out\x18\x02 \x03(\x0b\x32\x14.pathloom.v1.LeftOut\x12$\n\x05loads\x18\x03 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\x12\r\n\x05moved\x18\x04 \x03(\t\"|\n\rPriorityBound\x12\x10\n\x08priority\x18\x01 \x01(\r\x12\x0e\n\x06placed\x18\x02 \x01(\x01\x12\r\n\x05\x62ound\x18\x03 \x01(\x01\x12&\n\x06prices\x18\x04 \x03(\x0b\x32\x16.pathloom.v1.PoolPrice\x12\x12\n\nmove_price\x18\x05 \x01(\x01\"\xe0\x01\n\x14PlacementCertificate\x12*\n\x05proof\x18\x01 \x01(\x0e\x32\x1b.pathloom.v1.PlacementProof\x12&\n\x06prices\x18\x02 \x03(\x0b\x32\x16.pathloom.v1.PoolPrice\x12\x12\n\nmove_price\x18\x03 \x01(\x01\x12\x18\n\x0bprice_bound\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12&\n\x03\x63ut\x18\x05 \x01(\x0b\x32\x19.pathloom.v1.PlacementCut\x12\x0e\n\x06\x64\x65mand\x18\x06 \x01(\tB\x0e\n\x0c_price_bound\"b\n\x0cPlacementCut\x12 \n\x05pools\x18\x01 \x03(\x0b\x32\x11.pathloom.v1.Pool\x12\x0f\n\x07\x64\x65mands\x18\x02 \x03(\t\x12\x0f\n\x07offered\x18\x03 \x01(\x01\x12\x0e\n\x06needed\x18\x04 \x01(\x01\"N\n\x19StreamPlaceDemandsRequest\x12\x31\n\x07request\x18\x01 \x01(\x0b\x32 .pathloom.v1.PlaceDemandsRequest\"\x87\x01\n\x1aStreamPlaceDemandsResponse\x12)\n\x08progress\x18\x01 \x01(\x0b\x32\x15.pathloom.v1.ProgressH\x00\x12\x35\n\x08response\x18\x02 \x01(\x0b\x32!.pathloom.v1.PlaceDemandsResponseH\x00\x42\x07\n\x05\x65vent*\xfe\x01\n\x12PlacementObjective\x12#\n\x1fPLACEMENT_OBJECTIVE_UNSPECIFIED\x10\x00\x12(\n$PLACEMENT_OBJECTIVE_MEAN_UTILISATION\x10\x01\x12$\n PLACEMENT_OBJECTIVE_TOTAL_METRIC\x10\x02\x12#\n\x1fPLACEMENT_OBJECTIVE_TOTAL_DELAY\x10\x03\x12(\n$PLACEMENT_OBJECTIVE_PEAK_UTILISATION\x10\x04\x12$\n PLACEMENT_OBJECTIVE_FEWEST_MOVES\x10\x05*\xba\x02\n\x0fPlacementMethod\x12 \n\x1cPLACEMENT_METHOD_UNSPECIFIED\x10\x00\x12%\n!PLACEMENT_METHOD_BRANCH_AND_PRICE\x10\x01\x12\x18\n\x14PLACEMENT_METHOD_HLR\x10\x02\x12\x18\n\x14PLACEMENT_METHOD_MIP\x10\x03\x12\x1b\n\x17PLACEMENT_METHOD_LPF_RR\x10\x04\x12\x19\n\x15PLACEMENT_METHOD_CSPF\x10\x05\x12&\n\"PLACEMENT_METHOD_SHORTEST_DISTANCE\x10\x06\x12$\n PLACEMENT_METHOD_WIDEST_SHORTEST\x10\x07\x12$\n PLACEMENT_METHOD_SHORTEST_WIDEST\x10\x08*\x9e\x01\n\x0ePlacementProof\x12\x1f\n\x1bPLACEMENT_PROOF_UNSPECIFIED\x10\x00\x12\x1a\n\x16PLACEMENT_PROOF_PRICES\x10\x01\x12\x17\n\x13PLACEMENT_PROOF_CUT\x10\x02\x12\x1a\n\x16PLACEMENT_PROOF_DEMAND\x10\x03\x12\x1a\n\x16PLACEMENT_PROOF_SEARCH\x10\x04\x32\xda\x01\n\x10PlacementService\x12X\n\x0cPlaceDemands\x12 .pathloom.v1.PlaceDemandsRequest\x1a!.pathloom.v1.PlaceDemandsResponse\"\x03\x90\x02\x01\x12l\n\x12StreamPlaceDemands\x12&.pathloom.v1.StreamPlaceDemandsRequest\x1a\'.pathloom.v1.StreamPlaceDemandsResponse\"\x03\x90\x02\x01\x30\x01\x42%\n\x0bpathloom.v1Z\x16pathloom/v1;pathloomv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,28 +38,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PLACEMENTSERVICE'].methods_by_name['PlaceDemands']._serialized_options = b'\220\002\001'
   _globals['_PLACEMENTSERVICE'].methods_by_name['StreamPlaceDemands']._loaded_options = None
   _globals['_PLACEMENTSERVICE'].methods_by_name['StreamPlaceDemands']._serialized_options = b'\220\002\001'
-  _globals['_PLACEMENTOBJECTIVE']._serialized_start=1654
-  _globals['_PLACEMENTOBJECTIVE']._serialized_end=1908
-  _globals['_PLACEMENTMETHOD']._serialized_start=1911
-  _globals['_PLACEMENTMETHOD']._serialized_end=2225
-  _globals['_PLACEMENTPROOF']._serialized_start=2228
-  _globals['_PLACEMENTPROOF']._serialized_end=2386
+  _globals['_PLACEMENTOBJECTIVE']._serialized_start=1675
+  _globals['_PLACEMENTOBJECTIVE']._serialized_end=1929
+  _globals['_PLACEMENTMETHOD']._serialized_start=1932
+  _globals['_PLACEMENTMETHOD']._serialized_end=2246
+  _globals['_PLACEMENTPROOF']._serialized_start=2249
+  _globals['_PLACEMENTPROOF']._serialized_end=2407
   _globals['_PLACEDEMANDSREQUEST']._serialized_start=99
-  _globals['_PLACEDEMANDSREQUEST']._serialized_end=481
-  _globals['_PLACEDEMANDSRESPONSE']._serialized_start=484
-  _globals['_PLACEDEMANDSRESPONSE']._serialized_end=830
-  _globals['_PARTIALPLACEMENT']._serialized_start=833
-  _globals['_PARTIALPLACEMENT']._serialized_end=980
-  _globals['_PRIORITYBOUND']._serialized_start=982
-  _globals['_PRIORITYBOUND']._serialized_end=1106
-  _globals['_PLACEMENTCERTIFICATE']._serialized_start=1109
-  _globals['_PLACEMENTCERTIFICATE']._serialized_end=1333
-  _globals['_PLACEMENTCUT']._serialized_start=1335
-  _globals['_PLACEMENTCUT']._serialized_end=1433
-  _globals['_STREAMPLACEDEMANDSREQUEST']._serialized_start=1435
-  _globals['_STREAMPLACEDEMANDSREQUEST']._serialized_end=1513
-  _globals['_STREAMPLACEDEMANDSRESPONSE']._serialized_start=1516
-  _globals['_STREAMPLACEDEMANDSRESPONSE']._serialized_end=1651
-  _globals['_PLACEMENTSERVICE']._serialized_start=2389
-  _globals['_PLACEMENTSERVICE']._serialized_end=2607
+  _globals['_PLACEDEMANDSREQUEST']._serialized_end=502
+  _globals['_PLACEDEMANDSRESPONSE']._serialized_start=505
+  _globals['_PLACEDEMANDSRESPONSE']._serialized_end=851
+  _globals['_PARTIALPLACEMENT']._serialized_start=854
+  _globals['_PARTIALPLACEMENT']._serialized_end=1001
+  _globals['_PRIORITYBOUND']._serialized_start=1003
+  _globals['_PRIORITYBOUND']._serialized_end=1127
+  _globals['_PLACEMENTCERTIFICATE']._serialized_start=1130
+  _globals['_PLACEMENTCERTIFICATE']._serialized_end=1354
+  _globals['_PLACEMENTCUT']._serialized_start=1356
+  _globals['_PLACEMENTCUT']._serialized_end=1454
+  _globals['_STREAMPLACEDEMANDSREQUEST']._serialized_start=1456
+  _globals['_STREAMPLACEDEMANDSREQUEST']._serialized_end=1534
+  _globals['_STREAMPLACEDEMANDSRESPONSE']._serialized_start=1537
+  _globals['_STREAMPLACEDEMANDSRESPONSE']._serialized_end=1672
+  _globals['_PLACEMENTSERVICE']._serialized_start=2410
+  _globals['_PLACEMENTSERVICE']._serialized_end=2628
 # @@protoc_insertion_point(module_scope)

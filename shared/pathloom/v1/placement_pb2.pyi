@@ -164,6 +164,7 @@ class PlaceDemandsRequest(_message.Message):
     PINNED_FIELD_NUMBER: _builtins.int
     PREVIOUS_ROUTES_FIELD_NUMBER: _builtins.int
     MAX_MOVES_FIELD_NUMBER: _builtins.int
+    MAX_LENGTHS_FIELD_NUMBER: _builtins.int
     objective: Global___PlacementObjective.ValueType
     """Default: mean utilisation."""
     method: Global___PlacementMethod.ValueType
@@ -204,6 +205,12 @@ class PlaceDemandsRequest(_message.Message):
         that is no longer valid, as over a link that is down or gone, has to move. Default: none.
         """
 
+    @_builtins.property
+    def max_lengths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Stretch limits: for each demand, the greatest length of its path, or infinity. Length is delay if
+        every link has one, and else the TE metric. It binds like a constraint. Default: no limits.
+        """
+
     def __init__(
         self,
         *,
@@ -216,10 +223,11 @@ class PlaceDemandsRequest(_message.Message):
         pinned: _abc.Iterable[_network_pb2.Route] | None = ...,
         previous_routes: _abc.Iterable[_network_pb2.Route] | None = ...,
         max_moves: _builtins.int | None = ...,
+        max_lengths: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "max_moves", b"max_moves", "network", b"network", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "allow_partial", b"allow_partial", "demands", b"demands", "max_moves", b"max_moves", "method", b"method", "network", b"network", "objective", b"objective", "options", b"options", "pinned", b"pinned", "previous_routes", b"previous_routes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves", "allow_partial", b"allow_partial", "demands", b"demands", "max_lengths", b"max_lengths", "max_moves", b"max_moves", "method", b"method", "network", b"network", "objective", b"objective", "options", b"options", "pinned", b"pinned", "previous_routes", b"previous_routes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_moves: _TypeAlias = _typing.Literal["max_moves"]  # noqa: Y015
     _WhichOneofArgType__max_moves: _TypeAlias = _typing.Literal["_max_moves", b"_max_moves"]  # noqa: Y015

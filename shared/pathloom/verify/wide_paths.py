@@ -43,7 +43,7 @@ def least_wide_costs(
 
     least = Least(np.empty(len(demands)), np.ones(len(demands), np.bool_))
     _by_width(np.arange(len(demands)), demands.bandwidth, arc_room, any_path, least)
-    constrained = (demands.rule > 0) & (least.cost < np.inf)
+    constrained = ((demands.rule > 0) | (demands.max_length < np.inf)) & (least.cost < np.inf)
     if hints is not None and constrained.any():
         constrained &= wide_path_costs(graph, hints, demands.bandwidth, cost, room) > _AS_CHEAP * least.cost
     _by_width(np.flatnonzero(constrained), demands.bandwidth, arc_room, permitted_path, least)
@@ -57,7 +57,7 @@ def has_wide_path(graph: Graph, demands: Demands, room: Floats) -> tuple[Bools, 
 
 
 def without_constraints(demands: Demands) -> Demands:
-    return replace(demands, rule=np.zeros(len(demands), np.int64))
+    return replace(demands, rule=np.zeros(len(demands), np.int64), max_length=np.full(len(demands), np.inf))
 
 
 def wide_path_costs(graph: Graph, paths: Paths, bandwidth: Floats, cost: Floats, room: Floats) -> Floats:

@@ -7,19 +7,15 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from pathloom.coordinator.routes import hubs
 from pathloom.coordinator.routes import instance as instances
 from pathloom.coordinator.routes.flows import BACKUP
 from pathloom.coordinator.routes.router import Router
 from pathloom.coordinator.routes.routing import Routing
-from pathloom.network.paths import PathCodec
-from pathloom.network.read_network import read_network
 from pathloom.problems.plan.request import read_plan_problem
 from pathloom.solver.deadline import Deadline
-from pathloom.v1 import network_pb2, placement_pb2
+from pathloom.v1 import placement_pb2
 from tests.services.coordinator.joint_oracle import NODE, SRLG, Oracle
 from tests.services.coordinator.tight_requests import mixed_request
-from tests.support import random_network, simple_paths
 
 
 def router_for(request):
@@ -89,20 +85,3 @@ def test_the_search_finds_the_cheapest_wide_enough_path(seed):
         ]
         cost = graph.metric[list(routing.path(flow))].sum() if flow >= 0 else math.inf
         assert cost == pytest.approx(min(costs, default=math.inf))
-
-
-@pytest.mark.parametrize("count", [2, 6])
-@pytest.mark.parametrize("seed", range(8))
-def test_paths_by_hubs_are_simple_and_with_every_node_a_hub_the_shortest(seed, count, monkeypatch):
-    monkeypatch.setattr(hubs, "_HUBS", count)
-    network = random_network(random.Random(seed), nodes=6, links=12)
-    graph = read_network(network)
-    source, target = (ends.copy() for ends in np.nonzero(~np.eye(6, dtype=bool)))
-    metric, codec = {link.id: link.metric for link in network.links}, PathCodec(graph)
-    found = hubs.paths_by_hubs(graph, graph.metric, source, target)
-    for a, b, path in zip(source, target, found.each(), strict=True):
-        every, message = list(simple_paths(network, f"n{a}", f"n{b}")), network_pb2.Path()
-        codec.write(message, a, path)
-        assert message in every if len(path) else count < 6 or not every
-        if count == 6 and every:
-            assert graph.metric[path].sum() == min(sum(metric[x] for x in way.links) for way in every)

@@ -1,5 +1,4 @@
 import itertools
-import random
 
 import numpy as np
 import pytest
@@ -8,7 +7,6 @@ from scipy.optimize import linprog
 
 from benchmarks.placement.instances import all_pairs
 from pathloom.network.paths import PathCodec
-from pathloom.network.read_network import read_network
 from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.placement import hubs
 from pathloom.placement.baselines.node_arc import capacity_rows, flow_rows
@@ -25,13 +23,11 @@ from pathloom.placement.paper.propagation import propagate
 from pathloom.placement.posed import Posed
 from pathloom.placement.pricing import DemandPrices, least_payment, price_demands
 from pathloom.problems.placement.request import read_placement_request
-from pathloom.routing.waypoint_search import waypoint_path
 from pathloom.solver.deadline import Deadline
-from pathloom.v1 import network_pb2 as net
 from pathloom.v1 import outcome_pb2 as outcome
 from pathloom.v1 import placement_pb2 as pb
 from tests.services.placement.brute_force import optimum, place, random_request
-from tests.support import random_network, simple_paths
+from tests.support import simple_paths
 
 
 def pose(request):
@@ -43,28 +39,6 @@ def every_path(request, posed, k):
     demand, codec = request.demands[posed.free[k]], PathCodec(posed.request.graph)
     paths = simple_paths(request.network, demand.source, demand.target, demand.constraints)
     return [codec.read(path, "path") for path in paths]
-
-
-@pytest.mark.parametrize("most_searches", [2, 1000])
-def test_the_search_through_waypoints_bounds_every_simple_path_and_meets_the_best(most_searches):
-    gave_up = 0
-    for seed in range(300):
-        rng = random.Random(seed)
-        network = random_network(rng, nodes=7, links=16)
-        graph, waypoints = read_network(network), rng.sample(range(7), rng.randint(1, 3))
-        limits = rng.choice([4, 99]), rng.choice([12.0, 999.0])
-        rules = net.PathConstraints(
-            include_nodes=[f"n{x}" for x in waypoints], max_hops=limits[0], max_delay=limits[1]
-        )
-        paths = [PathCodec(graph).read(path, "path") for path in simple_paths(network, "n0", "n1", rules)]
-        best = min((graph.metric[path].sum() for path in paths), default=np.inf)
-        bound, path = waypoint_path(
-            graph.arcs, graph.metric, graph.delay, 0, np.array(waypoints), 1, *limits, most_searches
-        )
-        assert not len(path) or path.tolist() in paths, seed
-        assert bound <= best, seed
-        gave_up += bound < (graph.metric[path].sum() if len(path) else np.inf)
-    assert (gave_up > 0) == (most_searches == 2)
 
 
 def test_pricing_finds_each_demands_cheapest_choice():
@@ -102,7 +76,7 @@ def test_detours_are_permitted_and_with_every_pool_contested_none_is_missed():
 
 def test_paths_by_way_of_hubs_are_simple_and_their_bounds_are_true(monkeypatch):
     monkeypatch.setattr(hubs, "_MOST_ARC_SCANS", 0)
-    monkeypatch.setattr(hubs, "_HUBS", 2)
+    monkeypatch.setattr("pathloom.engine.hubs._HUBS", 2)
     for seed in range(60):
         request = random_request(seed)
         posed = pose(request)
@@ -225,7 +199,7 @@ def test_propagation_imposes_a_bridge_and_passes_its_load_on():
     request.demands[0].constraints.exclude_nodes.append("C")
     posed = pose(request)
     problem = posed.problem
-    state = np.where(problem.allowed[problem.rule], 0, -1)
+    state = np.where(problem.rules.allowed[problem.rules.rule], 0, -1)
     assert propagate(problem, state, 1)
     imposed = {
         k: [posed.request.graph.link_ids[x] for x in problem.arcs.link[row > 0]]

@@ -4,10 +4,10 @@ import math
 import pytest
 
 from benchmarks.networks import mesh, random_demands
+from pathloom.engine.pairs import Diverse
 from pathloom.errors import InputError
 from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.restoration.pairs import diversity
-from pathloom.restoration.pairs.diversity_program import FewestShared
 from pathloom.restoration.solve import design_restoration
 from pathloom.solver.run import Listener, Run
 from pathloom.v1 import network_pb2 as net
@@ -113,7 +113,7 @@ def test_best_diversity_is_exact_when_every_pair_shares_several_risks():
 
 @pytest.mark.parametrize("source", ["generated"], indirect=True)
 def test_a_demand_is_carried_with_a_warning_if_its_diversity_cannot_be_proved(source, monkeypatch):
-    monkeypatch.setattr(diversity, "fewest_shared", lambda *_: FewestShared(((), ()), math.inf, False))
+    monkeypatch.setattr(diversity, "diverse_paths", lambda *_: Diverse([], math.inf, False))
     request = make("A-B A-B A-B B-C B-C B-C", "A-C:1", failures=[net.RISK_KIND_SRLG], best_diversity=True)
     ducts = [*itertools.combinations("uvw", 2), *itertools.combinations("xyz", 2)]
     for link, groups in zip(request.network.links, ducts, strict=True):

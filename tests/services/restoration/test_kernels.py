@@ -17,7 +17,7 @@ from pathloom.restoration.goal import PEAK, SUM, Goal, Rates
 from pathloom.restoration.lagrangian import Lagrangian
 from pathloom.restoration.pairs.candidates import find_candidates
 from pathloom.restoration.pairs.instance import build_instance
-from pathloom.restoration.pairs.path_search import find_path
+from pathloom.restoration.pairs.path_search import priced_path
 from pathloom.restoration.pairs.pricing import PriceTable, cheapest_pair
 from pathloom.restoration.pairs.workspace import Tree, Workspace
 from pathloom.restoration.state import State
@@ -55,7 +55,7 @@ def test_the_path_search_finds_the_cheapest_simple_path():
         space, demand = Workspace.build(instance, problem.graph.pool_count), instance.demands[0]
         space.price[:] = np.random.default_rng(seed).integers(1, 5, len(space.price))
         per_arc = space.price[instance.arcs["pool"]] + 0.5 * instance.arcs["cost"]
-        price, hops = find_path(
+        price, hops = priced_path(
             instance, space, demand, demand["max_length"], 0.5, 1.0, math.inf, space.working
         )
         assert price == pytest.approx(min((per_arc[path].sum() for path in paths), default=math.inf)), seed

@@ -9,8 +9,7 @@ import pytest
 from pathloom.network.demands import ALL_CONSTRAINTS, read_demands
 from pathloom.network.read_network import read_network
 from pathloom.network.samples import sketch_demands, sketch_network
-from pathloom.routing.cheapest import cheapest_paths
-from pathloom.routing.waypoints import cheapest_through
+from pathloom.routing.cheapest import cheapest_paths, try_path
 from pathloom.v1 import network_pb2 as pb
 from pathloom.verify.distances import least_costs, least_costs_within
 from tests.support import path_total, random_constraints, random_network, simple_paths
@@ -60,8 +59,7 @@ def test_a_search_that_is_cut_short_proves_nothing():
     rules = pb.PathConstraints(include_nodes=["W"])
     demands = read_demands(sketch_demands("A-Z:1", constraints=rules), graph, honours=ALL_CONSTRAINTS)
     search = graph, demands.rules_of(0), graph.metric, demands.source[0], demands.target[0]
-    assert cheapest_through(*search, most_branchings=0).bound == 4
-    assert cheapest_through(*search).bound == math.inf
+    assert try_path(*search)[0] == math.inf
     for steps, verdict in ((5, (4, False)), (100, (math.inf, True))):
         bounds, exact = least_costs_within(graph, demands, graph.metric, steps)
         assert (bounds[0], exact[0]) == verdict

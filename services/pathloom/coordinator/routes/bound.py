@@ -16,11 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from pathloom.coordinator.routes.instance import NEW, Instance
 from pathloom.coordinator.routes.routing import Routing
+from pathloom.engine.cuts import regions
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.routing.causes import megabits
 from pathloom.solver.deadline import Deadline
@@ -75,7 +74,7 @@ def _node_sets(routing: Routing, sizes: Floats) -> Iterator[Bools]:
     missing = np.maximum(sizes - routing.ledger.carried, 0.0)
     free = (routing.room / np.maximum(graph.available, 1e-300))[arcs.pool]
     seen = set()
-    for part_of in (nodes, *(_components(instance, free >= share)[1] for share in _FULL_SHARES)):
+    for part_of in (nodes, *(regions(arcs, free >= share) for share in _FULL_SHARES)):
         ends = part_of[table.source], part_of[table.target]
         lost = sum(np.bincount(end, missing * (ends[0] != ends[1]), len(nodes)) for end in ends)
         for part in np.argsort(-lost)[: min(_MOST_SETS, np.count_nonzero(lost))].tolist():
@@ -106,17 +105,13 @@ def _must_survive(instance: Instance, link: int) -> Bools:
     # With best diversity, free demands share only what cuts them off, unless SRLGs make them share more.
     if not (graph.srlg_links or instance.problem.policies.subjects or instance.problem.segment_routed):
         wide = instance.topology.width >= instance.bandwidth.max()
-        part_of = _components(instance, wide & (graph.arcs.link != link))[1]
-        sure |= (table.earlier == NEW) & (table.rule == 0) & (part_of[table.source] == part_of[table.target])
+        part_of = regions(graph.arcs, wide & (graph.arcs.link != link))
+        sure |= (
+            (table.earlier == NEW)
+            & (table.rules.rule == 0)
+            & (part_of[table.source] == part_of[table.target])
+        )
     return table.protected & sure
-
-
-def _components(instance: Instance, usable: Bools) -> tuple[int, Ints]:
-    """The strongly connected parts of the network on these arcs."""
-    arcs, nodes = instance.graph.arcs, instance.graph.node_count
-    matrix = sparse.csr_array((np.ones(usable.sum()), (arcs.tail[usable], arcs.head[usable])), (nodes, nodes))
-    count, part_of = connected_components(matrix, connection="strong")
-    return count, part_of
 
 
 def _describe(instance: Instance, row: _Row, sizes: Floats) -> str:

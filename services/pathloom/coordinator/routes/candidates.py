@@ -10,11 +10,11 @@ import numpy as np
 from pathloom.coordinator.routes.depth import Depths
 from pathloom.coordinator.routes.instance import Instance
 from pathloom.coordinator.routes.routing import Arcs
+from pathloom.engine.search import QUICK_EFFORT
 from pathloom.kernels.arrays import Floats
-from pathloom.routing.constrained import constrained_path
+from pathloom.routing.cheapest import try_path
 from pathloom.routing.disjoint import DisjointPaths
 from pathloom.routing.k_shortest import paths_by_cost
-from pathloom.routing.waypoints import cheapest_through
 
 # Up to this many arcs, a demand often has few enough paths to list them all, which makes proofs possible.
 SMALL_NETWORK_ARCS = 64
@@ -22,7 +22,6 @@ _LISTED_IN_SMALL = 80
 _LISTED_IN_LARGE = 10
 # Where the list is cut short, this many paths that avoid each other are added.
 _DIVERSE = 3
-_WAYPOINT_BRANCHINGS = 500
 
 
 class Listed(NamedTuple):
@@ -67,12 +66,8 @@ class Candidates:
         dear = cost[np.isfinite(cost)].sum() + 1
         found = [] if rules.waypoints else [path for x in self._disjoint for path in x.find(cost, *ends, 2)]
         for _ in range(_DIVERSE):
-            if rules.waypoints:
-                total, path, _ = cheapest_through(graph, rules, cost, *ends, _WAYPOINT_BRANCHINGS)
-            else:
-                limits = rules.max_hops, rules.max_delay
-                total, path = constrained_path(graph.arcs, cost, graph.delay, *ends, *limits)
-            if total == math.inf:
+            path = try_path(graph, rules, cost, *ends, QUICK_EFFORT)[1]
+            if not len(path) and ends[0] != ends[1]:
                 break
             found.append(path)
             if self._depths.are_limited and (shallow := self._depths.cheapest(*ends, cost)) is not None:

@@ -4,10 +4,7 @@ A *flow* is some bandwidth of one demand on one working path, with or without a 
 a table that only grows, and a routing is the set of rows that are *active*, so that a change is undone
 by switching rows back on.
 
-With w[p] the working load and dedicated backups on pool p, and s[f, p] what failure f switches onto p,
-the invariant is that of restoration.proto:
-
-    w[p] + max over f of s[f, p]  <=  available[p]
+The invariant is that of restoration.proto: no pool has more reserved than is available.
 """
 
 from typing import NamedTuple
@@ -15,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.coordinator.routes.instance import UNKNOWN, DemandTable, Topology
+from pathloom.engine.instance import FIT, is_unprotected
+from pathloom.engine.ledger import Loads, added_spare, switch
+from pathloom.engine.search import cheapest_for, is_same, length_of, path_at
 from pathloom.kernels.arrays import Bools, Floats, Ints
-from pathloom.kernels.decorator import in_place_kernel, kernel
+from pathloom.kernels.decorator import in_place_kernel, inlined_kernel, kernel
 from pathloom.network.paths import Paths
-from pathloom.routing.constrained import constrained_path
 
 # The three lists of a flow: the arcs of its two paths, and the rows of shared spare that it switches in.
 WORKING, BACKUP, SPARE_ROWS = range(3)
@@ -57,27 +56,36 @@ class FlowTable(NamedTuple):
 class Ledger(NamedTuple):
     available: Floats  # per pool
     give: Floats  # per pool, by how much a solver's rounding may exceed what is available
-    held: Floats  # per pool, w
-    switched: Floats  # per row of failures and pool, s
-    spare: Floats  # per pool, the greatest entry of its column of s
+    loads: Loads  # its failures are the rows of shared spare
     active: Bools  # per flow
     carried: Floats  # per demand, Mb/s on its active flows
     flow_of: Ints  # per demand that does not split, its active flow or -1
     size: Ints  # two entries: the active flows, and the arcs of all their paths
 
 
+@inlined_kernel
+def list_of(flows: FlowTable, flow: int, which: int) -> Ints:
+    """A flow's WORKING path, its BACKUP path, or its SPARE_ROWS."""
+    return flows.items[flows.start[LISTS * flow + which] : flows.start[LISTS * flow + which + 1]]
+
+
+@in_place_kernel
+def room_on(ledger: Ledger, pool: int) -> float:
+    """The Mb/s that are not reserved."""
+    return float(ledger.available[pool] - ledger.loads.held[pool] - ledger.loads.spare[pool])
+
+
 @in_place_kernel
 def has_room(pool_of: Ints, flows: FlowTable, ledger: Ledger, flow: int, side: int, give: float) -> bool:
     """Whether the WORKING or BACKUP path of a flow can be reserved, with this share of the ledger's give."""
-    first, size = LISTS * flow, flows.bandwidth[flow]
-    for at in range(flows.start[first + side], flows.start[first + side + 1]):
-        pool, extra = pool_of[flows.items[at]], size
-        if side == BACKUP and not flows.dedicated[flow]:
-            extra = 0.0
-            for slot in range(flows.start[first + SPARE_ROWS], flows.start[first + LISTS]):
-                extra = max(extra, ledger.switched[flows.items[slot], pool] + size - ledger.spare[pool])
-        room = ledger.available[pool] - ledger.held[pool] - ledger.spare[pool]
-        if size > 0 and extra > 0 and extra > room + give * ledger.give[pool]:
+    size = flows.bandwidth[flow]
+    path = list_of(flows, flow, side)
+    rows = list_of(flows, flow, SPARE_ROWS)
+    is_shared = side == BACKUP and not flows.dedicated[flow]
+    for hop in range(len(path)):
+        pool = pool_of[path[hop]]
+        extra = added_spare(ledger.loads, rows, pool, size) if is_shared else size
+        if size > 0 and extra > 0 and extra > room_on(ledger, pool) + give * ledger.give[pool]:
             return False
     return True
 
@@ -85,29 +93,21 @@ def has_room(pool_of: Ints, flows: FlowTable, ledger: Ledger, flow: int, side: i
 @in_place_kernel
 def book(pool_of: Ints, flows: FlowTable, ledger: Ledger, flow: int, side: int, sign: int) -> None:
     """Reserve one path of a flow (`sign` 1) or release it (-1). The working path decides if it is active."""
-    first, amount = LISTS * flow, sign * flows.bandwidth[flow]
+    amount = sign * flows.bandwidth[flow]
+    path = list_of(flows, flow, side)
+    rows = list_of(flows, flow, SPARE_ROWS)
+    ledger.size[1] += sign * len(path)
     if side == WORKING:
         ledger.active[flow] = sign > 0
         ledger.carried[flows.demand[flow]] += amount
         ledger.flow_of[flows.demand[flow]] = flow if sign > 0 else -1
         ledger.size[0] += sign
-    for at in range(flows.start[first + side], flows.start[first + side + 1]):
-        pool = pool_of[flows.items[at]]
-        ledger.size[1] += sign
+    for hop in range(len(path)):
+        pool = pool_of[path[hop]]
         if side == WORKING or flows.dedicated[flow]:
-            ledger.held[pool] += amount
-            continue
-        was_greatest = False
-        for slot in range(flows.start[first + SPARE_ROWS], flows.start[first + LISTS]):
-            row = flows.items[slot]
-            was_greatest |= ledger.switched[row, pool] >= ledger.spare[pool]
-            ledger.switched[row, pool] += amount
-            ledger.spare[pool] = max(ledger.spare[pool], ledger.switched[row, pool])
-        if was_greatest and amount < 0:
-            greatest = 0.0
-            for row in range(ledger.switched.shape[0]):
-                greatest = max(greatest, ledger.switched[row, pool])
-            ledger.spare[pool] = greatest
+            ledger.loads.held[pool] += amount
+        else:
+            switch(ledger.loads, rows, pool, amount)
 
 
 @in_place_kernel
@@ -134,16 +134,17 @@ def mark_crossing(flows: FlowTable, chosen: Ints, side: int, arcs: Bools, crossi
 @kernel
 def risks_of(topology: Topology, path: Ints) -> Ints:
     """The failures that break a path, but for those of its own ends, which nothing can survive."""
-    start, risks = topology.risks
+    start, risks = topology.risks.of_arc
     most = 0
     for arc in path:
         most += start[arc + 1] - start[arc]
-    found, count = np.empty(most, np.int64), 0
+    found = np.empty(most, np.int64)
+    count = 0
     for arc in path:
         for at in range(start[arc], start[arc + 1]):
             failure = risks[at]
-            at_source = failure == topology.node_failure[topology.arcs.tail[path[0]]]
-            at_target = failure == topology.node_failure[topology.arcs.head[path[-1]]]
+            at_source = failure == topology.risks.of_node[topology.arcs.tail[path[0]]]
+            at_target = failure == topology.risks.of_node[topology.arcs.head[path[-1]]]
             if not (at_source or at_target or contains(found, 0, count, failure)):
                 found[count] = failure
                 count += 1
@@ -169,32 +170,34 @@ def add_flow(
     backup: Ints,
 ) -> int:
     """Fill the next row, for which the caller has made room. A backup that survives nothing is dropped."""
-    flow, start, items = flows.used[0], flows.start, flows.items
+    flow = flows.used[0]
+    start = flows.start
+    items = flows.items
     flows.used[0] += 1
-    hits = risks_of(topology, path[: len(path) * table.protected[demand]])
-    of_backup = risks_of(topology, backup)
+    hits = risks_of(topology, path) if table.protected[demand] else path[:0]
     shared = 0  # the failures that break both paths are moved to the front of `hits`
     for i in range(len(hits)):
-        if len(backup) == 0 or contains(of_backup, 0, len(of_backup), hits[i]):
+        if is_unprotected(topology.risks.of_arc, hits[i], backup):
             hits[i], hits[shared] = hits[shared], hits[i]
             shared += 1
     if shared and table.unavoidable[demand] == UNKNOWN:
         _count_cuts(topology, table, demand, hits[:shared])
+    if shared == len(hits):
+        backup = backup[:0]
 
-    first, faults, longest = LISTS * flow, 0, 0.0
+    first = LISTS * flow
     end = start[first]
-    for side in range(2):
-        arcs = path if side == WORKING else backup[: len(backup) * (shared < len(hits))]
-        length = 0.0
+    faults = 0
+    for side in (WORKING, BACKUP):
+        arcs = path if side == WORKING else backup
         draining = -topology.node_draining[table.target[demand]] if len(arcs) else 0
         for arc in arcs:
             items[end] = arc
             end += 1
-            length += topology.length[arc]
             draining += topology.draining[arc]
         start[first + side + 1] = end
         faults += draining * (_WORKING_DRAINS if side == WORKING else _BACKUP_DRAINS)
-        longest = max(longest, length)
+    longest = max(length_of(path, topology.length), length_of(backup, topology.length))
     for i in range(shared, len(hits)):
         row = hits[i] % topology.spare_rows
         if not (table.dedicated[demand] or contains(items, start[first + SPARE_ROWS], end, row)):
@@ -221,57 +224,48 @@ def add_flows(
     paths: Paths,
     backups: Paths,
 ) -> None:
+    """`add_flow` for each of the demands, with its size and its two paths."""
     for i in range(len(demands)):
-        path = paths.arcs[paths.start[i] : paths.start[i + 1]]
-        backup = backups.arcs[backups.start[i] : backups.start[i + 1]]
-        add_flow(topology, table, flows, demands[i], sizes[i], path, backup)
+        add_flow(topology, table, flows, demands[i], sizes[i], path_at(paths, i), path_at(backups, i))
 
 
 @kernel
 def _count_cuts(topology: Topology, table: DemandTable, demand: int, suspects: Ints) -> None:
     """Set the demand's `unavoidable` and `cut`. Whatever cuts it off is among any pair's shared failures."""
-    rule, (start, broken) = table.rule[demand], topology.broken
-    source, target = table.source[demand], table.target[demand]
-    cost = np.empty(len(topology.width))
     table.unavoidable[demand] = 0
     for failure in suspects:
-        for any_width in range(2):
-            size = 0.0 if any_width else table.smallest[demand] * (1 - 1e-9)
-            for arc in range(len(cost)):
-                cost[arc] = 1.0 if table.allowed[rule, arc] and topology.width[arc] >= size else np.inf
-            for at in range(start[failure], start[failure + 1]):
-                cost[broken[at]] = np.inf
-            hops, _ = constrained_path(
-                topology.arcs,
-                cost,
-                topology.delay,
-                source,
-                target,
-                table.max_hops[rule],
-                table.max_delay[rule],
-            )
-            if hops < np.inf:
-                break
-            if any_width:
+        if _is_cut_off(topology, table, demand, failure, table.smallest[demand] / FIT):
+            table.unavoidable[demand] += 1
+            if _is_cut_off(topology, table, demand, failure, 0.0):
                 table.cut[demand] = failure
-            else:
-                table.unavoidable[demand] += 1
+
+
+@kernel
+def _is_cut_off(topology: Topology, table: DemandTable, demand: int, failure: int, width: float) -> bool:
+    """Whether it is proved that the failure breaks every permitted path of this width."""
+    rules = table.rules
+    allowed = rules.allowed[rules.rule[demand]]
+    cost = np.empty(len(allowed))
+    for arc in range(len(cost)):
+        cost[arc] = 1.0 if allowed[arc] and topology.width[arc] >= width else np.inf
+    start, broken = topology.risks.broken
+    for at in range(start[failure], start[failure + 1]):
+        cost[broken[at]] = np.inf
+    return (
+        cheapest_for(topology.arcs, rules, demand, table.source[demand], table.target[demand], cost)[0]
+        == np.inf
+    )
 
 
 @in_place_kernel
 def _compare_with_previous(flows: FlowTable, flow: int) -> None:
     """Set the flow's `change`, and its `tree` if it is on a path of the previous plan."""
-    demand, start, items = flows.demand[flow], flows.start, flows.items
+    demand = flows.demand[flow]
     earlier = range(flows.previous[demand], flows.previous[demand + 1])
     flows.change[flow] = NEW_PATH if len(earlier) else 0
     flows.tree[flow] = -1
     for old in earlier:
-        for side in range(2):
-            ours, theirs = LISTS * flow + side, LISTS * old + side
-            same = start[ours + 1] - start[ours] == start[theirs + 1] - start[theirs]
-            for hop in range(start[ours + 1] - start[ours]):
-                same = same and items[start[ours] + hop] == items[start[theirs] + hop]
-            if not same:
-                break
-            flows.change[flow] = _NEW_BACKUP if side == WORKING else 0
+        if is_same(list_of(flows, flow, WORKING), list_of(flows, old, WORKING)):
+            keeps_backup = is_same(list_of(flows, flow, BACKUP), list_of(flows, old, BACKUP))
+            flows.change[flow] = 0 if keeps_backup else _NEW_BACKUP
             flows.tree[flow] = flows.tree[old]

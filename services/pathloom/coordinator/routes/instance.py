@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.coordinator.routes.hubs import paths_by_hubs
+from pathloom.engine.hubs import paths_by_hubs
+from pathloom.engine.instance import FIT, Risks, Rules
 from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
-from pathloom.kernels.ragged import Ragged
 from pathloom.network.failures import Failures, single_failures
 from pathloom.network.graph import Arcs, Graph
 from pathloom.network.paths import Paths
 from pathloom.problems.plan.request import PlanProblem, Stage
-from pathloom.routing.cheapest import cheapest_paths
+from pathloom.routing.cheapest import cheapest_paths, try_path
 from pathloom.routing.stretch import reference_lengths
-from pathloom.routing.waypoints import cheapest_through
 from pathloom.solver.deadline import Deadline
 from pathloom.v1 import network_pb2
 
@@ -33,26 +32,22 @@ _MOST_SPARE_ENTRIES = 20_000_000
 _ARCS_PER_BATCH = 5_000_000
 # Those trees are most of the work on thousands of nodes, and their kernel lets other threads run.
 _THREADS = 2
-_ROUNDING = 1 + 1e-9
 
 
 class Topology(NamedTuple):
     """The graph, and the failures that protected demands must survive."""
 
     arcs: Arcs
-    delay: Floats  # per arc
     length: Floats  # per arc, what stretch is measured in
     width: Floats  # per arc, what its pool has available in the empty network
     draining: Ints  # per arc, how many of its link and its head are draining
     node_draining: Ints  # per node, 0 or 1
-    risks: Ragged  # per arc, the failures that break it
-    broken: Ragged  # per failure, the arcs that it breaks
-    node_failure: Ints  # per node, the failure of that node; -1 if nodes do not fail
+    risks: Risks
     spare_rows: int  # failure f has row f % spare_rows of the table of shared spare
 
 
 class DemandTable(NamedTuple):
-    """Per demand, but for the last three."""
+    """Per demand."""
 
     source: Ints
     target: Ints
@@ -61,14 +56,11 @@ class DemandTable(NamedTuple):
     splits: Bools
     earlier: Floats  # Mb/s that the previous plan carried, up to today's bandwidth; or NEW
     smallest: Floats  # the fewest Mb/s at which it may be carried on one path
-    max_length: Floats  # of each path, by the stretch limit
+    max_length: Floats  # of each path, by the stretch limit, which may be lifted
     may_share: Bools  # whether it may be carried though its paths share the unavoidable failures
     unavoidable: Ints  # how many failures every wide enough pair of its paths shares; or UNKNOWN
     cut: Ints  # a failure that breaks every permitted path, however narrow, if one is known; else -1
-    rule: Ints
-    allowed: Bools  # per rule and arc
-    max_hops: Ints  # per rule
-    max_delay: Floats  # per rule
+    rules: Rules  # without the stretch limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,36 +101,26 @@ def build_instance(problem: PlanProblem, earlier: Floats, deadline: Deadline) ->
         splits=np.isin(stage, (Stage.TREES, Stage.SPLIT, Stage.MULTILAYER)) & (demands.bandwidth > 0),
         earlier=earlier,
         smallest=np.where(earlier == NEW, demands.bandwidth, earlier),
-        max_length=np.where(np.isnan(need), math.inf, need * problem.max_stretch * _ROUNDING),
+        max_length=np.where(np.isnan(need), math.inf, need * problem.max_stretch * FIT),
         may_share=(earlier != NEW) | problem.request.best_diversity,
         unavoidable=np.full(len(demands), UNKNOWN),
         cut=np.full(len(demands), -1),
-        rule=demands.rule,
-        allowed=np.stack([rules.allowed for rules in demands.rules]),
-        max_hops=np.array([rules.max_hops for rules in demands.rules], np.int64),
-        max_delay=np.array([rules.max_delay for rules in demands.rules], np.float64),
+        rules=Rules.of(problem.graph, demands),
     )
     return Instance(problem, failures, _topology(problem, failures), table, need, shortest)
 
 
 def _topology(problem: PlanProblem, failures: Failures) -> Topology:
-    graph, arcs = problem.graph, problem.graph.arcs
-    risks = Ragged(*failures.by_link).take(arcs.link)
-    broken_start, by_failure = group_by(risks.items, len(failures))
-    of_nodes = np.flatnonzero(failures.node >= 0)
-    node_failure = np.full(graph.node_count, -1)
-    node_failure[failures.node[of_nodes]] = of_nodes
+    graph = problem.graph
+    arcs = graph.arcs
     node_draining = graph.node_draining.astype(np.int64)
     return Topology(
         arcs=arcs,
-        delay=graph.delay,
         length=problem.length,
         width=graph.available[arcs.pool],
         draining=graph.link_draining[arcs.link] + node_draining[arcs.head],
         node_draining=node_draining,
-        risks=risks,
-        broken=Ragged(broken_start, risks.owners[by_failure]),
-        node_failure=node_failure,
+        risks=Risks.of(failures),
         spare_rows=max(min(len(failures), _MOST_SPARE_ENTRIES // max(graph.pool_count, 1)), 1),
     )
 
@@ -155,7 +137,8 @@ def _measure(problem: PlanProblem, deadline: Deadline) -> tuple[Floats, Paths]:
     for demand in np.flatnonzero(~protected & with_waypoints).tolist():
         if not deadline.expired:
             ends = demands.source[demand], demands.target[demand]
-            need[demand] = cheapest_through(graph, demands.rules_of(demand), problem.length, *ends).cost
+            length, path = try_path(graph, demands.rules_of(demand), problem.length, *ends)
+            need[demand] = length if len(path) else np.nan
     plain = np.flatnonzero(~protected & ~with_waypoints)
     measured, found = [plain[:0]], [Paths.pack([])]
 
@@ -172,10 +155,8 @@ def _measure(problem: PlanProblem, deadline: Deadline) -> tuple[Floats, Paths]:
                 found.append(paths)
     if len(rest := plain[np.isnan(need[plain]) & (demands.rule[plain] == 0)]):
         measured.append(rest)
-        found.append(paths_by_hubs(graph, problem.length, demands.source[rest], demands.target[rest]))
-    start = np.append(0, np.cumsum(np.concatenate([paths.hops for paths in found])))
-    joined = Paths(start, np.concatenate([paths.arcs for paths in found]))
-    return need, joined.spread(np.concatenate(measured), len(demands))
+        found.append(paths_by_hubs(graph.arcs, problem.length, demands.source[rest], demands.target[rest])[1])
+    return need, Paths.concatenate(found).spread(np.concatenate(measured), len(demands))
 
 
 def _batches(graph: Graph, chosen: Ints, root: Ints, deadline: Deadline) -> Iterator[Ints]:

@@ -95,7 +95,7 @@ def _columns(
                 found.append(flows)
             if not all_listed:
                 complete = False
-                unlisted += [] if router.has_waypoints[demand] else [demand]
+                unlisted.append(demand)
         for search in range(_PRICED_SEARCHES if unlisted else 0):
             price = random.exponential(
                 _MEAN_RANDOM_PRICE * search / _PRICED_SEARCHES, instance.graph.pool_count
@@ -251,7 +251,9 @@ class _JointProgram:
         failures = Ragged(*routing.lists(columns, SPARE_ROWS)).take(column[switches])
         column, pool = column[switches][failures.owners], pool[switches][failures.owners]
         cases, row = np.unique(failures.items * pools + pool, return_inverse=True)
-        free = (ledger.spare[cases % pools] - ledger.switched[cases // pools, cases % pools]) / self._unit
+        free = (
+            ledger.loads.spare[cases % pools] - ledger.loads.switched[cases // pools, cases % pools]
+        ) / self._unit
         free = np.ceil(free - _DECIMAL_ERROR) if self._whole else free
         self._add_rows(
             free, (row, column, size[column]), (np.arange(len(cases)), spare[row_of[cases % pools]], -1)

@@ -1,8 +1,8 @@
 """Routes demands on the room that is left, each by the simplest method that keeps all its rules.
 
 Most go through the compiled search in batches. One that is pinned, grouped or co-routed goes through it
-alone, on the arcs that its relations leave it. One with waypoints, or for which the search is known to
-fall short, chooses among listed candidates.
+alone, on the arcs that its relations leave it. One for which the search is known to fall short also
+chooses among listed candidates.
 """
 
 import math
@@ -17,6 +17,7 @@ from pathloom.coordinator.routes.flows import BACKUP, WORKING, Ledger
 from pathloom.coordinator.routes.relations import Relations
 from pathloom.coordinator.routes.routing import Arcs, Routing
 from pathloom.coordinator.routes.search import BARE, DUST, PROPOSE, ArcCosts, fits, route_each
+from pathloom.engine.ledger import Loads
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.paths import Paths
 from pathloom.solver.deadline import Deadline
@@ -34,13 +35,12 @@ class Router:
         self.routing, self.costs = routing, arc_costs(instance.problem)
         self.relations, self.depths = Relations(routing), Depths(instance.problem)
         self.candidates = Candidates(instance, self.depths)
-        self.has_waypoints = np.array([bool(rules.waypoints) for rules in demands.rules])[demands.rule]
-        self.uses_candidates = self.has_waypoints.copy()  # per demand; set where the search falls short
+        self.uses_candidates = np.zeros(
+            len(demands), np.bool_
+        )  # per demand; set where the search falls short
         self.tried = np.zeros(len(demands), np.bool_)  # per demand
         self._listed: dict[tuple[int, float, int], tuple[Ints, bool]] = {}
-        ledger = routing.ledger
-        zeros = {name: np.zeros(getattr(ledger, name).shape) for name in ("held", "switched", "spare")}
-        self._empty = ledger._replace(**zeros)
+        self._empty = routing.ledger._replace(loads=Loads.none(*routing.ledger.loads.switched.shape))
 
     def route(
         self,
@@ -138,8 +138,7 @@ class Router:
             if count and deadline.expired:
                 break
             self.tried[demands[batch]] |= not mode & PROPOSE
-            if not self.has_waypoints[demands[batch[0]]]:
-                found[batch] = self._by_search(demands[batch], sizes[batch], mode, costs, empty)
+            found[batch] = self._by_search(demands[batch], sizes[batch], mode, costs, empty)
             for i in batch[self.uses_candidates[demands[batch]]].tolist():
                 found[i] = self._by_candidates(
                     int(demands[i]), float(sizes[i]), int(found[i]), mode, costs, empty

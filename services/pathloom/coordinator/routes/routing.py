@@ -18,7 +18,9 @@ from pathloom.coordinator.routes.flows import (
 )
 from pathloom.coordinator.routes.instance import Instance
 from pathloom.coordinator.routes.search import DUST, MOST_ROWS, UNDERPROTECTED
+from pathloom.engine.ledger import Loads
 from pathloom.kernels.arrays import Bools, Floats, Ints
+from pathloom.kernels.ragged import Ragged
 from pathloom.network.paths import Paths
 
 # Of a pool's capacity. It is just inside what the checks allow, so that a service's answer is accepted.
@@ -51,19 +53,18 @@ class Routing:
         self.ledger = Ledger(
             available=graph.available,
             give=np.where(graph.available > 0, _GIVE * graph.capacity, 0.0),
-            held=self.held_for_hoses.copy(),
-            switched=np.zeros((instance.topology.spare_rows, graph.pool_count)),
-            spare=np.zeros(graph.pool_count),
+            loads=Loads.none(instance.topology.spare_rows, graph.pool_count),
             active=np.zeros(0, np.bool_),
             carried=np.zeros(demands),
             flow_of=np.full(demands, -1),
             size=np.zeros(2, np.int64),
         )
+        self.ledger.loads.held[:] = self.held_for_hoses
 
     @property
     def room(self) -> Floats:
         """Per pool."""
-        return self.ledger.available - self.ledger.held - self.ledger.spare
+        return self.ledger.available - self.ledger.loads.reserved
 
     def active(self, demands: Ints | None = None) -> Ints:
         """The active flows, of these demands or of all."""
@@ -98,8 +99,7 @@ class Routing:
         """The WORKING paths of these flows, their BACKUP paths, or their SPARE_ROWS."""
         first = self.flows.start[LISTS * flows + which]
         lengths = self.flows.start[LISTS * flows + which + 1] - first
-        start = np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths)])
-        return Paths(start, self.flows.items[np.repeat(first - start[:-1], lengths) + np.arange(start[-1])])
+        return Paths(*Ragged.gather(self.flows.items, first, lengths))
 
     def path(self, flow: int, side: int = WORKING) -> Arcs:
         first, end = self.flows.start[LISTS * flow + side : LISTS * flow + side + 2]
@@ -114,8 +114,8 @@ class Routing:
     def add(self, demands: Ints, sizes: Floats, paths: Paths, backups: Paths | None = None) -> Ints:
         """New flows, not yet active."""
         topology, first = self.instance.topology, int(self.flows.used[0])
-        backups = backups or Paths(np.zeros(len(demands) + 1, np.int64), np.empty(0, np.int64))
-        risks = int(topology.risks.lengths[paths.arcs].sum())
+        backups = backups or Paths.empty(len(demands))
+        risks = int(topology.risks.of_arc.lengths[paths.arcs].sum())
         self.make_room(len(demands), len(paths.arcs) + len(backups.arcs) + risks)
         add_flows(topology, self.instance.table, self.flows, demands, sizes, paths, backups)
         return np.arange(first, first + len(demands))
@@ -173,7 +173,7 @@ class Routing:
         flows, topology = self.flows, self.instance.topology
         rows += int(flows.used[0]) + MOST_ROWS
         items += int(flows.start[LISTS * flows.used[0]])
-        items += MOST_ROWS * (2 * len(topology.node_failure) + topology.spare_rows)
+        items += MOST_ROWS * (2 * len(topology.node_draining) + topology.spare_rows)
         if rows > len(flows.demand):
             columns = {name: _grown(getattr(flows, name), 2 * rows) for name in _PER_FLOW}
             flows = flows._replace(start=_grown(flows.start, LISTS * 2 * rows + 1), **columns)

@@ -4,10 +4,11 @@ import enum
 
 import numpy as np
 
+from pathloom.engine.search import packed, path_at
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.network.paths import Paths
-from pathloom.placement.paths import best_path, in_batches, is_move, is_wide, packed, path_at, replaced
+from pathloom.placement.paths import best_path, in_batches, is_move, is_wide
 from pathloom.placement.problem import MOVES, Problem
 from pathloom.placement.search import Search
 from pathloom.solver.deadline import Deadline
@@ -35,7 +36,7 @@ def fill(search: Search, wanted: Paths, choice: Choice = Choice.CSPF) -> None:
     paths = keep_fitting(problem, wanted, order, free).spread(order, problem.size)
     waiting = order[paths.hops[order] == 0]
     found = route_in_turn(problem, search.cheapest, waiting, free, search.deadline, choice)
-    search.offer(replaced(paths, waiting[: found.size], found))
+    search.offer(paths.replaced(waiting[: found.size], found))
 
 
 def route_in_turn(

@@ -9,7 +9,6 @@ from pathloom.placement.baselines.greedy import fill
 from pathloom.placement.default.tree.master import Master
 from pathloom.placement.default.tree.path_generation import relax
 from pathloom.placement.default.tree.point import WHOLE
-from pathloom.placement.paths import replaced
 from pathloom.placement.search import Search
 
 
@@ -18,4 +17,4 @@ def lpf_rr(search: Search) -> None:
     search.stage = "solving the splittable problem"
     if point := relax(search, Master(problem, search.cheapest)).point:
         split = np.unique(point.columns.owner[(point.shares > WHOLE) & (point.shares < 1 - WHOLE)])
-        fill(search, replaced(point.best_by(point.shares), split, problem.nothing_placed.take(split)))
+        fill(search, point.best_by(point.shares).replaced(split, problem.nothing_placed.take(split)))

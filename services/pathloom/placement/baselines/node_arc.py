@@ -1,7 +1,7 @@
 """The whole node-arc model (Ouaja and Richards, section 2), given to HiGHS.
 
     minimise    sum of bandwidth[k] cost[a] x[k, a]
-    subject to  x[k, .] is a unit flow from k's source to its target, within its hop and delay limits
+    subject to  x[k, .] is a unit flow from k's source to its target, within its limits
                 sum over k, and the arcs a of a pool, of bandwidth[k] x[k, a]  <=  its room
                 x is 0 or 1
 
@@ -16,7 +16,6 @@ from scipy import sparse
 
 from pathloom.kernels.arrays import Floats
 from pathloom.network.paths import Paths
-from pathloom.network.rules import NO_HOP_LIMIT
 from pathloom.placement.paths import best_path
 from pathloom.placement.problem import MOVES, Problem
 from pathloom.placement.reroute import repair
@@ -66,7 +65,9 @@ def capacity_rows(problem: Problem) -> Any:
 def _build(problem: Problem) -> Model:
     """Its costs and bandwidths are in the problem's units."""
     model = Model()
-    usable = problem.allowed[problem.rule] & (problem.bandwidth[:, None] <= problem.room[problem.arcs.pool])
+    usable = problem.rules.allowed[problem.rules.rule] & (
+        problem.bandwidth[:, None] <= problem.room[problem.arcs.pool]
+    )
     cost = np.outer(problem.bandwidth, problem.cost) * (not problem.move_cost) / problem.unit_cost
     model.add_columns(np.minimum(cost.ravel(), _HUGE), upper=usable.ravel(), integer=True)
     conservation, supply = flow_rows(problem)
@@ -75,14 +76,12 @@ def _build(problem: Problem) -> Model:
     model.add_rows(-np.inf, problem.room[:MOVES] / typical, capacity_rows(problem) / typical)
 
     per_demand = sparse.eye_array(problem.size, format="csr")
-    max_hops = np.where(problem.max_hops < NO_HOP_LIMIT, problem.max_hops, np.inf)
-    for per_arc, per_rule in ((np.ones(len(problem.cost)), max_hops), (problem.delay, problem.max_delay)):
-        limit = per_rule[problem.rule]
+    for per_arc, limit in zip(problem.rules.usage.T, problem.rules.limits.T, strict=True):
         if len(limited := np.flatnonzero(limit < np.inf)):
             model.add_rows(-np.inf, limit[limited], sparse.kron(per_demand[limited], per_arc[None], "csr"))
     if problem.routed.any():
         _count_moves(model, problem)
-    for demand in np.flatnonzero(problem.has_waypoints).tolist():
+    for demand in np.flatnonzero(problem.rules.has_waypoints).tolist():
         _order_waypoints(model, problem, demand)
     return model
 
@@ -119,7 +118,7 @@ def _order_waypoints(model: Model, problem: Problem, demand: int) -> None:
     takes = demand * len(problem.cost) + np.arange(len(problem.cost))
     steps = np.column_stack((position[arcs.head], position[arcs.tail], takes))
     model.add_rows(1.0 - nodes, np.inf, _sums(steps, (1.0, -1.0, -nodes), model))
-    waypoints = problem.waypoints.row(problem.rule[demand])
+    waypoints = problem.rules.waypoints.row(problem.rules.rule[demand])
     for waypoint in waypoints[waypoints != problem.source[demand]].tolist():
         model.add_rows(1.0, np.inf, _sums(takes[None, arcs.head == waypoint], 1.0, model))
     neighbours = np.column_stack((position[waypoints[1:]], position[waypoints[:-1]]))

@@ -15,7 +15,6 @@ import numpy as np
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.paths import Paths
 from pathloom.placement.columns import usage_of
-from pathloom.placement.paths import replaced
 from pathloom.placement.pricing import DemandPrices, price_demands
 from pathloom.placement.problem import MOVES, Problem
 
@@ -78,15 +77,10 @@ def _within(problem: Problem, state: Ints) -> Problem:
     current = problem.current
     owner = np.repeat(problem.everyone, current.hops)
     if len(barred := np.unique(owner[state[owner, current.arcs] < 0])):
-        current = replaced(current, barred, problem.nothing_placed.take(barred))
-    return problem._replace(
-        allowed=state >= 0,
-        max_hops=problem.max_hops[problem.rule],
-        max_delay=problem.max_delay[problem.rule],
-        waypoints=problem.waypoints.take(problem.rule),
-        rule=problem.everyone,
-        current=current,
-    )
+        current = current.replaced(barred, problem.nothing_placed.take(barred))
+    waypoints = problem.rules.waypoints.take(problem.rules.rule)
+    rules = problem.rules._replace(allowed=state >= 0, waypoints=waypoints, rule=problem.everyone)
+    return problem._replace(rules=rules, current=current)
 
 
 class Subgradient:

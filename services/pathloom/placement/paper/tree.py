@@ -55,7 +55,7 @@ class _Tree:
         problem = search.problem
         self._search = search
         self._problem = problem
-        self._state = np.where(problem.allowed[problem.rule], 0, -1)
+        self._state = np.where(problem.rules.allowed[problem.rules.rule], 0, -1)
         self._covers = Covers(np.empty(0, np.int64), np.empty((0, problem.size), np.bool_))
         self._known_covers: set[tuple[int, ...]] = set()
         self._repairs = 0

@@ -7,7 +7,6 @@ import numpy as np
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.paths import Paths
 from pathloom.placement.baselines.greedy import Choice, keep_fitting, route_in_turn
-from pathloom.placement.paths import concatenated
 from pathloom.placement.pricing import price_demands
 from pathloom.placement.problem import Problem
 from pathloom.solver.deadline import Deadline
@@ -48,12 +47,12 @@ def sweep(
                 rest = order[~settled[order] & (priority[order] >= priority[members[:1]].max(initial=0))]
                 record(rest, keep_fitting(problem, paths, rest, free))
             break
-    return Swept(concatenated(parts).spread(np.concatenate(owners), problem.size), ~settled)
+    return Swept(Paths.concatenate(parts).spread(np.concatenate(owners), problem.size), ~settled)
 
 
 def _without_room(problem: Problem, failed: Ints, free: Floats) -> Ints:
     """Of the demands that got no path, all but those whose search through waypoints gave up."""
-    if not len(failed) or not (doubtful := problem.waypoints.lengths[problem.rule[failed]] > 0).any():
+    if not len(failed) or not (doubtful := problem.rules.has_waypoints[failed]).any():
         return failed
     priced = price_demands(problem.take(failed[doubtful])._replace(room=free), np.zeros(len(free)))
     return np.setdiff1d(failed, failed[doubtful][priced.least < priced.charged])

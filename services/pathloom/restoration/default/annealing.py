@@ -1,6 +1,6 @@
 """Simulated annealing over whole pairs, by Gibbs sampling.
 
-Each step lifts one demand out of the load tables, prices its slots by what they would really add, and puts
+Each step lifts one demand out of the loads, prices its slots by what they would really add, and puts
 it back on the cheapest after Gumbel noise. Now and then it also searches the graph for a new pair, as in
 successive survivable routing (Liu, Tipper and Siripongwutikorn, 2005). Overload is allowed at a penalty
 per pool, which rises while the pool is overloaded and decays while it is not.
@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.kernels.arrays import Floats, Ints
+from pathloom.engine.ledger import Loads
+from pathloom.kernels.arrays import Floats, Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.restoration.default.marginal import Tariff, added_cost, charge, price_backup
 from pathloom.restoration.goal import Goal, Rates, value_of
-from pathloom.restoration.pairs.columns import Columns, add_column
-from pathloom.restoration.pairs.instance import Instance, Record
-from pathloom.restoration.pairs.path_search import close_pools, excuse_only, find_path, list_failures
+from pathloom.restoration.pairs.columns import Columns, add_column, add_load
+from pathloom.restoration.pairs.instance import Instance
+from pathloom.restoration.pairs.path_search import close_pools, excuse_only, list_failures, priced_path
 from pathloom.restoration.pairs.workspace import Workspace
-from pathloom.restoration.tables import Tables, add_load
 
 # Penalties rise much faster than they decay, so that pools are overloaded about a sixth of the time.
 _RISE, _DECAY = 1.15, 0.97
@@ -55,7 +55,7 @@ def anneal(
     instance: Instance,
     space: Workspace,
     columns: Columns,
-    tables: Tables,
+    loads: Loads,
     goal: Goal,
     tariff: Tariff,
     schedule: Schedule,
@@ -64,7 +64,7 @@ def anneal(
 ) -> float:
     """Move `columns.choice`; copy it to `columns.best` whenever it beats `record`, and return the record.
 
-    Invariant: `tables` are the loads of `columns.choice`, and `slot_costs` the sum of its slots' costs.
+    Invariant: `loads` are the loads of `columns.choice`, and `slot_costs` the sum of its slots' costs.
     """
     data = columns.data
     slots = columns.slots
@@ -77,11 +77,11 @@ def anneal(
         left_out = columns.first[owner]
         old = columns.choice[owner]
         if step % schedule.period == schedule.until_update:
-            _update_penalties(tables, tariff)
-        if schedule.focused and step < steps - 1 and not _overloads(data, slots[old], tables, tariff.limit):
+            _update_penalties(loads, tariff)
+        if schedule.focused and step < steps - 1 and not _overloads(data, slots[old], loads, tariff.limit):
             continue
         temperature = schedule.temperature[step] * demand.bandwidth
-        add_load(data, slots[old], -demand.bandwidth, tables)
+        add_load(data, slots[old], -demand.bandwidth, loads)
         new = old
         least = np.inf
         for index in range(left_out, columns.end[owner]):
@@ -90,7 +90,7 @@ def anneal(
             cost = _own_cost(slot, demand, schedule.cost_weight) + temperature * schedule.noise[cursor]
             if schedule.guidance:
                 cost += schedule.guidance * slot.reduced_cost
-            cost += added_cost(data, slot, demand.bandwidth, tables, tariff, least - cost)
+            cost += added_cost(data, slot, demand.bandwidth, loads, tariff, least - cost)
             if cost < least:
                 new = index
                 least = cost
@@ -102,20 +102,20 @@ def anneal(
             cutoff = least + 2 * temperature
             known = slots[max(old, left_out + 1)]
             index = _search_pair(
-                instance, space, columns, tables, tariff, goal.rates, owner, known, rescuing, draws, cutoff
+                instance, space, columns, loads, tariff, goal.rates, owner, known, rescuing, draws, cutoff
             )
             if index >= 0:
                 cost = _own_cost(slots[index], demand, schedule.cost_weight)
-                if cost + added_cost(data, slots[index], demand.bandwidth, tables, tariff, np.inf) < cutoff:
+                if cost + added_cost(data, slots[index], demand.bandwidth, loads, tariff, np.inf) < cutoff:
                     new = index
-        add_load(data, slots[new], demand.bandwidth, tables)
+        add_load(data, slots[new], demand.bandwidth, loads)
         columns.choice[owner] = new
         slot_costs += slots[new].cost - slots[old].cost
 
         moves += new != old
         if moves == look or step == steps - 1:
             moves = 0
-            value = value_of(goal, tables.held, tables.spare, slot_costs)
+            value = value_of(goal, loads.held, loads.spare, slot_costs)
             if value < record:
                 record = value
                 for i in range(len(goal.movable)):
@@ -131,24 +131,24 @@ def _own_cost(slot: Record, demand: Record, weight: float) -> float:
 
 
 @in_place_kernel
-def _overloads(data: Ints, slot: Record, tables: Tables, limit: Floats) -> bool:
-    """Whether the slot's pair, which is in the tables, takes a pool in a state that is beyond its limit."""
+def _overloads(data: Ints, slot: Record, loads: Loads, limit: Floats) -> bool:
+    """Whether the slot's pair, which is in the loads, takes a pool in a state that is beyond its limit."""
     for i in range(slot.held, slot.switching):
         pool = data[i]
-        if tables.held[pool] + tables.spare[pool] > limit[pool]:
+        if loads.held[pool] + loads.spare[pool] > limit[pool]:
             if i < slot.switched:
                 return True
             for k in range(slot.switching, slot.shared):
-                if tables.held[pool] + tables.moved[data[k], pool] > limit[pool]:
+                if loads.held[pool] + loads.switched[data[k], pool] > limit[pool]:
                     return True
     return False
 
 
 @in_place_kernel
-def _update_penalties(tables: Tables, tariff: Tariff) -> None:
+def _update_penalties(loads: Loads, tariff: Tariff) -> None:
     for pool in range(len(tariff.limit)):
         if tariff.penalty[pool] < np.inf:
-            factor = _RISE if tables.held[pool] + tables.spare[pool] > tariff.limit[pool] else _DECAY
+            factor = _RISE if loads.held[pool] + loads.spare[pool] > tariff.limit[pool] else _DECAY
             tariff.penalty[pool] = min(max(tariff.penalty[pool] * factor, _LEAST_PENALTY), _MOST_PENALTY)
 
 
@@ -157,7 +157,7 @@ def _search_pair(
     instance: Instance,
     space: Workspace,
     columns: Columns,
-    tables: Tables,
+    loads: Loads,
     tariff: Tariff,
     rates: Rates,
     owner: int,
@@ -176,28 +176,28 @@ def _search_pair(
     working = columns.data[known.working : known.backup]
     if not demand.anchored and (rescuing or draws[2] < _NEW_WORKING):
         for pool in range(len(space.price)):
-            free = tariff.limit[pool] - tables.held[pool] - tables.spare[pool]
+            free = tariff.limit[pool] - loads.held[pool] - loads.spare[pool]
             price = charge(tariff.rate, free, tariff.penalty[pool], bandwidth)
             space.price[pool] = price * (0.5 + draws[pool + 3])
         least = 0.5 * tariff.rate * bandwidth
         rate = rates.working * bandwidth
-        hops = find_path(instance, space, demand, max_length, rate, least, 1.5 * cutoff, space.working)[1]
+        hops = priced_path(instance, space, demand, max_length, rate, least, 1.5 * cutoff, space.working)[1]
         working = space.working[:hops]
     elif not demand.anchored and draws[2] < _NEW_WORKING + _SWAP:
         working = columns.data[known.backup : known.held]
     for hop in range(len(working)):
         arc = instance.arcs[working[hop]]
-        free = tariff.limit[arc.pool] - tables.held[arc.pool] - tables.spare[arc.pool]
+        free = tariff.limit[arc.pool] - loads.held[arc.pool] - loads.spare[arc.pool]
         cutoff -= charge(tariff.rate, free, tariff.penalty[arc.pool], bandwidth)
         cutoff -= rates.working * bandwidth * arc.cost
     excuse_only(space.excused, columns.data[known.shared : known.end])
-    failures = space.failures[: list_failures(instance.risks, working, space.excused, space.failures)]
+    failures = space.failures[: list_failures(instance.risks.of_arc, working, space.excused, space.failures)]
     if not (cutoff > 0 and len(failures)):
         return -1
     tie = _TIE * tariff.rate * bandwidth
-    price_backup(instance.arcs, demand, working, failures, tables, tariff, tie, space.price)
-    close_pools(instance.broken, failures, space.price)
-    hops = find_path(
+    price_backup(instance.graph.pool, demand, working, failures, loads, tariff, tie, space.price)
+    close_pools(instance, failures, space.price)
+    hops = priced_path(
         instance, space, demand, max_length, rates.backup * bandwidth, tie, cutoff, space.backup
     )[1]
     return add_column(instance, columns, rates, owner, working, space.backup[:hops]) if hops else -1

@@ -36,9 +36,9 @@ class ColumnGeneration:
     ) -> None:
         self._state, self._goal, self._lagrangian, self._random = state, goal, lagrangian, random
         state.columns.slots["share"][state.columns.best] = 1
-        self._tables = state.tables(state.columns.best)
-        failures, pools = self._tables.moved.shape
-        listed = self._tables.moved != lagrangian.fixed.moved
+        self._loads = state.loads(state.columns.best)
+        failures, pools = self._loads.switched.shape
+        listed = self._loads.switched != lagrangian.fixed.switched
         listed[lagrangian.worst_failure, np.arange(pools)] = True
         cell_pool, cell_failure = np.nonzero(listed.T)
         count = np.bincount(cell_pool, minlength=pools)
@@ -64,7 +64,7 @@ class ColumnGeneration:
                 state.columns,
                 state.bandwidth,
                 self._goal,
-                self._tables,
+                self._loads,
                 self._multipliers,
                 self._softness,
                 orders,
@@ -74,10 +74,10 @@ class ColumnGeneration:
         """The value of the present shares, with overload charged at its price. It proves nothing."""
         goal, multipliers, slots = self._goal, self._multipliers, self._state.columns.slots
         width = multipliers.cells.max()
-        moved = self._tables.moved[multipliers.failures[:, :width], np.arange(len(goal.room))[:, None]]
+        moved = self._loads.switched[multipliers.failures[:, :width], np.arange(len(goal.room))[:, None]]
         in_list = np.arange(width) < multipliers.cells[:, None]
         spare = (moved - multipliers.moved[:, :width]).max(axis=1, where=in_list, initial=0.0)
-        used = self._tables.held - multipliers.room + spare
+        used = self._loads.held - multipliers.room + spare
         if goal.kind == PEAK:
             return float(((used - goal.room) / goal.slope).max())
         in_use = np.flatnonzero(slots["share"])
@@ -94,7 +94,7 @@ class ColumnGeneration:
         scale = float(prices.held @ goal.slope) if goal.kind == PEAK else 1.0
         if not scale > 0:
             return Bounds(prices, -math.inf, -math.inf)
-        table = PriceTable(prices.held, np.zeros(self._tables.moved.shape), goal.rates)
+        table = PriceTable(prices.held, np.zeros(self._loads.switched.shape), goal.rates)
         table.moved[prices.failures, prices.pools] = prices.switched
         cheapest = np.zeros(len(state.bandwidth))
         price_columns(state.columns, state.bandwidth, goal.movable, table.held, table.moved, cheapest)

@@ -125,7 +125,7 @@ class LocalSearch:
         searched = len(state.instance.arcs) * max(search_chance, rescue) * (_FOCUS if manner.focused else 1)
         steps = int(min(_STEPS_PER_CALL, _ARCS_PER_CALL / max(searched, 1))) + 1
         period = min(len(goal.movable), _LONGEST_PERIOD)
-        tables, value = state.tables(state.columns.choice), state.value(goal, state.columns.best)
+        loads, value = state.loads(state.columns.choice), state.value(goal, state.columns.best)
         for first in range(0, len(order), steps):
             state.columns = state.columns.with_room()
             some = order[first : first + steps]
@@ -146,7 +146,7 @@ class LocalSearch:
             )
             costs = state.cost(state.columns.choice)
             value = anneal(
-                state.instance, state.space, state.columns, tables, goal, tariff, schedule, costs, value
+                state.instance, state.space, state.columns, loads, goal, tariff, schedule, costs, value
             )
             self.steps_taken += len(some)
             yield value

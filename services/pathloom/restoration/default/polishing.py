@@ -8,16 +8,16 @@ import math
 
 import numpy as np
 
-from pathloom.kernels.arrays import Ints
+from pathloom.engine.ledger import Loads
+from pathloom.kernels.arrays import Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.restoration.default.marginal import Tariff, added_cost, price_backup
 from pathloom.restoration.goal import Goal, Rates
-from pathloom.restoration.pairs.columns import Columns, add_column
-from pathloom.restoration.pairs.instance import Instance, Record
-from pathloom.restoration.pairs.path_search import close_pools, excuse_only, find_path, list_failures
+from pathloom.restoration.pairs.columns import Columns, add_column, add_load
+from pathloom.restoration.pairs.instance import Instance
+from pathloom.restoration.pairs.path_search import close_pools, excuse_only, list_failures, priced_path
 from pathloom.restoration.pairs.workspace import Workspace
 from pathloom.restoration.state import State
-from pathloom.restoration.tables import Tables, add_load
 from pathloom.solver.deadline import Deadline
 
 # One demand's move can free spare for another's, but a third pass finds next to nothing.
@@ -38,14 +38,14 @@ def polish(state: State, goal: Goal, deadline: Deadline) -> None:
     # If time runs out, the longest backups have been seen to.
     owners = owners[np.argsort(-columns.slots["backup_cost"][columns.best[owners]], kind="stable")]
     order, at_once = np.tile(owners, _PASSES), 1 + _ARCS_PER_CALL // max(len(state.instance.arcs), 1)
-    tables = state.tables(columns.best)
+    loads = state.loads(columns.best)
     tariff = Tariff(goal.rates.capacity, goal.room + goal.slack, np.full(len(goal.room), math.inf))
     for first in range(0, len(order), at_once):
         if deadline.expired:
             return
         state.columns = state.columns.with_room()
         some = order[first : first + at_once]
-        _polish(state.instance, state.space, state.columns, tables, tariff, goal.rates, some, state.generate)
+        _polish(state.instance, state.space, state.columns, loads, tariff, goal.rates, some, state.generate)
 
 
 @in_place_kernel
@@ -53,20 +53,20 @@ def _polish(
     instance: Instance,
     space: Workspace,
     columns: Columns,
-    tables: Tables,
+    loads: Loads,
     tariff: Tariff,
     rates: Rates,
     order: Ints,
     generate: bool,
 ) -> None:
-    """Invariant: `tables` are the loads of `columns.best`, which fits, and whose value never rises."""
+    """Invariant: `loads` are the loads of `columns.best`, which fits, and whose value never rises."""
     data = columns.data
     for turn in range(len(order)):
         owner = order[turn]
         demand = instance.demands[owner]
         present = columns.slots[columns.best[owner]]
-        add_load(data, present, -demand.bandwidth, tables)
-        allowance = present.cost + added_cost(data, present, demand.bandwidth, tables, tariff, np.inf)
+        add_load(data, present, -demand.bandwidth, loads)
+        allowance = present.cost + added_cost(data, present, demand.bandwidth, loads, tariff, np.inf)
         allowance += _ROUNDING * demand.bandwidth
         scale = demand.bandwidth if demand.bandwidth else 1.0
         max_length = np.inf if present.overlong else demand.max_length
@@ -77,16 +77,18 @@ def _polish(
             working = (
                 data[present.backup : present.held] if swapped else data[present.working : present.backup]
             )
-            failures = space.failures[: list_failures(instance.risks, working, space.excused, space.failures)]
-            price_backup(instance.arcs, demand, working, failures, tables, tariff, 0.0, space.price)
+            failures = space.failures[
+                : list_failures(instance.risks.of_arc, working, space.excused, space.failures)
+            ]
+            price_backup(instance.graph.pool, demand, working, failures, loads, tariff, 0.0, space.price)
             for hop in range(1, len(working)):
                 node = instance.arcs[working[hop]].tail
-                for index in range(instance.out_start[node], instance.out_start[node + 1]):
+                for index in range(instance.graph.out_start[node], instance.graph.out_start[node + 1]):
                     space.price[instance.arcs[index].pool] += _COMMON_NODE * scale
-            close_pools(instance.broken, failures, space.price)
+            close_pools(instance, failures, space.price)
             rate = rates.backup * demand.bandwidth + _ARC * scale
             cutoff = allowance + _ALL_TIES * scale - rates.capacity * demand.bandwidth * len(working)
-            hops = find_path(instance, space, demand, max_length, rate, 0.0, cutoff, space.backup)[1]
+            hops = priced_path(instance, space, demand, max_length, rate, 0.0, cutoff, space.backup)[1]
             if hops:
                 index = add_column(instance, columns, rates, owner, working, space.backup[:hops])
                 if index >= 0:
@@ -94,10 +96,10 @@ def _polish(
         for index in range(columns.first[owner] + 1, columns.end[owner]):
             slot = columns.slots[index]
             if _is_preferred(slot, columns.slots[columns.best[owner]]):
-                cost = slot.cost + added_cost(data, slot, demand.bandwidth, tables, tariff, np.inf)
+                cost = slot.cost + added_cost(data, slot, demand.bandwidth, loads, tariff, np.inf)
                 if cost <= allowance and cost < np.inf:
                     columns.best[owner] = columns.choice[owner] = index
-        add_load(data, columns.slots[columns.best[owner]], demand.bandwidth, tables)
+        add_load(data, columns.slots[columns.best[owner]], demand.bandwidth, loads)
 
 
 @in_place_kernel

@@ -17,19 +17,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pathloom.kernels.arrays import Bools, Floats, Ints
+from pathloom.engine.ledger import Loads
+from pathloom.kernels.arrays import Bools, Floats, Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.restoration.goal import PEAK, Goal
 from pathloom.restoration.pairs.columns import Columns
-from pathloom.restoration.pairs.instance import Record
-from pathloom.restoration.tables import Tables
 
 # Newton's method for a pool's spare ends within a few steps; this only guards against rounding.
 _MOST_STEPS = 50
 
 
 class Multipliers(NamedTuple):
-    """In Mb/s. The relaxation's tables include them.
+    """In Mb/s. The relaxation's loads include them.
 
     Only cells that a movable demand has loaded are listed, with each pool's worst cell of the fixed ones.
     """
@@ -48,28 +47,28 @@ def relax(
     columns: Columns,
     bandwidth: Floats,
     goal: Goal,
-    tables: Tables,
+    loads: Loads,
     multipliers: Multipliers,
     softness: float,
     sweeps: Ints,
 ) -> None:
     """Improve the slots' shares and the multipliers. Each row of `sweeps` is an order of the demands.
 
-    Invariant: a demand's shares sum to 1, and `tables` hold the shares' loads plus the multipliers.
+    Invariant: a demand's shares sum to 1, and `loads` hold the shares' loads plus the multipliers.
     """
     base = goal.rates.capacity * softness
     for sweep in range(len(sweeps)):
         for pool in range(len(goal.room)):
             room = goal.room[pool] + goal.slope[pool] * multipliers.peak[0]
-            multipliers.excess[pool] = tables.spare[pool] - room
+            multipliers.excess[pool] = loads.spare[pool] - room
         for turn in range(sweeps.shape[1]):
             owner = sweeps[sweep, turn]
-            _rebalance(columns, owner, bandwidth[owner], tables, multipliers, softness, base)
+            _rebalance(columns, owner, bandwidth[owner], loads, multipliers, softness, base)
         if goal.kind == PEAK:
-            multipliers.peak[0] = _peak(goal, tables, softness)
+            multipliers.peak[0] = _peak(goal, loads, softness)
         for pool in range(len(goal.room)):
-            over = tables.held[pool] - goal.slope[pool] * multipliers.peak[0] - goal.room[pool]
-            _reprice(tables, multipliers, pool, over, base)
+            over = loads.held[pool] - goal.slope[pool] * multipliers.peak[0] - goal.room[pool]
+            _reprice(loads, multipliers, pool, over, base)
 
 
 @in_place_kernel
@@ -77,7 +76,7 @@ def _rebalance(
     columns: Columns,
     owner: int,
     bandwidth: float,
-    tables: Tables,
+    loads: Loads,
     multipliers: Multipliers,
     softness: float,
     base: float,
@@ -96,14 +95,14 @@ def _rebalance(
         price = slot.cost * softness / bandwidth
         rows = 0
         for i in range(slot.held, slot.switched):
-            excess = tables.held[data[i]] + multipliers.excess[data[i]]
+            excess = loads.held[data[i]] + multipliers.excess[data[i]]
             price += base + max(excess, 0.0)
             rows += excess > 0
         for k in range(slot.switching, slot.shared):
             if price >= low and slot.share == 0:
                 break
             for i in range(slot.switched, slot.switching):
-                excess = tables.moved[data[k], data[i]] - tables.spare[data[i]]
+                excess = loads.switched[data[k], data[i]] - loads.spare[data[i]]
                 price += max(excess, 0.0)
                 rows += excess > 0
         if price < low:
@@ -116,22 +115,22 @@ def _rebalance(
             high = price
     if high > low:
         step = min(columns.slots[dear].share, (high - low) / ((cheap_rows + dear_rows + 1) * bandwidth))
-        _add_share(data, columns.slots[dear], -step, bandwidth, tables, multipliers)
-        _add_share(data, columns.slots[cheap], step, bandwidth, tables, multipliers)
+        _add_share(data, columns.slots[dear], -step, bandwidth, loads, multipliers)
+        _add_share(data, columns.slots[cheap], step, bandwidth, loads, multipliers)
 
 
 @in_place_kernel
 def _add_share(
-    data: Ints, slot: Record, share: float, bandwidth: float, tables: Tables, multipliers: Multipliers
+    data: Ints, slot: Record, share: float, bandwidth: float, loads: Loads, multipliers: Multipliers
 ) -> None:
     slot.share += share
     for i in range(slot.held, slot.switched):
-        tables.held[data[i]] += share * bandwidth
+        loads.held[data[i]] += share * bandwidth
     for k in range(slot.switching, slot.shared):
         failure = data[k]
         for i in range(slot.switched, slot.switching):
             pool = data[i]
-            tables.moved[failure, pool] += share * bandwidth
+            loads.switched[failure, pool] += share * bandwidth
             if not multipliers.listed[failure, pool]:
                 multipliers.listed[failure, pool] = True
                 multipliers.failures[pool, multipliers.cells[pool]] = failure
@@ -139,7 +138,7 @@ def _add_share(
 
 
 @in_place_kernel
-def _peak(goal: Goal, tables: Tables, softness: float) -> float:
+def _peak(goal: Goal, loads: Loads, softness: float) -> float:
     """By Newton's method, the peak at which the room multipliers times slope sum to softness * mean slope."""
     wanted = 0.0
     for pool in range(len(goal.room)):
@@ -148,7 +147,7 @@ def _peak(goal: Goal, tables: Tables, softness: float) -> float:
     while True:
         total = rate = 0.0
         for pool in range(len(goal.room)):
-            over = tables.held[pool] + tables.spare[pool] - goal.room[pool]
+            over = loads.held[pool] + loads.spare[pool] - goal.room[pool]
             if over > goal.slope[pool] * peak:
                 total += goal.slope[pool] * over
                 rate += goal.slope[pool] * goal.slope[pool]
@@ -159,17 +158,17 @@ def _peak(goal: Goal, tables: Tables, softness: float) -> float:
 
 
 @in_place_kernel
-def _reprice(tables: Tables, multipliers: Multipliers, pool: int, over: float, base: float) -> None:
+def _reprice(loads: Loads, multipliers: Multipliers, pool: int, over: float, base: float) -> None:
     """Set the spare at which the pool's failure prices sum to its own price, and adopt those prices.
 
     `over` is the excess of the pool's room row without spare.
     """
-    spare = tables.spare[pool]
+    spare = loads.spare[pool]
     for step in range(_MOST_STEPS):  # Newton's method on a convex sum: from the second step on, it only rises
         total = 0.0
         count = 0
         for at in range(multipliers.cells[pool]):
-            moved = tables.moved[multipliers.failures[pool, at], pool]
+            moved = loads.switched[multipliers.failures[pool, at], pool]
             if moved > spare:
                 total += moved
                 count += 1
@@ -181,14 +180,14 @@ def _reprice(tables: Tables, multipliers: Multipliers, pool: int, over: float, b
         spare = root
     if base == 0 and over + spare < 0:
         spare = (spare - over) / 2  # free room is split, so that neither kind of row resists a move
-    tables.spare[pool] = spare
+    loads.spare[pool] = spare
     multiplier = max(over + spare, 0.0)
-    tables.held[pool] += multiplier - multipliers.room[pool]
+    loads.held[pool] += multiplier - multipliers.room[pool]
     multipliers.room[pool] = multiplier
     for at in range(multipliers.cells[pool]):
         failure = multipliers.failures[pool, at]
-        multiplier = max(tables.moved[failure, pool] - spare, 0.0)
-        tables.moved[failure, pool] += multiplier - multipliers.moved[pool, at]
+        multiplier = max(loads.switched[failure, pool] - spare, 0.0)
+        loads.switched[failure, pool] += multiplier - multipliers.moved[pool, at]
         multipliers.moved[pool, at] = multiplier
 
 

@@ -154,7 +154,7 @@ class _Finder:
     def _disjoint_paths(self, owner: int) -> list[Path]:
         """The paper's path set: the most disjoint paths, with the fewest hops in all."""
         demand, instance = self._instance.demands[owner], self._instance
-        usable = instance.allowed[demand["rule"]] & (instance.arcs["width"] >= demand["bandwidth"])
+        usable = instance.rules.allowed[demand["rule"]] & (instance.arcs["width"] >= demand["bandwidth"])
         ends = int(demand["source"]), int(demand["target"])
         found = self._disjoint.find(np.where(usable, 1.0, math.inf), *ends, len(usable))
         return [tuple(path.tolist()) for path in found]

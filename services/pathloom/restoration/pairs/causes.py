@@ -8,6 +8,7 @@ import numpy as np
 
 from pathloom.kernels.arrays import Ints
 from pathloom.network.failures import describe_risk
+from pathloom.network.rules import HOPS
 from pathloom.problems.restoration.request import RestorationProblem
 from pathloom.restoration.pairs.diversity import Diversity
 from pathloom.restoration.pairs.instance import UNREACHABLE, Instance
@@ -40,7 +41,7 @@ def explain_refusals(
     too_wide = demands["bandwidth"][owners] > instance.arcs["width"].min(initial=math.inf)
     rows = np.flatnonzero(too_wide & ~any_length.has_pair)
     any_width = any_length.overlaid(rows, find(unlimited.changed(bandwidth=0), owners[rows]))
-    connected = instance.ahead["hops"][demands["row"][owners], demands["source"][owners]] < UNREACHABLE
+    connected = instance.ahead[demands["row"][owners], HOPS, demands["source"][owners]] < UNREACHABLE
 
     paths = "candidate paths" if listed else "permitted paths"
     columns = (

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.kernels.arrays import Ints
+from pathloom.engine.instance import is_unprotected
+from pathloom.engine.ledger import Loads, switch
+from pathloom.kernels.arrays import Floats, Ints, Record, Records, record_type
 from pathloom.kernels.decorator import in_place_kernel
-from pathloom.kernels.ragged import Ragged
+from pathloom.kernels.ragged import Ragged, runs
 from pathloom.network.paths import Paths
 from pathloom.restoration.goal import Rates
-from pathloom.restoration.pairs.instance import DEDICATED, IGNORED, SHARED, Instance, Records, record_type
+from pathloom.restoration.pairs.instance import DEDICATED, IGNORED, SHARED, Instance
 from pathloom.restoration.pairs.pairs import Pairs
 
 SLOT = record_type(
@@ -51,7 +53,7 @@ class Columns(NamedTuple):
         """One of the lists of each of these slots, or all from `name` up to `until`."""
         start = self.slots[name][slots]
         counts = self.slots[until or _LISTS[_LISTS.index(name) + 1]][slots] - start
-        return Ragged(np.concatenate(([0], np.cumsum(counts))), self.data[runs(start, counts)])
+        return Ragged.gather(self.data, start, counts)
 
     def pairs(self, demands: Ints) -> Pairs:
         """Of these demands in the best design."""
@@ -77,17 +79,12 @@ class Columns(NamedTuple):
         return self._replace(data=data)
 
 
-def runs(starts: Ints, counts: Ints) -> Ints:
-    """The ranges from each start, joined."""
-    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
-
-
 def build_columns(instance: Instance, pairs: Pairs, free_slots: Ints) -> Columns:
     """Each demand starts on its first pair. `free_slots` is per demand."""
     counts = np.bincount(pairs.owner, minlength=len(free_slots))
     first = np.concatenate(([0], np.cumsum(counts + free_slots + 1)))
     hops = len(pairs.working.arcs) + len(pairs.backup.arcs)
-    needed = 2 * hops + instance.risks.lengths[pairs.working.arcs].sum()
+    needed = 2 * hops + instance.risks.of_arc.lengths[pairs.working.arcs].sum()
     start = first[:-1] + (counts > 0)
     data = np.empty(_GROWTH * needed + _LEAST_ROOM, np.int64)
     columns = Columns(
@@ -114,7 +111,7 @@ def add_column(
     Without a free slot, it replaces the one of greatest reduced cost among those that nothing uses.
     """
     data = columns.data
-    risks = instance.risks
+    risks = instance.risks.of_arc
     demand = instance.demands[owner]
     # The new lists are written beyond `used`, where they do no harm unless they are adopted.
     start = columns.used[0]
@@ -178,7 +175,7 @@ def add_column(
         for hop in range(len(working) if listing_shared or demand.mode == SHARED else 0):
             for at in range(risks.start[working[hop]], risks.start[working[hop] + 1]):
                 failure = risks.items[at]
-                wanted = (len(backup) == 0 or _breaks(risks, failure, backup)) == listing_shared
+                wanted = is_unprotected(risks, failure, backup) == listing_shared
                 for earlier in range(slot.shared, end):
                     wanted &= data[earlier] != failure
                 if wanted:
@@ -188,10 +185,24 @@ def add_column(
     return chosen
 
 
+def loads_of(columns: Columns, slots: Ints, amounts: Floats, failures: int, pools: int) -> Loads:
+    """The loads when each of these slots carries its amount."""
+    loads = Loads.none(failures, pools)
+    _add_loads(columns.data, columns.slots, slots, amounts, loads)
+    return loads
+
+
 @in_place_kernel
-def _breaks(risks: Ragged, failure: int, path: Ints) -> bool:
-    for hop in range(len(path)):
-        for at in range(risks.start[path[hop]], risks.start[path[hop] + 1]):
-            if risks.items[at] == failure:
-                return True
-    return False
+def _add_loads(data: Ints, slots: Records, chosen: Ints, amounts: Floats, loads: Loads) -> None:
+    for i in range(len(chosen)):
+        add_load(data, slots[chosen[i]], amounts[i], loads)
+
+
+@in_place_kernel
+def add_load(data: Ints, slot: Record, amount: float, loads: Loads) -> None:
+    """Put this many Mb/s on a slot's pair, or take them off if negative."""
+    for i in range(slot.held, slot.switched):
+        loads.held[data[i]] += amount
+    failures = data[slot.switching : slot.shared]
+    for i in range(slot.switched, slot.switching):
+        switch(loads, failures, data[i], amount)

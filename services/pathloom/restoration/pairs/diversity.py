@@ -10,18 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.kernels.arrays import Bools, Floats, Ints
+from pathloom.engine.pairs import Diverse, Wanted, diverse_paths
+from pathloom.kernels.arrays import Bools, Floats, Ints, Records, record_type
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.kernels.ragged import Ragged
 from pathloom.network.paths import Paths
 from pathloom.problems.restoration.measures import SHORTEST
 from pathloom.problems.restoration.request import RestorationProblem
 from pathloom.restoration.goal import Rates
-from pathloom.restoration.pairs.columns import runs
-from pathloom.restoration.pairs.diversity_program import fewest_shared
-from pathloom.restoration.pairs.instance import IGNORED, Instance, Records, record_type
-from pathloom.restoration.pairs.pairs import Pairs
-from pathloom.restoration.pairs.path_search import close_pools, excuse_only, fill, find_path, list_failures
+from pathloom.restoration.pairs.instance import IGNORED, Instance, limits_for
+from pathloom.restoration.pairs.pairs import Pair, Pairs
+from pathloom.restoration.pairs.path_search import close_pools, excuse_only, fill, list_failures, priced_path
 from pathloom.restoration.pairs.pricing import PriceTable, cheapest_pair
 from pathloom.restoration.pairs.workspace import Tree, Workspace
 from pathloom.solver.deadline import Deadline
@@ -104,14 +103,32 @@ def most_diverse(
     for owner in owners[rows].tolist():
         if deadline.expired:
             break
-        solved.append(fewest_shared(problem, instance, owner, deadline))
+        solved.append(_by_program(problem, instance, owner, deadline))
     rows = rows[: len(solved)]
     shared = np.array([result.shared for result in solved], np.float64)
     if not problem.best_diversity:
         shared[shared > 0] = math.inf
-    pairs = Pairs.pack((owners[row], [result.pair]) for row, result in zip(rows, solved, strict=True))
+    pairs = Pairs.pack((owners[row], [_pair_of(result)]) for row, result in zip(rows, solved, strict=True))
     proved = np.array([result.proved for result in solved], np.bool_)
     return found.improved(rows, Diversity(pairs, found.cutting.take(rows), shared, proved))
+
+
+def _by_program(problem: RestorationProblem, instance: Instance, owner: int, deadline: Deadline) -> Diverse:
+    demand = instance.demands[owner]
+    usable = instance.rules.allowed[demand["rule"]] & (instance.arcs["width"] >= demand["bandwidth"])
+    backup = Wanted(usable, limits_for(instance, owner, any_length=demand["lifted"]))
+    working = backup
+    if demand["anchored"]:
+        on_anchor = np.isin(np.arange(len(usable)), problem.pins.working.path(owner))
+        working = Wanted(usable & on_anchor, limits_for(instance, owner, any_length=True))
+    stops = int(demand["source"]), *problem.demands.rules_of(owner).waypoints, int(demand["target"])
+    return diverse_paths(problem.failures, stops, [working, backup], deadline)
+
+
+def _pair_of(found: Diverse) -> Pair:
+    """A path that is missing has no arcs."""
+    working, backup = [tuple(path.tolist()) for path in found.paths] or [(), ()]
+    return working, backup if backup != working else ()
 
 
 def _search(
@@ -123,7 +140,7 @@ def _search(
     prices = PriceTable(np.full(pools, per_hop), np.empty((0, 0)), Rates(working=per_cost))
     results = np.zeros(len(owners), _RESULT)
     results["shared"] = math.inf
-    lists, chunks = np.empty(64 * (2 * nodes + instance.broken.size), np.int64), [np.empty(0, np.int64)]
+    lists, chunks = np.empty(64 * (2 * nodes + instance.risks.broken.size), np.int64), [np.empty(0, np.int64)]
     done = 0
     while done < len(owners) and not deadline.expired:
         count, used = _find_pairs(
@@ -144,11 +161,10 @@ def _search(
     starts = (np.cumsum(counts) - counts.ravel()).reshape(-1, 3)
     data = np.concatenate(chunks)
     cutting, working, backup = (
-        (np.concatenate(([0], np.cumsum(count))), data[runs(start, count)])
-        for start, count in zip(starts.T, counts.T, strict=True)
+        Ragged.gather(data, start, count) for start, count in zip(starts.T, counts.T, strict=True)
     )
     pairs = Pairs(owners, Paths(*working), Paths(*backup))
-    return Diversity(pairs, Ragged(*cutting), results["shared"], results["proved"])
+    return Diversity(pairs, cutting, results["shared"], results["proved"])
 
 
 @in_place_kernel
@@ -173,7 +189,7 @@ def _find_pairs(
     per_hop = prices.held[0] if len(prices.held) else 1.0
     used = searches = 0
     for i in range(len(owners)):
-        out_of_room = used + len(space.failures) + 2 * len(space.nodes) > len(lists)
+        out_of_room = used + len(space.failures) + 2 * len(space.working) > len(lists)
         if out_of_room or searches * len(instance.arcs) > _WORK_PER_CALL:
             return i, used
         demand = instance.demands[owners[i]]
@@ -190,7 +206,7 @@ def _find_pairs(
                     working = 0
         else:
             fill(space.price, per_hop)
-            price, working = find_path(
+            price, working = priced_path(
                 instance, space, demand, max_length, rate, per_hop, np.inf, space.working
             )
         result.proved = working > 0 or price == np.inf
@@ -205,11 +221,13 @@ def _find_pairs(
         for hop in range(working):
             if instance.arcs[space.working[hop]].bridge:
                 bridge = space.working[hop : hop + 1]
-                for _ in range(list_failures(instance.risks, bridge, space.excused, failures[cutting:])):
+                for _ in range(
+                    list_failures(instance.risks.of_arc, bridge, space.excused, failures[cutting:])
+                ):
                     space.excused[failures[cutting]] = True
                     cutting += 1
         count = cutting + list_failures(
-            instance.risks, space.working[:working], space.excused, failures[cutting:]
+            instance.risks.of_arc, space.working[:working], space.excused, failures[cutting:]
         )
         # Look for a path that avoids all the others; failing that, for one that avoids each in turn.
         all_at_once = cutting - 1
@@ -217,8 +235,10 @@ def _find_pairs(
         for turn in range(count if hopeless else all_at_once, count):
             avoided = failures[cutting:count] if turn == all_at_once else failures[turn : turn + 1]
             fill(space.price, per_hop)
-            close_pools(instance.broken, avoided, space.price)
-            price, hops = find_path(instance, space, demand, max_length, rate, per_hop, np.inf, space.backup)
+            close_pools(instance, avoided, space.price)
+            price, hops = priced_path(
+                instance, space, demand, max_length, rate, per_hop, np.inf, space.backup
+            )
             if turn == all_at_once and hops:
                 backup = hops
                 result.shared = cutting
@@ -256,8 +276,10 @@ def _find_pairs(
             for turn in range(cutting, count if may_share and not backup else cutting):
                 failures[cutting + avoiding], failures[turn] = failures[turn], failures[cutting + avoiding]
                 fill(space.price, per_hop)
-                close_pools(instance.broken, failures[cutting : cutting + avoiding + 1], space.price)
-                hops = find_path(instance, space, demand, max_length, rate, per_hop, np.inf, space.backup)[1]
+                close_pools(instance, failures[cutting : cutting + avoiding + 1], space.price)
+                hops = priced_path(instance, space, demand, max_length, rate, per_hop, np.inf, space.backup)[
+                    1
+                ]
                 if hops:
                     backup = hops
                     avoiding += 1

@@ -1,36 +1,22 @@
-"""A problem as the kernels read it.
-
-Arcs and demands are arrays of records, which keeps the kernels' arguments few and their compilation quick.
-Kernels write `arc.head`; Python writes `arcs["head"]`.
-"""
+"""A problem as the kernels read it."""
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
-from pathloom.kernels.ragged import Ragged
-from pathloom.network.graph import Graph
-from pathloom.network.rules import NO_HOP_LIMIT
+from pathloom.engine.instance import FIT, Risks, Rules
+from pathloom.kernels.arrays import Bools, Floats, Ints, Records, record_type
+from pathloom.network.graph import Arcs, Graph
+from pathloom.network.rules import HOPS, LENGTH, RESOURCES
 from pathloom.problems.restoration.request import RestorationProblem
 from pathloom.routing.shortest import tree_to
 from pathloom.v1 import restoration_pb2 as pb
 
-Records: TypeAlias = NDArray[Any]
-Record: TypeAlias = Any
-
 # How a demand's backup is paid for. IGNORED serves the first stage of the separate methods.
 SHARED, DEDICATED, IGNORED = range(3)
-# Lets a demand fill a pool, or a path reach its length limit, exactly, however the numbers were rounded.
-FIT = 1 + 1e-9
 # Stands for "no path" in `Instance.ahead`, where infinity times zero would be NaN.
 UNREACHABLE = 1e100
-
-
-def record_type(**fields: type) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
 
 
 ARC = record_type(
@@ -40,43 +26,34 @@ ARC = record_type(
     link=np.int64,  # also the failure of that link
     head_failure=np.int64,  # -1 if nodes do not fail
     width=np.float64,  # the greatest bandwidth that fits its pool
-    delay=np.float64,
     length=np.float64,  # what stretch goes by
     cost=np.float64,  # what the method adds up along a path, in units of a typical arc
     bridge=np.bool_,  # its link is on no cycle, so that a path which crosses it has no way round
 )
 DEMAND = record_type(
+    number=np.int64,  # its position
     source=np.int64,
     target=np.int64,
     source_failure=np.int64,  # -1 if nodes do not fail
     target_failure=np.int64,
     rule=np.int64,  # its row in `allowed`
-    first_waypoint=np.int64,  # its position in `waypoints`
-    waypoints=np.int64,  # their number
     row=np.int64,  # its target's row in `ahead`
     mode=np.int64,
     bandwidth=np.float64,
-    max_hops=np.float64,  # each limit is infinite if there is none
-    max_delay=np.float64,
-    max_length=np.float64,
+    max_length=np.float64,  # by the stretch limit, in place of the limit of `rules`
     lifted=np.bool_,  # it may exceed `max_length`
     anchored=np.bool_,  # its working path may not move
     regular=np.bool_,  # all its most diverse pairs share the same failures
 )
-AHEAD = record_type(hops=np.float64, delay=np.float64, length=np.float64)
 
 
 class Instance(NamedTuple):
+    graph: Arcs
     arcs: Records
-    out_start: Ints  # as in network.graph.Arcs
-    in_start: Ints
-    in_arcs: Ints
-    risks: Ragged  # per arc, the failures that break it
-    broken: Ragged  # per failure, the pools that it takes down
+    rules: Rules
+    risks: Risks
     demands: Records
-    allowed: Bools  # per rule and arc
-    waypoints: Ints
-    ahead: Records  # per target and node, no more than a path between them takes of each limit
+    ahead: Floats  # per target, resource and node: no more than a path from there to the target uses
 
     def changed(self, **fields: Any) -> "Instance":
         """A copy whose demands have these values."""
@@ -99,56 +76,33 @@ def path_costs(problem: RestorationProblem) -> tuple[Floats, float]:
 
 def build_instance(problem: RestorationProblem, reference: Floats) -> Instance:
     """`reference` is each demand's reference length."""
-    graph, failures = problem.graph, problem.failures
-    node_failure = np.full(graph.node_count, -1)
-    node_failure[failures.node[failures.node >= 0]] = np.flatnonzero(failures.node >= 0)
-
+    graph = problem.graph
+    risks = Risks.of(problem.failures)
     arcs = np.zeros(graph.arc_count, ARC)
     for name in ("tail", "head", "pool", "link"):
         arcs[name] = getattr(graph.arcs, name)
-    arcs["head_failure"] = node_failure[graph.arcs.head]
+    arcs["head_failure"] = risks.of_node[graph.arcs.head]
     arcs["width"] = graph.available[graph.arcs.pool] * FIT
-    arcs["delay"] = graph.delay
     arcs["length"] = graph.length
     arcs["bridge"] = _bridges(graph)[graph.arcs.link]
     arcs["cost"] = np.divide(*path_costs(problem))
 
-    by_link = Ragged(*failures.by_link)
-    by_pool = by_link.take(graph.pool_link)
-    broken_start, order = group_by(by_pool.items, len(failures))
-    waypoints = Ragged.pack([rules.waypoints for rules in problem.demands.rules])
-    demands = _demand_records(problem, reference, node_failure, waypoints)
+    rules = Rules.of(graph, problem.demands)
+    demands = _demand_records(problem, reference, risks.of_node)
     searching = ~problem.pins.frozen
     targets, demands["row"][searching] = np.unique(demands["target"][searching], return_inverse=True)
-    return Instance(
-        arcs,
-        graph.arcs.out_start,
-        graph.arcs.in_start,
-        graph.arcs.in_arcs,
-        by_link.take(graph.arcs.link),
-        Ragged(broken_start, by_pool.owners[order]),
-        demands,
-        np.array([rules.allowed for rules in problem.demands.rules]),
-        waypoints.items,
-        _ahead(graph, demands, targets),
-    )
+    return Instance(graph.arcs, arcs, rules, risks, demands, _ahead(graph, rules, demands, targets))
 
 
-def _demand_records(
-    problem: RestorationProblem, reference: Floats, node_failure: Ints, waypoints: Ragged
-) -> Records:
+def _demand_records(problem: RestorationProblem, reference: Floats, node_failure: Ints) -> Records:
     demands = problem.demands
     records = np.zeros(len(demands), DEMAND)
     for name in ("source", "target", "rule", "bandwidth"):
         records[name] = getattr(demands, name)
     records["source_failure"] = node_failure[demands.source]
     records["target_failure"] = node_failure[demands.target]
-    records["first_waypoint"] = waypoints.start[demands.rule]
-    records["waypoints"] = waypoints.lengths[demands.rule]
+    records["number"] = np.arange(len(demands))
     records["mode"] = np.where(problem.dedicated, DEDICATED, SHARED)
-    max_hops = np.array([rules.max_hops for rules in demands.rules])
-    records["max_hops"] = np.where(max_hops < NO_HOP_LIMIT, max_hops, math.inf)[demands.rule]
-    records["max_delay"] = np.array([rules.max_delay for rules in demands.rules])[demands.rule]
     records["max_length"] = np.where(reference > 0, reference, math.inf) * problem.max_stretch * FIT
     records["anchored"] = problem.pins.anchored
     return records
@@ -181,11 +135,21 @@ def _bridges(graph: Graph) -> Bools:
     return bridges
 
 
-def _ahead(graph: Graph, demands: Records, targets: Ints) -> Records:
-    ahead = np.zeros((len(targets), graph.node_count), AHEAD)
-    measures = {"hops": np.ones(graph.arc_count), "delay": graph.delay, "length": graph.length}
-    for name, per_arc in measures.items():
-        if name == "hops" or (demands[f"max_{name}"] < math.inf).any():
-            for row, target in enumerate(targets.tolist()):
-                ahead[name][row] = np.minimum(tree_to(graph.arcs, per_arc, target)[0], UNREACHABLE)
+def _ahead(graph: Graph, rules: Rules, demands: Records, targets: Ints) -> Floats:
+    """Hops always count, since they guide the searches."""
+    counts = np.isfinite(rules.limits).any(axis=0)
+    counts[HOPS] = True
+    counts[LENGTH] = np.isfinite(demands["max_length"]).any()
+    ahead = np.zeros((len(targets), RESOURCES, graph.node_count))
+    for resource in np.flatnonzero(counts).tolist():
+        per_arc = rules.usage[:, resource].copy()
+        for row, target in enumerate(targets.tolist()):
+            ahead[row, resource] = np.minimum(tree_to(graph.arcs, per_arc, target)[0], UNREACHABLE)
     return ahead
+
+
+def limits_for(instance: Instance, owner: int, *, any_length: bool) -> Floats:
+    """Per resource."""
+    limits: Floats = instance.rules.limits[owner].copy()
+    limits[LENGTH] = math.inf if any_length else instance.demands["max_length"][owner]
+    return limits

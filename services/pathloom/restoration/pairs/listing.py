@@ -3,15 +3,17 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
+from operator import add, le
 from typing import NamedTuple
 
 import numpy as np
 
 from pathloom.kernels.arrays import Ints
 from pathloom.kernels.ragged import Ragged
+from pathloom.network.rules import RESOURCES
 from pathloom.problems.restoration.request import Path, RestorationProblem
 from pathloom.restoration.pairs.diversity import Diversity
-from pathloom.restoration.pairs.instance import Instance
+from pathloom.restoration.pairs.instance import Instance, limits_for
 from pathloom.restoration.pairs.pairs import Pair, Pairs
 
 # Listing a demand's paths is given up beyond this many, or after trying this many arcs.
@@ -31,11 +33,12 @@ class Listing:
 
     def __init__(self, problem: RestorationProblem, instance: Instance) -> None:
         self._problem, self._instance = problem, instance
-        start, risks = instance.risks.start.tolist(), instance.risks.items.tolist()
+        start, risks = instance.risks.of_arc.start.tolist(), instance.risks.of_arc.items.tolist()
         self._risks = [_mask(risks[first:end]) for first, end in itertools.pairwise(start)]
-        self._head, self._width, self._delay, self._length = (
-            instance.arcs[name].tolist() for name in ("head", "width", "delay", "length")
+        self._head, self._width, self._length = (
+            instance.arcs[name].tolist() for name in ("head", "width", "length")
         )
+        self._usage = instance.rules.usage.tolist()
 
     def paired(self, owner: int, paths: Iterable[Path], *, any_length: bool) -> Listed:
         """Paths that the demand may not use are dropped, and a pinned working path is added."""
@@ -89,16 +92,19 @@ class Listing:
     def all_paths(self, owner: int, *, any_length: bool) -> list[Path] | None:
         """By depth-first search, all that the demand may use, and maybe more; None if they are many."""
         instance, demand = self._instance, self._instance.demands[owner]
-        usable = (instance.allowed[demand["rule"]] & (instance.arcs["width"] >= demand["bandwidth"])).tolist()
-        out_start, ahead = instance.out_start.tolist(), instance.ahead[demand["row"]].tolist()
-        target, max_hops, max_delay = (demand[name].item() for name in ("target", "max_hops", "max_delay"))
-        max_length = math.inf if any_length else float(demand["max_length"])
+        usable = (
+            instance.rules.allowed[demand["rule"]] & (instance.arcs["width"] >= demand["bandwidth"])
+        ).tolist()
+        out_start = instance.graph.out_start.tolist()
+        # By node, the most of each resource that a path may have used when it gets there.
+        most = (limits_for(instance, owner, any_length=any_length) - instance.ahead[demand["row"]].T).tolist()
+        target = int(demand["target"])
         source = int(demand["source"])
         paths: list[Path] = []
-        stack: list[tuple[int, Path, int, float, float]] = [(source, (), 1 << source, 0.0, 0.0)]
+        stack: list[tuple[int, Path, int, list[float]]] = [(source, (), 1 << source, [0.0] * RESOURCES)]
         steps = 0
         while stack:
-            node, path, passed, delay, length = stack.pop()
+            node, path, passed, used = stack.pop()
             if node == target:
                 paths.append(path)
                 continue
@@ -107,15 +113,10 @@ class Listing:
                 return None
             for arc in range(out_start[node], out_start[node + 1]):
                 head = self._head[arc]
-                hops_ahead, delay_ahead, length_ahead = ahead[head]
-                later, longer = delay + self._delay[arc], length + self._length[arc]
-                within = (
-                    len(path) + 1 + hops_ahead <= max_hops
-                    and later + delay_ahead <= max_delay
-                    and longer + length_ahead <= max_length
-                )
-                if within and usable[arc] and not passed >> head & 1:
-                    stack.append((head, (*path, arc), passed | 1 << head, later, longer))
+                if usable[arc] and not passed >> head & 1:
+                    later = list(map(add, used, self._usage[arc]))
+                    if all(map(le, later, most[head])):
+                        stack.append((head, (*path, arc), passed | 1 << head, later))
         return paths
 
 

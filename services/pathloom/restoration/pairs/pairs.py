@@ -42,8 +42,4 @@ class Pairs(NamedTuple):
 
     def working_on(self, paths: Paths) -> Bools:
         """Per pair, whether its working path is its demand's among `paths`, which are one per demand."""
-        same: Bools = self.working.hops == paths.hops[self.owner]
-        rows = np.flatnonzero(same)
-        own, wanted = self.working.take(rows), paths.take(self.owner[rows])
-        same[np.repeat(rows, own.hops)[own.arcs != wanted.arcs]] = False
-        return same
+        return ~self.working.differ(paths.take(self.owner))

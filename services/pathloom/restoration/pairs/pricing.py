@@ -14,13 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.kernels.arrays import Floats, Ints
+from pathloom.engine.instance import waypoints_of
+from pathloom.kernels.arrays import Floats, Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.kernels.heap import heap_pop, heap_push
+from pathloom.network.rules import LENGTH, RESOURCES
 from pathloom.restoration.goal import Rates
 from pathloom.restoration.pairs.columns import Columns, add_column
-from pathloom.restoration.pairs.instance import DEDICATED, SHARED, Instance, Record
-from pathloom.restoration.pairs.path_search import close_pools, excuse_only, fill, find_path, list_failures
+from pathloom.restoration.pairs.instance import DEDICATED, SHARED, Instance
+from pathloom.restoration.pairs.path_search import close_pools, excuse_only, fill, list_failures, priced_path
 from pathloom.restoration.pairs.workspace import Tree, Workspace
 
 # Added to each arc, so that the shortest of equally cheap paths wins. Prices are of the order of 1.
@@ -56,7 +58,7 @@ def price_demands(
     for i in range(len(guiding)):
         for pool in range(len(space.price)):
             space.price[pool] = prices.moved[guiding[i], pool]
-        close_pools(instance.broken, guiding[i : i + 1], space.price)
+        close_pools(instance, guiding[i : i + 1], space.price)
         for index in range(len(arcs)):
             tree.guide[index] = space.price[arcs[index].pool]
         _distances_to(
@@ -82,7 +84,7 @@ def price_demands(
             )
         if not demand.regular:  # its other pairs share other failures, so only the working path is sure
             bound = min(bound, tree.distance[0, demand.source])
-        cheapest[owners[i]] = demand.bandwidth * max(bound - 2 * _TIE * len(space.nodes), 0.0)
+        cheapest[owners[i]] = demand.bandwidth * max(bound - 2 * _TIE * len(space.working), 0.0)
 
 
 @in_place_kernel
@@ -107,19 +109,22 @@ def cheapest_pair(
     guide = tree.guide
     prefix = tree.prefix
     rates = prices.rates
+    usage = instance.rules.usage
+    waypoints = waypoints_of(instance.rules, demand.number)
+    ahead = instance.ahead[demand.row]
     max_length = np.inf if demand.lifted else demand.max_length
     for index in range(len(arcs)):
         guide[index] += prices.held[arcs[index].pool] + rates.working * arcs[index].cost + _TIE
-        if arcs[index].width < demand.bandwidth or not instance.allowed[demand.rule, index]:
+        if arcs[index].width < demand.bandwidth or not instance.rules.allowed[demand.rule, index]:
             guide[index] = np.inf
     for hop in range(len(anchor)):
         tail = arcs[anchor[hop]].tail
-        for index in range(instance.out_start[tail], instance.out_start[tail + 1]):
+        for index in range(instance.graph.out_start[tail], instance.graph.out_start[tail + 1]):
             if index != anchor[hop]:
                 guide[index] = np.inf
-    _distances_to(instance, space, guide, demand.target, 0.0, tree.distance[demand.waypoints])
-    for leg in range(demand.waypoints - 1, -1, -1):
-        stop = instance.waypoints[demand.first_waypoint + leg]
+    _distances_to(instance, space, guide, demand.target, 0.0, tree.distance[len(waypoints)])
+    for leg in range(len(waypoints) - 1, -1, -1):
+        stop = waypoints[leg]
         _distances_to(instance, space, guide, stop, tree.distance[leg + 1, stop], tree.distance[leg])
 
     branch = tree.open[0]
@@ -138,22 +143,25 @@ def cheapest_pair(
         if depth:
             prefix[depth - 1] = tree.open[top].arc
             node = arcs[prefix[depth - 1]].head
-        if leg < demand.waypoints and node == instance.waypoints[demand.first_waypoint + leg]:
+        if leg < len(waypoints) and node == waypoints[leg]:
             leg += 1
-        price = delay = length = 0.0
+        price = 0.0
+        for resource in range(RESOURCES):
+            tree.left[resource] = instance.rules.limits[demand.number, resource]
+        tree.left[LENGTH] = np.inf if len(anchor) else max_length
         for hop in range(depth):
             arc = arcs[prefix[hop]]
             price += prices.held[arc.pool] + rates.working * arc.cost + _TIE
-            delay += arc.delay
-            length += arc.length
-        if node == demand.target and leg < demand.waypoints:
+            for resource in range(RESOURCES):
+                tree.left[resource] -= usage[prefix[hop], resource]
+        if node == demand.target and leg < len(waypoints):
             continue
         if node == demand.target or (depth and not len(anchor)):
             effort -= 1
-            count = list_failures(instance.risks, prefix[:depth], space.excused, space.failures)
+            count = list_failures(instance.risks.of_arc, prefix[:depth], space.excused, space.failures)
             _price_backup(prices, demand.mode, space.failures[:count], space.price)
-            close_pools(instance.broken, space.failures[:count], space.price)
-            more, hops = find_path(
+            close_pools(instance, space.failures[:count], space.price)
+            more, hops = priced_path(
                 instance, space, demand, max_length, rates.backup, _TIE, cutoff - price, tree.backup
             )
             if not hops and more >= cutoff - price:
@@ -169,21 +177,16 @@ def cheapest_pair(
                         space.backup[hop] = tree.backup[hop]
                 continue
         bottom = top
-        for index in range(instance.out_start[node], instance.out_start[node + 1]):
+        for index in range(instance.graph.out_start[node], instance.graph.out_start[node + 1]):
             arc = arcs[index]
-            ahead = instance.ahead[demand.row, arc.head]
             bound = max(price + guide[index] + tree.distance[leg, arc.head], least)
-            viable = (
-                bound < cutoff
-                and arc.head != node
-                and depth + 1 + ahead.hops <= demand.max_hops
-                and delay + arc.delay + ahead.delay <= demand.max_delay
-                and (length + arc.length + ahead.length <= max_length or len(anchor) > 0)
-            )
+            viable = bound < cutoff and arc.head != node
+            for resource in range(RESOURCES):
+                viable &= usage[index, resource] + ahead[resource, arc.head] <= tree.left[resource]
             for hop in range(depth):
                 viable &= arcs[prefix[hop]].tail != arc.head
-            for later in range(leg + 1, demand.waypoints):
-                viable &= instance.waypoints[demand.first_waypoint + later] != arc.head
+            for later in range(leg + 1, len(waypoints)):
+                viable &= waypoints[later] != arc.head
             if viable:
                 at = top
                 while at > bottom and tree.open[at - 1].bound < bound:  # the most promising goes on top
@@ -216,18 +219,20 @@ def _distances_to(
     instance: Instance, space: Workspace, per_arc: Floats, root: int, beyond: float, distance: Floats
 ) -> None:
     """Dijkstra's algorithm, in place: per node, the least sum of `per_arc` to `root`, plus `beyond`."""
+    keys = space.search.keys
+    items = space.search.items
     fill(distance, np.inf)
     distance[root] = beyond
-    size = heap_push(space.keys, space.items, 0, beyond, root)
+    size = heap_push(keys, items, 0, beyond, root)
     while size:
-        reached = space.keys[0]
-        node = space.items[0]
-        size = heap_pop(space.keys, space.items, size)
+        reached = keys[0]
+        node = items[0]
+        size = heap_pop(keys, items, size)
         if reached > distance[node]:
             continue
-        for at in range(instance.in_start[node], instance.in_start[node + 1]):
-            index = instance.in_arcs[at]
+        for at in range(instance.graph.in_start[node], instance.graph.in_start[node + 1]):
+            index = instance.graph.in_arcs[at]
             tail = instance.arcs[index].tail
             if reached + per_arc[index] < distance[tail]:
                 distance[tail] = reached + per_arc[index]
-                size = heap_push(space.keys, space.items, size, distance[tail], tail)
+                size = heap_push(keys, items, size, distance[tail], tail)

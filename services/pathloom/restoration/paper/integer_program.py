@@ -69,7 +69,7 @@ def solve_exactly(stage: Stage, slots: Ints, deadline: Deadline, most_nodes: int
         model.set_options(**_PROOF_ONLY)
     start = None
     if goal.kind != PEAK:
-        extra_spare = (state.tables(columns.best).spare - stage.lagrangian.fixed.spare) / unit
+        extra_spare = (state.loads(columns.best).spare - stage.lagrangian.fixed.spare) / unit
         start = np.concatenate((slots == columns.best[owners], extra_spare, [0.0]))
     solution = model.solve(deadline, gap=stage.run.gap, start=start)
 
@@ -102,23 +102,23 @@ def _build(
     model.add_columns(costs, 0.0, 1.0, integer=True)
     model.add_columns(np.full(pools, capacity_rate), integer=whole_spare)
     model.add_columns([-1.0], 0.0, most_gain)
-    of_fixed = capacity_rate * fixed.used.sum() + state.cost(np.delete(state.columns.best, goal.movable))
+    of_fixed = capacity_rate * fixed.reserved.sum() + state.cost(np.delete(state.columns.best, goal.movable))
     model.set_constant(((high if goal.kind == PEAK else of_fixed) - stage.stopping.origin) / unit)
 
     one_each = sparse.eye_array(len(state.bandwidth), format="csr")[owners].T.tocsr()[goal.movable]
     model.add_rows(1.0, 1.0, one_each)
     spare, cell_pool = sparse.eye_array(pools, format="csr"), cells % pools
-    headroom = (fixed.spare[cell_pool] - fixed.moved.ravel()[cells]) / unit
+    headroom = (fixed.spare[cell_pool] - fixed.switched.ravel()[cells]) / unit
     needed = moved.sum(axis=1) > headroom
     model.add_rows(-math.inf, headroom[needed], sparse.hstack((moved[needed], -spare[cell_pool[needed]])))
     room = goal.room + goal.slope * high
     # Room that nothing could fill is cut down, to keep the model's numbers close together.
     most = 2 * state.bandwidth[goal.movable].sum() / unit + goal.slope * most_gain
-    whole_room = np.minimum((state.usable(room) - fixed.used) / unit, most)
+    whole_room = np.minimum((state.usable(room) - fixed.reserved) / unit, most)
     model.add_rows(-math.inf, whole_room, sparse.hstack((held, spare)))
     if most_gain:
         with_gain = sparse.hstack((held, spare, goal.slope[:, None]))
-        model.add_rows(-math.inf, np.minimum((room - fixed.used) / unit, most), with_gain)
+        model.add_rows(-math.inf, np.minimum((room - fixed.reserved) / unit, most), with_gain)
     return model
 
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pathloom.errors import InputError
-from pathloom.kernels.arrays import Bools
+from pathloom.kernels.arrays import Bools, Floats
 from pathloom.network.demands import ALL_CONSTRAINTS, Demands, read_demands
 from pathloom.network.graph import Graph
 from pathloom.network.paths import PathCodec, Paths
@@ -44,6 +44,8 @@ def read_placement_request(request: pb.PlaceDemandsRequest) -> PlacementRequest:
     faults.raise_any()
     graph = read_network(request.network)
     demands = read_demands(request.demands, graph, honours=ALL_CONSTRAINTS)
+    if request.max_lengths:
+        demands = replace(demands, max_length=_read_max_lengths(request))
     if request.objective == pb.PLACEMENT_OBJECTIVE_TOTAL_DELAY:
         graph.require_delays("the objective of total delay")
     pinned, pins, broken_pins = _read_routes(request.pinned, "pinned", graph, demands)
@@ -67,6 +69,15 @@ def read_placement_request(request: pb.PlaceDemandsRequest) -> PlacementRequest:
     )
 
 
+def _read_max_lengths(request: pb.PlaceDemandsRequest) -> Floats:
+    lengths = np.array(request.max_lengths[:], np.float64)
+    if len(lengths) != len(request.demands):
+        raise InputError("max_lengths", f"has {len(lengths):,} entries for {len(request.demands):,} demands")
+    for position in np.flatnonzero(~(lengths >= 0))[:1]:
+        raise InputError(f"max_lengths[{position}]", f"must be 0 or more, not {lengths[position]:g}")
+    return lengths * (1 + SLACK)
+
+
 def _read_routes(
     routes: Sequence[network_pb2.Route], place: str, graph: Graph, demands: Demands
 ) -> tuple[Bools, Paths, dict[int, InputError]]:
@@ -86,6 +97,11 @@ def _read_routes(
             path = codec.read(route.path, at, (demands.source[demand], demands.target[demand]))
             if demands.rule[demand] and not demands.rules_of(demand).permits(graph, np.array(path, np.int64)):
                 raise InputError(at, "breaks the constraints of its demand")
+            if (
+                demands.max_length[demand] < math.inf
+                and graph.length[path].sum() > demands.max_length[demand]
+            ):
+                raise InputError(at, "is longer than its demand's entry in `max_lengths`")
         except InputError as error:
             path = []
             errors[demand] = error

@@ -11,11 +11,11 @@ follows one of them for a while and then takes an arc that none of them takes th
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
 from pathloom.kernels.arrays import Floats, Ints
+from pathloom.network.rules import arc_usage
 from pathloom.problems.pathset.request import PathSetProblem
 from pathloom.v1.network_pb2 import RISK_KIND_NODE, RISK_KIND_SRLG
 from pathloom.verify.checks import TOLERANCE, require
@@ -52,14 +52,9 @@ def _cheapest_other(problem: PathSetProblem, demand: int, paths: list[Ints]) -> 
         passed = np.array(prefix, np.int64)
         cost = np.where(np.isin(graph.arcs.head, graph.arcs.tail[passed]), np.inf, problem.cost)
         cost[taken] = np.inf
-        left = replace(
-            rules,
-            max_hops=rules.max_hops - len(prefix),
-            max_delay=rules.max_delay - graph.delay[passed].sum(),
-        )
-        rest = LimitedSearch(graph, left, cost).least_cost(
-            int(graph.arcs.tail[taken[0]]), int(problem.demands.target[demand])
-        )
+        left = rules.limits - arc_usage(graph)[passed].sum(axis=0)
+        ends = int(graph.arcs.tail[taken[0]]), int(problem.demands.target[demand])
+        rest = LimitedSearch(graph, rules, cost).least_cost(*ends, left)
         cheapest = min(cheapest, problem.cost[passed].sum() + rest)
     return cheapest
 

@@ -10,6 +10,7 @@ import numpy as np
 from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
 from pathloom.kernels.lookup import Index, Spans
+from pathloom.network.rules import arc_usage
 from pathloom.network.wire import Rows
 from pathloom.problems.forwarding.plan import PlanFlows
 from pathloom.problems.forwarding.succession import Succession
@@ -180,7 +181,9 @@ def _check_constraints(carriage: Carriage) -> None:
     for rule, rules in enumerate(demands.rules[1:], 1):
         group = by_rule[start[rule] : start[rule + 1]]
         some = paths.take(group)
-        broken[group] = (some.hops > rules.max_hops) | (path_totals(some, graph.delay) > rules.max_delay)
+        for per_arc, limit in zip(arc_usage(graph).T, rules.limits, strict=True):
+            if limit < np.inf:
+                broken[group] |= path_totals(some, per_arc) > limit
         broken[np.repeat(group, some.hops)[~rules.allowed[some.arcs]]] = True
         for path in group.tolist() if rules.waypoints else ():
             passed = [int(demands.source[demand[path]]), *graph.arcs.head[paths.path(path)].tolist()]

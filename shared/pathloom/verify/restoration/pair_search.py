@@ -10,10 +10,13 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import add, le
+from typing import NamedTuple
 
 import numpy as np
 
 from pathloom.kernels.arrays import Floats
+from pathloom.network.rules import LENGTH, arc_usage
 from pathloom.problems.restoration.request import Path, RestorationProblem
 from pathloom.verify.distances import distances_from, distances_to
 from pathloom.verify.stretch import lengths_of
@@ -22,6 +25,17 @@ from pathloom.verify.stretch import lengths_of
 MOST_STEPS, _SCIPY_STEPS = 40_000_000, 400
 # A path may fill a link, or reach its length limit, exactly.
 _FIT = 1 + 1e-9
+
+
+Used = tuple[float, ...]  # by a path, of each resource that has a limit
+
+
+class _Usage(NamedTuple):
+    """Of the resources that have a limit."""
+
+    limits: list[float]
+    of_arc: list[list[float]]
+    most: list[list[float]]  # by node, what a path may have used when it gets there
 
 
 class TooLargeError(Exception):
@@ -34,7 +48,7 @@ class Topology:
     def __init__(self, problem: RestorationProblem) -> None:
         graph, failures = problem.graph, problem.failures
         self.problem, self.steps_left = problem, MOST_STEPS
-        self.head, self.delay = graph.arcs.head.tolist(), graph.delay.tolist()
+        self.head = graph.arcs.head.tolist()
         self.length, self.width = lengths_of(graph).tolist(), graph.available[graph.arcs.pool] * _FIT
         of_link = [0] * graph.link_count
         for failure, links in enumerate(failures.links):
@@ -147,7 +161,7 @@ class PairSearch:
         for its failures so far, and the least that the arcs ahead and their own failures can add.
         """
         topology, (source, target) = self.topology, self.ends
-        rules, graph = topology.problem.demands.rules_of(self.demand), topology.problem.graph
+        graph = topology.problem.graph
         working = prices.working.tolist()
 
         def with_backup(path: Path) -> float:
@@ -161,11 +175,11 @@ class PairSearch:
         ahead = distances_to(graph, step, target).tolist()
         topology.spend(_SCIPY_STEPS + len(working))
         steps, stops = step.tolist(), self._stops
-        stack: list[tuple[float, Path, int, int, float, float]] = [
-            (ahead[source], (), 1 << source, 0, 0.0, 0.0)
+        stack: list[tuple[float, Path, int, int, Used]] = [
+            (ahead[source], (), 1 << source, 0, (0.0,) * len(self._usage.limits))
         ]
         while stack:
-            bound, path, passed, leg, delay, length = stack.pop()
+            bound, path, passed, leg, used = stack.pop()
             price = with_backup(path) if bound < cutoff and path else 0.0
             if max(bound, price) >= cutoff:
                 continue
@@ -175,15 +189,10 @@ class PairSearch:
             branches = []
             for arc in self._leaving[topology.head[path[-1]] if path else source]:
                 head = topology.head[arc]
-                later, longer = delay + topology.delay[arc], length + topology.length[arc]
                 if passed >> head & 1 or (head in stops and head != stops[leg]):
                     continue
-                if (
-                    len(path) < rules.max_hops
-                    and later <= rules.max_delay
-                    and self._short_enough(longer, head)
-                ):
-                    reached = (*path, arc), passed | 1 << head, leg + (head == stops[leg]), later, longer
+                if (later := self._extended(used, arc)) is not None:
+                    reached = (*path, arc), passed | 1 << head, leg + (head == stops[leg]), later
                     branches.append((price + steps[arc] + ahead[head], *reached))
             stack += sorted(branches, reverse=True)
         return cutoff
@@ -222,13 +231,29 @@ class PairSearch:
         ]
 
     @cached_property
-    def _length_ahead(self) -> list[float]:
+    def _usage(self) -> _Usage:
+        problem = self.topology.problem
+        graph = problem.graph
+        limits = problem.demands.rules_of(self.demand).limits.copy()
+        limits[LENGTH] = self.max_length * _FIT
+        limited = np.flatnonzero(limits < math.inf)
+        if not len(limited):
+            return _Usage([], [], [])
         self.topology.spend(_SCIPY_STEPS)
-        graph = self.topology.problem.graph
-        return list(distances_to(graph, lengths_of(graph), self.ends[1]).tolist())
+        most = np.tile(limits, (graph.node_count, 1))
+        if self.max_length < math.inf:
+            most[:, LENGTH] -= distances_to(graph, lengths_of(graph), self.ends[1])
+        return _Usage(
+            limits[limited].tolist(), arc_usage(graph)[:, limited].tolist(), most[:, limited].tolist()
+        )
 
-    def _short_enough(self, length: float, node: int) -> bool:
-        return self.max_length == math.inf or length + self._length_ahead[node] <= self.max_length * _FIT
+    def _extended(self, used: Used, arc: int) -> Used | None:
+        """What a path has used once it takes this arc too; None if it then cannot keep to the limits."""
+        if not used:
+            return used
+        usage = self._usage
+        later = tuple(map(add, used, usage.of_arc[arc]))
+        return later if all(map(le, later, usage.most[self.topology.head[arc]])) else None
 
     def _backup_prices(self, prices: ArcPrices, failures: int) -> Floats:
         return sum((prices.switched[f] for f in members(failures) if f in prices.switched), prices.backup)
@@ -255,38 +280,29 @@ class PairSearch:
         Labels are settled cheapest first. With waypoints, one dominates only if it passed no other nodes.
         """
         topology, stops, leaving = self.topology, self._stops, self._leaving
-        rules = topology.problem.demands.rules_of(self.demand)
-        per_hop, timed = int(rules.max_hops < len(leaving)), rules.max_delay < math.inf
-        measured, source = self.max_length < math.inf, self.ends[0]
-        settled: dict[tuple[int, int], list[tuple[int, float, float, int]]] = {}
-        heap: list[tuple[float, int, int, int, float, float, int, Path]] = [
-            (0.0, 0, source, 0, 0.0, 0.0, 1 << source, ())
+        source = self.ends[0]
+        settled: dict[tuple[int, int], list[tuple[Used, int]]] = {}
+        heap: list[tuple[float, int, int, int, Used, int, Path]] = [
+            (0.0, 0, source, 0, (0.0,) * len(self._usage.limits), 1 << source, ())
         ]
         while heap:
-            spent, hops, node, leg, delay, length, passed, path = heapq.heappop(heap)
+            spent, hops, node, leg, used, passed, path = heapq.heappop(heap)
             if leg == len(stops):
                 return spent, path
-            counted, blocked = hops * per_hop, passed if len(stops) > 1 else 0
+            blocked = passed if len(stops) > 1 else 0
             rivals = settled.setdefault((node, leg), [])
             topology.spend(len(rivals) + len(leaving[node]))
-            if any(h <= counted and d <= delay and x <= length and not b & ~blocked for h, d, x, b in rivals):
+            if any(not theirs & ~blocked and all(map(le, less, used)) for less, theirs in rivals):
                 continue
-            rivals.append((counted, delay, length, blocked))
-            for arc in leaving[node] if hops < rules.max_hops else ():
-                head, price = topology.head[arc], spent + per_arc[arc]
+            rivals.append((used, blocked))
+            for arc in leaving[node]:
+                head = topology.head[arc]
+                price = spent + per_arc[arc]
                 if price >= cutoff or passed >> head & 1 or topology.risks[arc] & failed:
                     continue
-                later, longer = delay + timed * topology.delay[arc], length + measured * topology.length[arc]
                 in_turn = head == stops[leg] or head not in stops
-                if in_turn and later <= rules.max_delay and self._short_enough(longer, head):
-                    reached = (
-                        head,
-                        leg + (head == stops[leg]),
-                        later,
-                        longer,
-                        passed | 1 << head,
-                        (*path, arc),
-                    )
+                if in_turn and (later := self._extended(used, arc)) is not None:
+                    reached = head, leg + (head == stops[leg]), later, passed | 1 << head, (*path, arc)
                     heapq.heappush(heap, (price, hops + 1, *reached))
         return math.inf, None
 

@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathloom.engine.search import packed
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.kernels.heap import heap_pop, heap_push
 from pathloom.network.paths import Paths
-from pathloom.placement.paths import length_of, open_lengths, packed
+from pathloom.placement.paths import open_lengths
 from pathloom.placement.problem import Problem
+from pathloom.routing.search import is_within
 from pathloom.routing.shortest import tree_to
 
 MOST_CONTESTED = 62  # each is a bit of an integer
@@ -42,7 +44,7 @@ def find_detours(
     """
     bits = np.zeros(len(problem.room), np.int64)
     bits[contested] = 1 << np.arange(len(contested))
-    demands = demands[~problem.has_waypoints[demands]]
+    demands = demands[~problem.rules.has_waypoints[demands]]
     by_target = demands[np.argsort(problem.target[demands], kind="stable")]
     length = problem.cost + prices[problem.arcs.pool]
     room = _MOST_LABELS + len(length)
@@ -64,7 +66,6 @@ def _detours(
     to_target = length
     for i, demand in enumerate(demands):
         target = problem.target[demand]
-        rule = problem.rule[demand]
         if i == 0 or target != problem.target[demands[i - 1]]:
             to_target = tree_to(arcs, length, target)[0]
         own = open_lengths(problem, demand, length, problem.room)
@@ -83,8 +84,7 @@ def _detours(
             last_settled[node] = label
             if node == target:
                 path = _trace(labels.arc, labels.parent, label)
-                in_time = length_of(path, problem.delay) <= problem.max_delay[rule]
-                if in_time and len(path) <= problem.max_hops[rule]:
+                if is_within(problem.rules.usage, path, problem.rules.limits[demand]):
                     limit = min(limit, labels.priced[label] + allowance / problem.bandwidth[demand])
                     counts[i] += 1
                     found.append(path)

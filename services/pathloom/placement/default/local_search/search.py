@@ -8,7 +8,6 @@ from pathloom.placement.default.local_search.annealing import anneal
 from pathloom.placement.default.local_search.detours import MOST_CONTESTED, find_detours
 from pathloom.placement.default.local_search.neighbourhood import make_neighbourhood
 from pathloom.placement.default.tree.point import Point
-from pathloom.placement.paths import replaced
 from pathloom.placement.problem import MOVES
 from pathloom.placement.reroute import first_penalties, repair
 from pathloom.placement.search import Search
@@ -48,7 +47,7 @@ def search_locally(search: Search, root: Point, near: Point, length: int, turn: 
     surcharges = first_penalties(problem)[scarce]
     seed = int(random.integers(2**31))
     best = anneal(options, users, choice, free[scarce], root.prices[scarce], surcharges, temperatures, seed)
-    paths = replaced(paths, demands, candidates.paths.take(columns[best]))
+    paths = paths.replaced(demands, candidates.paths.take(columns[best]))
     repair(search, paths, root.prices, _REPAIR_PASSES, turn)
 
 
