@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.networks import mesh
 from benchmarks.restoration.instances import demand_sets, planar_backbone
 from benchmarks.restoration.markdown import header, row
-from pathloom.restoration.paper.comparison import PAPER_METHODS, compare_design_methods
+from pathloom.restoration.comparison import PAPER_METHODS, compare_design_methods
 from pathloom.restoration.solve import design_restoration
 from pathloom.solver.run import Run
 from pathloom.v1 import outcome_pb2

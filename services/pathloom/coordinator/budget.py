@@ -9,7 +9,8 @@ class RoutingDeadline(Deadline):
     """It comes nearer as the routing grows, so that nothing is routed that cannot be finished in time."""
 
     def __init__(self, whole: Deadline, finishing_seconds: Callable[[], float]) -> None:
-        self._whole, self._finishing_seconds = whole, finishing_seconds
+        self._whole = whole
+        self._finishing_seconds = finishing_seconds
 
     @property
     def remaining(self) -> float:

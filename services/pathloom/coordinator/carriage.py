@@ -47,7 +47,8 @@ def read_routes(
     problem: PlanProblem, ids: Spans, amounts: Floats | None, paths: Rows, backups: Rows | None = None
 ) -> Carried:
     """One flow per id; without `amounts`, of all of its demand. A backup may be an empty message."""
-    demands, names = problem.demands, Names(problem.graph)
+    demands = problem.demands
+    names = Names(problem.graph)
     working, source, target = _read_paths(names, paths)
     demand = Index(Spans.of_texts(demands.ids)).find(ids)
     same_ends = (np.append(demands.source, -1)[demand] == source) & (
@@ -78,7 +79,8 @@ def read_trees(
                 raise InvalidAnswerError(f"a tree does not lead from {entry.node} to {tree.destination}")
             key = entry.node, tree.destination, tree.traffic_class
             offered[key].append((entry.bandwidth, onward[entry.node], position))
-    demands, nodes = problem.demands, problem.graph.node_ids
+    demands = problem.demands
+    nodes = problem.graph.node_ids
     flows = []
     for rider, missing in riders:
         demand = demands.index.get(rider.id, -1)
@@ -87,7 +89,8 @@ def read_trees(
             rider.target,
         ):
             demand = -1
-        parts, dust = offered[rider.source, rider.target, rider.priority], _DUST * missing
+        parts = offered[rider.source, rider.target, rider.priority]
+        dust = _DUST * missing
         while parts:
             amount, path, position = parts[0]
             taken = missing if len(parts) == 1 or amount >= missing - dust else amount
@@ -121,9 +124,14 @@ def riders_of(
             yield demand, demand.bandwidth - missing.get(demand.id, 0.0)
 
 
+def is_whole(paths: Paths) -> Bools:
+    """Per path, whether all its arcs are up."""
+    return np.asarray(np.bincount(Ragged(*paths).owners, paths.arcs < 0, paths.size) == 0)
+
+
 def is_permitted(problem: PlanProblem, demand: Ints, paths: Paths) -> Bools:
     """Per path, whether it is whole, and keeps the constraints of its demand, which is not -1."""
-    permitted = (demand >= 0) & (np.bincount(Ragged(*paths).owners, paths.arcs < 0, paths.size) == 0)
+    permitted = (demand >= 0) & is_whole(paths)
     for flow in np.flatnonzero(permitted & (np.append(problem.demands.rule, 0)[demand] > 0)).tolist():
         permitted[flow] = problem.demands.rules_of(demand[flow]).permits(problem.graph, paths.path(flow))
     return np.asarray(permitted)
@@ -133,14 +141,16 @@ def _read_paths(names: Names, rows: Rows) -> tuple[Paths, Ints, Ints]:
     """The paths, and the first and the last node of each; -1 for a node that is gone."""
     stops, stop_owner = rows.texts("nodes")
     links, owner = rows.texts("links")
-    hops, count = np.bincount(owner, minlength=len(rows)), np.bincount(stop_owner, minlength=len(rows))
+    hops = np.bincount(owner, minlength=len(rows))
+    count = np.bincount(stop_owner, minlength=len(rows))
     if ((count != hops + 1) & (count + hops > 0)).any():
         raise InvalidAnswerError("a path has not one more node than links")
     node = names.nodes.find(stops)
     visits = np.sort((stop_owner * names.graph.node_count + node)[node >= 0])
     if (visits[1:] == visits[:-1]).any():
         raise InvalidAnswerError("a path visits a node twice")
-    start, first = np.append(0, np.cumsum(hops)), np.cumsum(count) - count
+    start = np.append(0, np.cumsum(hops))
+    first = np.cumsum(count) - count
     before_hop = (first - start[:-1])[owner] + np.arange(links.size)
     arcs = names.arcs(links, node[before_hop], node[before_hop + 1])
     source, target = (np.append(node, -1)[np.where(count, at, -1)] for at in (first, first + hops))

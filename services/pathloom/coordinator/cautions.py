@@ -21,8 +21,8 @@ def request_warnings(problem: PlanProblem) -> Iterator[str]:
     dropped = [f"{describe_risk(risk)} has left the network: its exclusion is dropped" for risk in stale]
     yield from shortened(dropped, "exclusions are dropped")
     down = [
-        f"the pinned {part} of demand {problem.demands.ids[demand]} is down: the pin is set aside"
-        for demand, part in problem.policies.set_aside
+        f"the pinned {part} of demand {problem.demands.ids[demand]} {why}: the pin is set aside"
+        for demand, part, why in problem.policies.set_aside
     ]
     yield from shortened(down, "pins are set aside")
 

@@ -31,7 +31,9 @@ def _review(
     routing: Routing, element: network_pb2.Risk, links: Bools, node: int, of_hoses: Bools
 ) -> pb.Maintenance:
     """`links` go down with the element, and the hose design uses `of_hoses`. `node` is -1 for a link."""
-    graph, table, ids = routing.instance.graph, routing.instance.table, routing.instance.problem.demands.ids
+    graph = routing.instance.graph
+    table = routing.instance.table
+    ids = routing.instance.problem.demands.ids
     flows = routing.active()
     demands = routing.flows.demand[flows]
     ends_here = (table.source[demands] == node) | (table.target[demands] == node)

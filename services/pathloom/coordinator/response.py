@@ -9,7 +9,6 @@ from scipy import sparse
 
 from pathloom.coordinator.routes.admission import Admission
 from pathloom.coordinator.routes.flows import BACKUP, TOO_LONG, WORKING
-from pathloom.coordinator.routes.instance import NEW
 from pathloom.coordinator.routes.routing import Routing
 from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
 from pathloom.kernels.lookup import Spans
@@ -30,22 +29,27 @@ class Reservation(NamedTuple):
 
 
 def measure_reservation(routing: Routing) -> Reservation:
-    graph, flows = routing.instance.graph, routing.active()
+    graph = routing.instance.graph
+    flows = routing.active()
     size = routing.flows.bandwidth
     working = routing.lists(flows, WORKING).pool_loads(graph, size[flows])
     flows = flows[routing.instance.table.protected[routing.flows.demand[flows]]]
-    dedicated, shared = flows[routing.flows.dedicated[flows]], flows[~routing.flows.dedicated[flows]]
+    dedicated = flows[routing.flows.dedicated[flows]]
+    shared = flows[~routing.flows.dedicated[flows]]
     spare = routing.lists(dedicated, BACKUP).pool_loads(graph, size[dedicated])
     worst = np.full(graph.pool_count, -1)
     if len(shared) and graph.pool_count:
-        backups, breaks = routing.lists(shared, BACKUP), _breaks(routing, shared, WORKING)
+        backups = routing.lists(shared, BACKUP)
+        breaks = _breaks(routing, shared, WORKING)
         switches = breaks - breaks * _breaks(routing, shared, BACKUP)
         loads = np.repeat(size[shared], backups.hops), graph.arcs.pool[backups.arcs], backups.start
         switched = (sparse.csr_array(loads, (len(shared), graph.pool_count)).T @ switches).tocoo()
         order = np.lexsort((-switched.col, switched.data))  # so the last entry of each pool is its greatest
         greatest = np.zeros(graph.pool_count)
-        greatest[switched.row[order]], worst[switched.row[order]] = switched.data[order], switched.col[order]
-        spare, worst = spare + greatest, np.where(greatest > 0, worst, -1)
+        greatest[switched.row[order]] = switched.data[order]
+        worst[switched.row[order]] = switched.col[order]
+        spare = spare + greatest
+        worst = np.where(greatest > 0, worst, -1)
     return Reservation(working, spare, worst)
 
 
@@ -53,8 +57,10 @@ def encode_routes(
     routing: Routing, flows: Ints, kind: type[Message], path_field: str, **fields: Any
 ) -> Spans:
     """One message per flow, with its demand's id, its two paths, and the other `fields` of `wire.encode`."""
-    graph, demands = routing.instance.graph, routing.flows.demand[flows]
-    sources, backups = routing.instance.table.source[demands], routing.lists(flows, BACKUP)
+    graph = routing.instance.graph
+    demands = routing.flows.demand[flows]
+    sources = routing.instance.table.source[demands]
+    backups = routing.lists(flows, BACKUP)
     backed = np.flatnonzero(backups.hops)
     own = {
         "demand": Items(Spans.of_texts(routing.instance.problem.demands.ids), demands),
@@ -66,13 +72,16 @@ def encode_routes(
 
 def write_routes(plan: pb.PlanResponse, routing: Routing, had_protection: Bools) -> None:
     """Fill `routes`, and the `totals` that speak of them. `had_protection` is per demand."""
-    instance, problem = routing.instance, routing.instance.problem
+    instance = routing.instance
+    problem = routing.instance.problem
     every = routing.active(np.flatnonzero(problem.stage != Stage.TREES))
     start, order = group_by(routing.flows.demand[every], len(problem.demands))
-    every, demands = every[order], np.flatnonzero(np.diff(start))
+    every = every[order]
+    demands = np.flatnonzero(np.diff(start))
     flows = every[start[demands]]  # the first of each demand
     longer = np.maximum(*(routing.lists(flows, side).totals(problem.length) for side in (WORKING, BACKUP)))
-    stretch, degraded = longer / instance.need[demands], _is_degraded(routing, flows, had_protection)
+    stretch = longer / instance.need[demands]
+    degraded = routing.is_degraded(flows, had_protection)
     routes = encode_routes(
         routing,
         flows,
@@ -83,7 +92,7 @@ def write_routes(plan: pb.PlanResponse, routing: Routing, had_protection: Bools)
         shared_risks=_shared_risks(routing, flows),
         degraded=degraded,
         stretch=np.nan_to_num(stretch),
-        off_policy=routing.is_off_policy(flows),
+        off_policy=_is_off_policy(routing, every)[demands],
     )
     extend(plan, "routes", routes)
     codec = PathCodec(instance.graph)
@@ -92,50 +101,57 @@ def write_routes(plan: pb.PlanResponse, routing: Routing, had_protection: Bools)
     ):
         demand = demands[position]
         _write_split(plan.routes[position], routing, every[start[demand] : start[demand + 1]], codec)
+    plan.pinned.extend(pin.demand for pin in problem.request.pinned)
     plan.totals.degraded = int(degraded.sum())
     plan.totals.over_stretch = int(np.count_nonzero(routing.flows.faults[flows] & TOO_LONG))
     if len(stretch := stretch[stretch > 0]):
-        plan.totals.mean_stretch, plan.totals.worst_stretch = stretch.mean(), stretch.max()
+        plan.totals.mean_stretch = stretch.mean()
+        plan.totals.worst_stretch = stretch.max()
 
 
 def write_left_out(plan: pb.PlanResponse, admission: Admission) -> Ints:
     """Fill `left_out`, and the `totals` of traffic. Returns the demands that are listed."""
     routing = admission.router.routing
-    bandwidth, ids, carried = (
-        routing.instance.bandwidth,
-        routing.instance.problem.demands.ids,
-        carried_amounts(routing),
-    )
+    bandwidth = routing.instance.bandwidth
+    ids = routing.instance.problem.demands.ids
+    carried = carried_amounts(routing)
     short = np.flatnonzero(routing.is_short(np.arange(len(bandwidth)), bandwidth))
     for demand, missing in zip(short.tolist(), (bandwidth - carried)[short].tolist(), strict=True):
         if admission.movable[demand]:
             cause, explanation = admission.causes.explain(demand)
         else:
-            cause, explanation = network_pb2.CAUSE_CONGESTION, "the paths designed for it are down or full"
+            cause = network_pb2.CAUSE_CONGESTION
+            explanation = "the paths designed for it are down or full"
         if cause == network_pb2.CAUSE_CONGESTION and (live := admission.score.yields_to[demand]) >= 0:
             explanation += f"; making room would interrupt {ids[live]}, which is flowing"
+        if cause == network_pb2.CAUSE_CONGESTION and admission.deferred[demand]:
+            explanation += "; room is kept for backups that were lost"
         if routing.ledger.flow_of[demand] >= 0 and not routing.instance.table.splits[demand]:
             explanation = f"the increase is refused: {explanation}"
         plan.left_out.add(demand=ids[demand], bandwidth=missing, cause=cause, explanation=explanation)
-    plan.totals.offered, plan.totals.carried = bandwidth.sum(), carried.sum()
+    is_interrupted = (
+        admission.previous.ever_carried[short] & (routing.ledger.flow_of[short] < 0) & (carried[short] == 0)
+    )
+    plan.interrupted.extend(ids[demand] for demand in short[is_interrupted].tolist())
+    plan.totals.offered = bandwidth.sum()
+    plan.totals.carried = carried.sum()
     return short
 
 
 def carried_amounts(routing: Routing) -> Floats:
     """Per demand. One that is whole but for rounding counts as whole."""
-    bandwidth, flows = routing.instance.bandwidth, routing.active()
+    bandwidth = routing.instance.bandwidth
+    flows = routing.active()
     carried = np.bincount(routing.flows.demand[flows], routing.flows.bandwidth[flows], len(bandwidth))
     return np.where(routing.is_short(np.arange(len(bandwidth)), bandwidth), carried, bandwidth)
 
 
-def _is_degraded(routing: Routing, flows: Ints, had_protection: Bools) -> Bools:
-    """With best diversity, unavoidable risks are no degradation, unless they cost a demand its backup."""
-    instance, demands = routing.instance, routing.flows.demand[flows]
-    degraded = (routing.flows.shared[flows] > 0) & (instance.table.earlier[demands] != NEW)
-    if instance.problem.request.best_diversity:
-        lost_backup = had_protection[demands] & (routing.lists(flows, BACKUP).hops == 0)
-        degraded &= routing.is_underprotected(flows) | lost_backup
-    return np.asarray(degraded)
+def _is_off_policy(routing: Routing, flows: Ints) -> Bools:
+    """Per demand, whether one of these flows breaks its constraints, pin, group or pair."""
+    problem = routing.instance.problem
+    demands = routing.flows.demand[flows]
+    is_off = routing.is_off_policy(flows) | (routing.flows.strays[flows] > 0)
+    return np.bincount(demands[is_off], minlength=len(problem.demands)) > 0
 
 
 def _write_split(route: pb.PlannedRoute, routing: Routing, flows: Ints, codec: PathCodec) -> None:
@@ -164,11 +180,13 @@ def _shared_risks(routing: Routing, flows: Ints) -> Items:
     exposed = np.flatnonzero(routing.flows.shared[flows])
     if not len(exposed):
         return Items(Spans.blank(0))
-    instance, flows = routing.instance, flows[exposed]
+    instance = routing.instance
+    flows = flows[exposed]
     working, backup = (_breaks(routing, flows, side) for side in (WORKING, BACKUP))
     unbacked = np.diff(backup.indptr) == 0
     row, failure = (working * backup + working * unbacked[:, None]).nonzero()
-    node, demand = instance.failures.node[failure], routing.flows.demand[flows[row]]
+    node = instance.failures.node[failure]
+    demand = routing.flows.demand[flows[row]]
     kept = np.flatnonzero((node != instance.table.source[demand]) & (node != instance.table.target[demand]))
     kept = kept[np.lexsort((failure[kept], row[kept]))]
     risks = [risk.SerializeToString() for risk in instance.failures.risks]

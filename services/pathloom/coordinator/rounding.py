@@ -14,7 +14,8 @@ from pathloom.problems.plan.request import Stage
 def round_to_slots(admission: Admission, slots: int) -> bool:
     """Returns whether anything changed. An ingress entry that must shrink keeps its live traffic first."""
     routing = admission.router.routing
-    instance, table = routing.instance, routing.instance.table
+    instance = routing.instance
+    table = routing.instance.table
     demands = admission.order[table.splits[admission.order]]
     flows = routing.active(demands)
     if not len(flows):
@@ -25,16 +26,25 @@ def round_to_slots(admission: Admission, slots: int) -> bool:
     )
     entry_of = np.full(len(instance.bandwidth), -1)
     entry_of[demands] = Index(keys).groups()[1]  # in the order of `demands`, so by priority
-    entry, paths = entry_of[routing.flows.demand[flows]], routing.lists(flows, WORKING)
+    entry = entry_of[routing.flows.demand[flows]]
+    paths = routing.lists(flows, WORKING)
     first, branch = Index(Spans.of_columns(entry, Index(Spans.of_ragged(*paths)).first)).groups()
     amounts = np.bincount(branch, routing.flows.bandwidth[flows]).astype(np.float64)
-    rounded = round_splits(instance.graph, entry[first], paths.take(first), amounts, routing.room, slots)
+    rounded = round_splits(
+        instance.graph,
+        entry[first],
+        paths.take(first),
+        amounts,
+        np.maximum(routing.working_room(), 0.0),
+        slots,
+    )
     changed = np.unique(entry[first][rounded != amounts])
     carried = routing.ledger.carried.copy()
     routing.release(flows[np.isin(entry, changed)])
     for each in changed.tolist():
         branches = np.flatnonzero((entry[first] == each) & (rounded > 0))
-        total, members = rounded[branches].sum(), demands[entry_of[demands] == each]
+        total = rounded[branches].sum()
+        members = demands[entry_of[demands] == each]
         for demand, size in zip(
             members.tolist(), _dealt(total, table.earlier[members], carried[members]), strict=True
         ):
@@ -43,6 +53,7 @@ def round_to_slots(admission: Admission, slots: int) -> bool:
                 sizes = rounded[branches] * size / total
                 parts = routing.add(np.full(len(models), demand), sizes, routing.lists(models, WORKING))
                 routing.flows.tree[parts] = routing.flows.tree[models]
+                routing.flows.strays[parts] = routing.flows.strays[models]
                 routing.activate(parts)
     return bool(len(changed))
 

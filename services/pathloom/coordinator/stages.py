@@ -6,7 +6,7 @@ only if `Score` finds it no worse. So a service that is slow, or down, costs qua
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,12 +26,21 @@ from pathloom.v1 import labels_pb2, network_pb2, outcome_pb2, placement_pb2, res
 
 # Each stage's claim on the time, which is multiplied by the square root of its number of demands.
 _WEIGHTS = {Stage.RESTORATION: 3.0, Stage.PLACEMENT: 2.0, Stage.TREES: 1.5}
-# Seconds per demand to write a service's request and to take over its answer; and the least in which the
-# service itself can read, solve and check.
-_HANDLING_SECONDS = 25e-6
-_SERVICE_SECONDS = 75e-6
-# Negotiation can fit a tight request that restoration's own start does not, but only one of about this size.
-_MOST_STARTING_ROUTES = 2000
+
+
+class Tuning(NamedTuple):
+    """How the services share the time, and what they are sent."""
+
+    # Seconds per demand to write a service's request and to take over its answer; and the least in which the
+    # service itself can read, solve and check.
+    handling_seconds: float = 25e-6
+    service_seconds: float = 75e-6
+    # Negotiation can fit a tight request that restoration's own start does not, but only one of about this
+    # size.
+    most_starting_routes: int = 2000
+
+
+TUNING = Tuning()
 
 
 @dataclass(frozen=True)
@@ -46,9 +55,13 @@ class Verdict:
 class Stages:
     def __init__(self, admission: Admission, calls: Calls, eligible: Bools, first_seconds: float) -> None:
         """`eligible` is per demand. `first_seconds` is what the first routing took: no service is faster."""
-        self._admission, self._calls, self._first_seconds = admission, calls, first_seconds
-        self._router, self._routing = admission.router, admission.router.routing
-        self._instance, self._problem = self._routing.instance, self._routing.instance.problem
+        self._admission = admission
+        self._calls = calls
+        self._first_seconds = first_seconds
+        self._router = admission.router
+        self._routing = admission.router.routing
+        self._instance = self._routing.instance
+        self._problem = self._routing.instance.problem
         self._eligible = (
             eligible & ~self._router.relations.bound & ~admission.causes.hopeless & ~self._held_back()
         )
@@ -68,10 +81,11 @@ class Stages:
         members = {kind: np.flatnonzero(self._eligible & (stage == kind)) for kind in steps}
         weights = {kind: _WEIGHTS[kind] * len(members[kind]) ** 0.5 for kind in steps if len(members[kind])}
         for kind in list(weights):
-            count, share = len(members[kind]), weights[kind] / sum(weights.values())
-            seconds = share * deadline.remaining - _HANDLING_SECONDS * count
+            count = len(members[kind])
+            share = weights[kind] / sum(weights.values())
+            seconds = share * deadline.remaining - TUNING.handling_seconds * count
             del weights[kind]
-            if seconds > _SERVICE_SECONDS * count + self._first_seconds * count / len(stage):
+            if seconds > TUNING.service_seconds * count + self._first_seconds * count / len(stage):
                 steps[kind](members[kind], deadline.within(seconds))
             else:
                 self.cut_short = True
@@ -79,7 +93,7 @@ class Stages:
     def _protect(self, members: Ints, deadline: Deadline) -> None:
         problem = self._problem
         request = restoration_pb2.DesignRestorationRequest(
-            network=self._network_left(members),
+            network=self._network_left(members, for_spare=True),
             demands=self._messages(members),
             method=design_method_of(problem.request),
             failures=problem.failure_kinds,
@@ -88,7 +102,7 @@ class Stages:
             max_stretch=problem.max_stretch,
             lift_stretch=True,
         )
-        if len(members) <= _MOST_STARTING_ROUTES:
+        if len(members) <= TUNING.most_starting_routes:
             extend(
                 request,
                 "start",
@@ -146,7 +160,8 @@ class Stages:
         *,
         is_proof: bool = True,
     ) -> None:
-        routing, admission = self._routing, self._admission
+        routing = self._routing
+        admission = self._admission
         flows = routing.add_carried(found)
         self.cut_short |= outcome.limit == outcome_pb2.LIMIT_TIME
 
@@ -176,9 +191,12 @@ class Stages:
 
     def _held_back(self) -> Bools:
         """Per demand, whether it needs something draining, which the services are not offered."""
-        routing, graph, table = self._routing, self._instance.graph, self._instance.table
+        routing = self._routing
+        graph = self._instance.graph
+        table = self._instance.table
         held = graph.node_draining[table.source] | graph.node_draining[table.target]
-        flows, draining = routing.active(), self._instance.topology.draining > 0
+        flows = routing.active()
+        draining = self._instance.topology.draining > 0
         held[
             routing.flows.demand[
                 flows[routing.crossing(flows, WORKING, draining) | routing.crossing(flows, BACKUP, draining)]
@@ -186,16 +204,20 @@ class Stages:
         ] = True
         return held
 
-    def _network_left(self, members: Ints) -> network_pb2.Network:
+    def _network_left(self, members: Ints, *, for_spare: bool = False) -> network_pb2.Network:
         """With all the other demands as existing load, and all that is draining down."""
-        routing, graph = self._routing, self._instance.graph
+        routing = self._routing
+        graph = self._instance.graph
         reserved = np.zeros(graph.pool_count)
         if len(flows := routing.active(members)) < routing.ledger.size[0] or routing.held_for_hoses.any():
             routing.release(flows)
             reserved = routing.ledger.loads.reserved
+            if not for_spare:  # spare in the headroom takes nothing from working paths
+                headroom = graph.available - self._problem.intact_graph.available
+                reserved = np.maximum(reserved - headroom, routing.ledger.working)
             reserved[reserved < routing.ledger.give * ROUNDING_GIVE] = 0.0
             routing.activate(flows)
-        network = loaded_network(self._problem, reserved)
+        network = loaded_network(self._problem, reserved, for_spare=for_spare)
         for link in np.flatnonzero(graph.link_draining).tolist():
             network.links[link].state = network_pb2.LINK_STATE_DOWN
         for node in np.flatnonzero(graph.node_draining).tolist():

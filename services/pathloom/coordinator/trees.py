@@ -26,12 +26,14 @@ class _Tree(NamedTuple):
 
 def build_trees(routing: Routing, calls: Calls, deadline: Deadline) -> list[labels_pb2.Tree]:
     """Greedy routing and re-planning add trees. Once they pass T + M for each class, they are compressed."""
-    graph, trees = routing.instance.graph, _pack(routing)
+    graph = routing.instance.graph
+    trees = _pack(routing)
     roots = {(tree.traffic_class, tree.root) for tree in trees}
     if len(trees) > len(roots) + len({kind for kind, _ in roots}) * graph.pool_count and not deadline.expired:
         _compress(routing, calls, deadline)
         trees = _pack(routing)
-    codec, messages = TreeCodec(graph), [labels_pb2.Tree() for _ in trees]
+    codec = TreeCodec(graph)
+    messages = [labels_pb2.Tree() for _ in trees]
     for position, (message, tree) in enumerate(zip(messages, trees, strict=True)):
         codec.write(message, tree, FIRST_LABEL + position)
     return messages
@@ -47,12 +49,11 @@ def _pack(routing: Routing) -> list[ToTree]:
     instance = routing.instance
     flows = routing.active(_riders(routing))
     flows = flows[np.lexsort((routing.flows.tree[flows], routing.flows.tree[flows] < 0))]
-    demands, paths = routing.flows.demand[flows], routing.lists(flows, WORKING)
-    start, arcs, tails = (
-        paths.start.tolist(),
-        paths.arcs.tolist(),
-        instance.graph.arcs.tail[paths.arcs].tolist(),
-    )
+    demands = routing.flows.demand[flows]
+    paths = routing.lists(flows, WORKING)
+    start = paths.start.tolist()
+    arcs = paths.arcs.tolist()
+    tails = instance.graph.arcs.tail[paths.arcs].tolist()
     columns = instance.table.target[demands], instance.priority[demands], routing.flows.tree[flows]
     rows = zip(*(column.tolist() for column in columns), routing.flows.bandwidth[flows].tolist(), strict=True)
     forests: dict[tuple[int, int], list[_Tree]] = defaultdict(list)  # by root and class
@@ -81,8 +82,10 @@ def _pack(routing: Routing) -> list[ToTree]:
 
 
 def _compress(routing: Routing, calls: Calls, deadline: Deadline) -> None:
-    instance, problem = routing.instance, routing.instance.problem
-    flows, codec = routing.active(_riders(routing)), PathCodec(instance.graph)
+    instance = routing.instance
+    problem = routing.instance.problem
+    flows = routing.active(_riders(routing))
+    codec = PathCodec(instance.graph)
     request = labels_pb2.CompressRoutingRequest(
         network=loaded_network(problem, np.zeros(instance.graph.pool_count))
     )

@@ -28,8 +28,10 @@ def judge_shortage(
     """Set `totals.carried_bound`, and say why no plan carries everything; empty if that is not proved."""
     from pathloom.coordinator.routes.bound import cut_bound  # it needs HiGHS, which most plans do not
 
-    routing, hopeless = choice.routing, choice.admission.causes.hopeless
-    instance, problem = routing.instance, routing.instance.problem
+    routing = choice.routing
+    hopeless = choice.admission.causes.hopeless
+    instance = routing.instance
+    problem = routing.instance.problem
     sizes = np.where(hopeless, np.maximum(instance.table.earlier, 0.0), instance.bandwidth)
     reasons = [
         f"Demand {item.demand}: {item.explanation}."
@@ -64,7 +66,8 @@ def plan_outcome(plan: pb.PlanResponse, choice: Choice, shortage_proof: str, run
         reason = f"The demands are carried, but there is no hose design. {plan.hose.outcome.explanation}"
         alone = not plan.totals.carried and not request.HasField("multilayer")
         return infeasible(run, reason) if alone and _refutes(plan.hose.outcome) else unknown(run, reason)
-    verdict, routing = choice.verdict, choice.routing
+    verdict = choice.verdict
+    routing = choice.routing
     if verdict and not any(request.HasField(part) for part in ("multilayer", "hose", "previous")):
         if np.array_equal(verdict.flows, routing.active()) and verdict.outcome.HasField("objective"):
             outcome = outcome_pb2.Outcome()
@@ -117,9 +120,13 @@ def _split_bound(problem: PlanProblem, sizes: Floats, calls: Calls, deadline: De
 
 def _placement_objective(choice: Choice) -> float:
     """As placement.proto defines it, for routes that were changed after the service returned them."""
-    routing, problem = choice.routing, choice.routing.instance.problem
-    graph, flows, objective = problem.graph, routing.active(), problem.request.placement_objective
-    paths, sizes = routing.lists(flows, WORKING), routing.flows.bandwidth[flows]
+    routing = choice.routing
+    problem = choice.routing.instance.problem
+    graph = problem.graph
+    flows = routing.active()
+    objective = problem.request.placement_objective
+    paths = routing.lists(flows, WORKING)
+    sizes = routing.flows.bandwidth[flows]
     if objective == placement_pb2.PLACEMENT_OBJECTIVE_TOTAL_METRIC:
         return float(sizes @ paths.totals(graph.metric))
     if objective == placement_pb2.PLACEMENT_OBJECTIVE_TOTAL_DELAY:

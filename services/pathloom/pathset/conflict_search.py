@@ -28,7 +28,8 @@ def search_conflicts(query: Query, count: int, deadline: Deadline) -> tuple[list
         return cost, path, query.failures.hitting(path)
 
     root: tuple[Avoided, ...] = ((),) * count
-    heap, seen = [(0.0, 0, root)], {root}
+    heap = [(0.0, 0, root)]
+    seen = {root}
     for _ in range(_MOST_BRANCHES):
         if not heap:
             return [], True

@@ -35,17 +35,16 @@ def settle(query: Query, found: Found, deadline: Deadline) -> None:
     while len(found.paths) < found.most:
         paths, complete = _exactly(query, len(found.paths) + 1, deadline)
         if paths:
-            found.paths, cheapest = paths, complete
+            found.paths = paths
+            cheapest = complete
         elif complete:
             found.most = len(found.paths)
         else:
             return
     if not cheapest:
         paths, complete = _exactly(query, len(found.paths), deadline)
-        found.paths, cheapest = (
-            max(paths, found.paths, key=lambda p: _rank(query, p)),
-            complete and bool(paths),
-        )
+        found.paths = max(paths, found.paths, key=lambda p: _rank(query, p))
+        cheapest = complete and bool(paths)
     found.proved = cheapest
 
 
@@ -71,7 +70,8 @@ def _rank(query: Query, paths: list[Ints]) -> tuple[int, float]:
 
 
 def _keep_valid(query: Query, paths: list[Ints]) -> list[Ints]:
-    kept, taken = [], set[int]()
+    kept = []
+    taken = set[int]()
     for path in paths:
         risks = query.failures.hitting(path)
         if query.rules.permits(query.failures.graph, path) and not risks & taken:

@@ -30,7 +30,8 @@ Key = tuple[int, int, int]
 
 class Finder:
     def __init__(self, problem: PathSetProblem) -> None:
-        self._problem, demands = problem, problem.demands
+        self._problem = problem
+        demands = problem.demands
         columns = demands.source.tolist(), demands.target.tolist(), demands.rule.tolist()
         self._keys: list[Key] = list(zip(*columns, strict=True))
         self._found: dict[Key, Found] = {}
@@ -42,7 +43,8 @@ class Finder:
         return [key for key, found in self._found.items() if not found.proved and self._flow]
 
     def find_valid_sets(self, run: Run) -> None:
-        problem, deadline = self._problem, run.deadline.share(_FIRST_PASS_SHARE)
+        problem = self._problem
+        deadline = run.deadline.share(_FIRST_PASS_SHARE)
         has_srlgs = network_pb2.RISK_KIND_SRLG in problem.kinds and bool(problem.graph.srlg_links)
         most = problem.max_paths or problem.graph.arc_count
         for key in dict.fromkeys(self._keys):
@@ -68,11 +70,15 @@ class Finder:
                 )
 
     def response(self, run: Run) -> pb.FindPathSetsResponse:
-        problem, response = self._problem, pb.FindPathSetsResponse()
-        codec, wanted = PathCodec(problem.graph), problem.max_paths or 2
-        untried, cost_of = Found(most=wanted), problem.cost.tolist().__getitem__
+        problem = self._problem
+        response = pb.FindPathSetsResponse()
+        codec = PathCodec(problem.graph)
+        wanted = problem.max_paths or 2
+        untried = Found(most=wanted)
+        cost_of = problem.cost.tolist().__getitem__
         for name, key in zip(problem.demands.ids, self._keys, strict=True):
-            found, (source, target, _) = self._found.get(key, untried), key
+            found = self._found.get(key, untried)
+            (source, target, _) = key
             path_set = response.path_sets.add(demand=name)
             for path in sorted(map(np.ndarray.tolist, found.paths), key=lambda arcs: sum(map(cost_of, arcs))):
                 codec.write(path_set.paths.add(), source, path)
@@ -95,7 +101,8 @@ class Finder:
         return response
 
     def _query(self, key: Key) -> Query:
-        problem, (source, target, rule) = self._problem, key
+        problem = self._problem
+        (source, target, rule) = key
         rules = problem.demands.rules[rule]
         return Query(
             problem.failures, rules, rules.masked(problem.cost) if rule else problem.cost, source, target

@@ -14,7 +14,8 @@ from pathloom.v1.pathset_pb2 import PathShortfall
 
 def explain_shortfall(query: Query, found: Found, flow: DisjointPaths | None) -> PathShortfall:
     """`flow` is None when the paths need only differ."""
-    graph, count = query.failures.graph, len(found.paths)
+    graph = query.failures.graph
+    count = len(found.paths)
     ends = f"from {graph.node_ids[query.source]} to {graph.node_ids[query.target]}"
     if not found.proved and count < found.most:
         return PathShortfall(explanation=f"Time ran out with {count} found {ends}; more may exist.")

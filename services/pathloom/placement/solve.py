@@ -9,13 +9,13 @@ from pathloom.errors import ExhaustedError
 from pathloom.network.paths import Paths
 from pathloom.network.warnings import input_warnings
 from pathloom.placement.baselines import node_arc
-from pathloom.placement.baselines.greedy import Choice, place_greedily
 from pathloom.placement.baselines.lpf_rr import lpf_rr
 from pathloom.placement.default.branch_and_price import branch_and_price
 from pathloom.placement.default.peak.balance import balance
 from pathloom.placement.default.peak.bisection import bisect
 from pathloom.placement.default.peak.levels import Levels
 from pathloom.placement.default.peak.search import PeakSearch
+from pathloom.placement.greedy import Choice, place_greedily
 from pathloom.placement.hubs import estimate_by_hubs, replace_estimate
 from pathloom.placement.paper import tree as hlr
 from pathloom.placement.partial.search import Partial, PartialSearch

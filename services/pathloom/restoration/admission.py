@@ -15,12 +15,20 @@ from pathloom.solver.deadline import Deadline
 from pathloom.solver.run import Run
 from pathloom.v1 import outcome_pb2
 
-# If a greedy pass carries less than this share of the bandwidth, no time goes into fitting all of it.
-_HOPEFUL = 0.75
-# Shares of the time left: for fitting all the demands, and for choosing among them.
-_FIT_SHARE, _CHOICE_SHARE = 0.3, 0.7
-# Choosing starts with a greedy pass of its own, so it needs the time of this many.
-_GREEDY_PASSES = 4
+
+class Tuning(NamedTuple):
+    """How the time is shared between fitting all the demands and choosing among them."""
+
+    # If a greedy pass carries less than this share of the bandwidth, no time goes into fitting all of it.
+    hopeful: float = 0.75
+    # Shares of the time left: for fitting all the demands, and for choosing among them.
+    fit_share: float = 0.3
+    choice_share: float = 0.7
+    # Choosing starts with a greedy pass of its own, so it needs the time of this many.
+    greedy_passes: int = 4
+
+
+TUNING = Tuning()
 
 
 class Misfit(NamedTuple):
@@ -38,13 +46,16 @@ class Shortfall(NamedTuple):
 
 class Admission:
     def __init__(self, state: State, run: Run, on_valid: Callable[[], None]) -> None:
-        self._state, self._run, self._on_valid = state, run, on_valid
+        self._state = state
+        self._run = run
+        self._on_valid = on_valid
         self._designer = Designer(state, run)
         self.shortfalls: dict[int, Shortfall] = {}  # by priority
 
     def make_valid(self, deadline: Deadline, *, allow_partial: bool) -> Misfit | None:
         """Leave a design that fits as the state's best, or say what does not."""
-        state, designer = self._state, self._designer
+        state = self._state
+        designer = self._designer
         state.leave_out(state.optional)
         if state.problem.pins.frozen.any() and (fit := designer.fit(deadline)).value > 0:
             return Misfit("the pinned routes", fit)
@@ -62,7 +73,8 @@ class Admission:
 
     def _adopt_start(self) -> None:
         """Take the request's `start` if it fits, as far as no more important demand is without one."""
-        state, priority = self._state, self._state.problem.demands.priority
+        state = self._state
+        priority = self._state.problem.demands.priority
         started = state.candidates.started & state.optional
         started &= priority <= priority[state.optional & ~started].min(initial=priority.max(initial=0))
         if started.any():
@@ -71,23 +83,28 @@ class Admission:
                 state.leave_out(started)
 
     def _carry_most(self, deadline: Deadline) -> None:
-        state, designer, started = self._state, self._designer, self._run.elapsed
+        state = self._state
+        designer = self._designer
+        started = self._run.elapsed
         self._insert(state.optional, deadline)
         greedy_seconds = self._run.elapsed - started
         if state.carried[state.optional].all():
             return
         self._on_valid()
-        if deadline.remaining < _GREEDY_PASSES * greedy_seconds:
+        if deadline.remaining < TUNING.greedy_passes * greedy_seconds:
             return
         priority = state.problem.demands.priority
         levels = np.unique(priority[state.optional]).tolist()
-        if state.bandwidth @ (state.optional & state.carried) >= _HOPEFUL * state.bandwidth @ state.optional:
+        if (
+            state.bandwidth @ (state.optional & state.carried)
+            >= TUNING.hopeful * state.bandwidth @ state.optional
+        ):
             state.carry(state.optional)
-            if designer.fit(deadline.share(_FIT_SHARE), patient=False).value <= 0:
+            if designer.fit(deadline.share(TUNING.fit_share), patient=False).value <= 0:
                 return
             state.leave_out(state.optional)
         state.leave_out(state.optional & (priority > levels[0]))
-        choosing = deadline.share(_CHOICE_SHARE)
+        choosing = deadline.share(TUNING.choice_share)
         for position, level in enumerate(levels):
             self._admit(level, deadline, choosing, 2 / (len(levels) - position + 1))
 

@@ -10,7 +10,7 @@ from pathloom.restoration.default.local_search import LocalSearch
 from pathloom.restoration.default.polishing import polish
 from pathloom.restoration.default.search import PriceAndAnneal
 from pathloom.restoration.goal import PEAK, SUM, Goal, Rates
-from pathloom.restoration.paper.integer_program import WholeProgram
+from pathloom.restoration.integer_program import WholeProgram
 from pathloom.restoration.stage import Stage, Stopping
 from pathloom.restoration.state import State
 from pathloom.solver.deadline import Deadline
@@ -21,14 +21,16 @@ OnProgress = Callable[[Stage], None]
 CAPACITY = Rates(capacity=1.0)
 # Shares of a step's time: for trying within the stretch limit, and then for trying without it. The rest
 # is for bringing demands back within it.
-_WITHIN_SHARE, _LIFTED_SHARE = 0.5, 0.75
+_WITHIN_SHARE = 0.5
+_LIFTED_SHARE = 0.75
 
 
 class Designer:
     """Each step improves the state's best design, and most return their stage for the value and bound."""
 
     def __init__(self, state: State, run: Run) -> None:
-        self.state, self._run = state, run
+        self.state = state
+        self._run = run
         # Over given candidates the MIP may use all the time; a search of all paths ends when it stalls.
         self._patient = not state.problem.generate
         self._available = state.problem.graph.available
@@ -118,18 +120,21 @@ class Designer:
 
     def _first_hop_bound(self, goal: Goal) -> float:
         """Each demand leaves its source whole, on one arc. The prices, which let it split, miss that."""
-        graph, demands = self.state.problem.graph, self.state.problem.demands
+        graph = self.state.problem.graph
+        demands = self.state.problem.demands
         leaving = self.state.carried & (demands.source != demands.target)
         widest = np.zeros(graph.node_count)
         np.maximum.at(widest, demands.source[leaving], demands.bandwidth[leaving])
-        tail, pool = graph.arcs.tail, graph.arcs.pool
+        tail = graph.arcs.tail
+        pool = graph.arcs.pool
         best = np.full(graph.node_count, math.inf)
         np.minimum.at(best, tail, (widest[tail] - goal.room[pool]) / goal.slope[pool])
         return float(best[widest > 0].max(initial=-math.inf))
 
     def _restore_limits(self, deadline: Deadline) -> None:
         """Bring as many demands as possible back within the stretch limit, and hold them to it."""
-        state, columns = self.state, self.state.columns
+        state = self.state
+        columns = self.state.columns
         unavoidable = state.candidates.instance.demands["lifted"]
         if (columns.slots["overlong"][columns.best] & state.optional & ~unavoidable).any():
             goal = self._sum_goal(Rates(overlong=state.typical))._replace(grain=state.typical)
@@ -160,7 +165,8 @@ class Designer:
         )
 
     def _sum_goal(self, rates: Rates, fee: Floats | float = math.inf) -> Goal:
-        state, room = self.state, self.state.usable(self._room)
+        state = self.state
+        room = self.state.usable(self._room)
         grain = state.grain if rates == CAPACITY else 0.0
         return Goal(
             SUM, rates, room, state.slack, np.zeros(len(room)), self._fees(fee), self._movable(fee), grain

@@ -15,6 +15,7 @@ from pathloom.restoration.response import (
     write_prices,
     write_refusal,
 )
+from pathloom.restoration.shortening import shorten_lifted
 from pathloom.restoration.stage import Stage
 from pathloom.restoration.state import State
 from pathloom.routing.stretch import reference_lengths
@@ -24,7 +25,8 @@ from pathloom.v1 import restoration_pb2 as pb
 from pathloom.verify.restoration.design import check_growth
 
 # Shares of the time left: for the first pairs, and for all before polishing.
-_CANDIDATE_SHARE, _SEARCH_SHARE = 0.6, 0.95
+_CANDIDATE_SHARE = 0.6
+_SEARCH_SHARE = 0.95
 
 
 def admit_growth(request: pb.AdmitGrowthRequest, run: Run) -> pb.AdmitGrowthResponse:
@@ -42,7 +44,8 @@ def admit_growth(request: pb.AdmitGrowthRequest, run: Run) -> pb.AdmitGrowthResp
         return refusal
     state = State.start(problem, candidates)
     deadline = search_deadline(run, answer_seconds(state, reading))
-    offered, designer = extra & state.optional, Designer(state, run)
+    offered = extra & state.optional
+    designer = Designer(state, run)
     state.leave_out(offered)
     if (fit := designer.fit(deadline, lifting=True)).value > 0:
         write_misfit(refusal, run, fit, "the demands in service and their backups")
@@ -70,5 +73,6 @@ def admit_growth(request: pb.AdmitGrowthRequest, run: Run) -> pb.AdmitGrowthResp
     # Each demand has the same fee. It is a typical bandwidth, which keeps prices of the order of 1.
     fee = np.full(len(extra), state.typical)
     admitted = designer.admit(offered, fee, state.typical, deadline.share(_SEARCH_SHARE), on_progress)
+    shorten_lifted(state, deadline.share(0.5))
     designer.polish(CAPACITY, deadline)
     return respond(admitted)

@@ -35,7 +35,8 @@ class Prices:
 
 class Lagrangian:
     def __init__(self, state: State, goal: Goal) -> None:
-        self._state, self._goal = state, goal
+        self._state = state
+        self._goal = goal
         self.fixed = state.loads(state.columns.best, without=goal.movable)
         self._fixed_cost = state.cost(np.delete(state.columns.best, goal.movable))
         # Per pool, the failure that switches the most onto it of the demands that cannot move.
@@ -56,10 +57,13 @@ class Lagrangian:
 
     def working_floors(self, prices: Prices, owners: Ints) -> Floats:
         """For each of these demands, no more than any of its slots costs: its cheapest working path."""
-        state, goal = self._state, self._goal
-        graph, arcs = state.problem.graph, state.instance.arcs
+        state = self._state
+        goal = self._goal
+        graph = state.problem.graph
+        arcs = state.instance.arcs
         per_arc = prices.held[graph.arcs.pool] + goal.rates.working * arcs["cost"]
-        demands, distance = state.problem.demands, np.zeros(len(owners))
+        demands = state.problem.demands
+        distance = np.zeros(len(owners))
         start, order = group_by(demands.target[owners], graph.node_count)
         for target in np.flatnonzero(np.diff(start)).tolist() if per_arc.any() else ():
             group = order[start[target] : start[target + 1]]
@@ -68,7 +72,8 @@ class Lagrangian:
 
     def bound(self, prices: Prices, cheapest: Floats) -> float:
         """`cheapest` has one entry for each movable demand."""
-        goal, fixed = self._goal, self.fixed
+        goal = self._goal
+        fixed = self.fixed
         if goal.kind == PEAK and not len(goal.room):
             return -math.inf
         of_fixed = prices.held @ fixed.held + prices.switched @ fixed.switched[prices.failures, prices.pools]

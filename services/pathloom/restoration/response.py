@@ -25,11 +25,14 @@ from pathloom.v1 import restoration_pb2 as pb
 Response = pb.DesignRestorationResponse | pb.AdmitGrowthResponse
 
 # An answer takes this many times as long as reading the request, and this many more if all have routes.
-_LEFT_OUT_FACTOR, _ROUTED_FACTOR = 1.0, 2.5
+_LEFT_OUT_FACTOR = 1.0
+_ROUTED_FACTOR = 2.5
 # The search gets at most and at least these shares of the time left.
-_MOST_SHARE, _LEAST_SHARE = 0.97, 0.3
+_MOST_SHARE = 0.97
+_LEAST_SHARE = 0.3
 # A refusal names up to this many pools, each with at least this part of the blame of the first.
-_MOST_NAMED, _LEAST_BLAME = 3, 0.1
+_MOST_NAMED = 3
+_LEAST_BLAME = 0.1
 
 
 def answer_seconds(state: State, reading: float) -> float:
@@ -67,12 +70,15 @@ def stage_outcome(
 
 def write_design(response: Response, state: State) -> tuple[Floats, Floats]:
     """Fill in all but the outcome and its proofs. Returns the working load and the residual of each pool."""
-    problem, graph = state.problem, state.problem.graph
-    pairs, length = state.pairs(), graph.length
+    problem = state.problem
+    graph = state.problem.graph
+    pairs = state.pairs()
+    length = graph.length
     longer = np.maximum(pairs.working.totals(length), pairs.backup.totals(length))
     stretch = stretch_of(longer, state.candidates.reference[pairs.owner])
     _write_routes(response, state, pairs, stretch)
-    loads, sizes = state.loads(state.columns.best), state.bandwidth[pairs.owner]
+    loads = state.loads(state.columns.best)
+    sizes = state.bandwidth[pairs.owner]
     working = pairs.working.pool_loads(graph, sizes)
     spare = loads.spare + pairs.backup.pool_loads(graph, sizes * problem.dedicated[pairs.owner])
     response.loads.extend(load_messages(graph, working, spare))
@@ -118,14 +124,16 @@ def write_refusal(
     first = (general or proved)[0]
     where = "" if general else " on its candidate paths"
     others = f" ({len(proved) - 1} more cannot either)" if len(proved) > 1 else ""
-    name, why = problem.demands.ids[first], refusals[first].explanation
+    name = problem.demands.ids[first]
+    why = refusals[first].explanation
     response.outcome.CopyFrom(infeasible(run, f"demand {name} cannot be protected{where}: {why}{others}"))
     response.outcome.scope = outcome_pb2.SCOPE_ALL_PATHS if general else outcome_pb2.SCOPE_CANDIDATES
 
 
 def write_misfit(response: Response, run: Run, fit: Stage, what: str) -> None:
     """For when `what` did not fit, with the pools that stand in the way."""
-    state, problem = fit.state, fit.state.problem
+    state = fit.state
+    problem = fit.state.problem
     excess = state.loads(state.columns.best).reserved - problem.graph.available
     blame = fit.prices.held if fit.bound > 0 and len(fit.prices.held.nonzero()[0]) > 1 else excess
     worst = np.argsort(-blame, kind="stable")[:_MOST_NAMED].tolist()
@@ -146,9 +154,11 @@ def write_misfit(response: Response, run: Run, fit: Stage, what: str) -> None:
 
 
 def _write_routes(response: Response, state: State, pairs: Pairs, stretch: Floats) -> None:
-    problem, owners = state.problem, pairs.owner
+    problem = state.problem
+    owners = pairs.owner
     shared = state.columns.lists(state.columns.best[owners], "shared")
-    route, failure = shared.owners, shared.items
+    route = shared.owners
+    failure = shared.items
     order = np.lexsort((failure, route))
     for end in ("source_failure", "target_failure"):
         order = order[failure[order] != state.instance.demands[end][owners[route[order]]]]

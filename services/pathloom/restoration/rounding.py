@@ -9,7 +9,8 @@ from pathloom.restoration.goal import PEAK, Goal
 
 _SLACK = 1e-6  # of a grain
 # Amounts are read to this many digits, and a grain is of no use if they are more than this many of it.
-_DIGITS, _MOST_GRAINS = 8, 1e5
+_DIGITS = 8
+_MOST_GRAINS = 1e5
 
 
 def common_grain(amounts: Floats) -> float:

@@ -8,7 +8,7 @@ SERVICE = Service(
     solvers={
         "DesignRestoration": "pathloom.restoration.solve:design_restoration",
         "AdmitGrowth": "pathloom.restoration.growth:admit_growth",
-        "CompareDesignMethods": "pathloom.restoration.paper.comparison:compare_design_methods",
+        "CompareDesignMethods": "pathloom.restoration.comparison:compare_design_methods",
     },
     warm_up="pathloom.restoration.warm_up:warm_up",
 )

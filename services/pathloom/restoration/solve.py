@@ -21,6 +21,7 @@ from pathloom.restoration.response import (
     write_prices,
     write_refusal,
 )
+from pathloom.restoration.shortening import shorten_lifted
 from pathloom.restoration.state import State
 from pathloom.routing.stretch import reference_lengths
 from pathloom.solver.run import Run
@@ -29,7 +30,9 @@ from pathloom.v1 import restoration_pb2 as pb
 from pathloom.verify.restoration.design import check_design
 
 # Of the time, for the first pairs: where demands may be left out, the rest must suffice for an answer.
-_PARTIAL_SHARE, _WHOLE_SHARE = 0.4, 0.9
+_PARTIAL_SHARE = 0.4
+_WHOLE_SHARE = 0.9
+_SHORTENING_SHARE = 0.2
 # A search among generated pairs saves no answer in its first seconds, which spares a repair the cost.
 _QUICK = 0.5
 # Nor is one saved unless the search has time left for this many.
@@ -68,10 +71,12 @@ def design_restoration(request: pb.DesignRestorationRequest, run: Run) -> pb.Des
         if (not state.generate or run.elapsed > _QUICK) and deadline.remaining > _CHECKPOINT_ROOM * seconds:
             run.checkpoint(respond)
 
-    method, admission = Method(state, weights, run, keep), Admission(state, run, keep)
+    method = Method(state, weights, run, keep)
+    admission = Admission(state, run, keep)
     if misfit := admission.make_valid(deadline, allow_partial=request.allow_partial):
         write_misfit(refusal, run, misfit.stage, misfit.what)
         return refusal
+    shorten_lifted(state, deadline.share(_SHORTENING_SHARE))
     keep()
     method.solve(deadline)
     return respond()
@@ -80,12 +85,14 @@ def design_restoration(request: pb.DesignRestorationRequest, run: Run) -> pb.Des
 def _response(
     method: Method, shortfalls: dict[int, Shortfall], weights: Floats, run: Run
 ) -> pb.DesignRestorationResponse:
-    response, state = pb.DesignRestorationResponse(), method.state
+    response = pb.DesignRestorationResponse()
+    state = method.state
     problem = state.problem
     working, residual = write_design(response, state)
     values = _measures(state, response.totals, working, weights * residual)
     for measure in MEASURES[problem.method]:
-        value, proof = values[measure], method.proofs.get(measure, Proof())
+        value = values[measure]
+        proof = method.proofs.get(measure, Proof())
         bound = None if proof.bound is None else max(proof.bound, 0.0)
         if bound is not None and (abs(bound - value) <= _NOISE * state.typical or not len(residual)):
             bound = value
@@ -106,7 +113,8 @@ def _measures(
     state: State, totals: pb.DesignTotals, working: Floats, weighted: Floats
 ) -> dict[Measure, float]:
     """`weighted` is each pool's residual times its weight."""
-    slots, unit = state.columns.slots[state.columns.best], path_costs(state.problem)[1]
+    slots = state.columns.slots[state.columns.best]
+    unit = path_costs(state.problem)[1]
     on_working, on_backups = (
         unit * state.bandwidth @ slots[name] for name in ("working_cost", "backup_cost")
     )
@@ -129,13 +137,16 @@ def _measures(
 def _write_admissions(
     response: pb.DesignRestorationResponse, state: State, shortfalls: dict[int, Shortfall], run: Run
 ) -> None:
-    priority, refusals = state.problem.demands.priority, state.candidates.refusals
-    possible, crowded_out = np.ones(len(priority), np.bool_), ~state.carried
+    priority = state.problem.demands.priority
+    refusals = state.candidates.refusals
+    possible = np.ones(len(priority), np.bool_)
+    crowded_out = ~state.carried
     possible[[d for d, refusal in refusals.items() if refusal.cause != network_pb2.CAUSE_TIME_LIMIT]] = False
     crowded_out[list(refusals)] = False
     for level in np.unique(priority[crowded_out]).tolist():
         sizes = state.bandwidth * (priority == level)
-        carried, most = float(sizes @ state.carried), float(sizes @ possible)
+        carried = float(sizes @ state.carried)
+        most = float(sizes @ possible)
         shortfall = shortfalls.get(level)
         if shortfall:
             most -= max(shortfall.least, 0.0)
@@ -148,22 +159,26 @@ def _write_admissions(
 
 
 def _set_outcome(response: pb.DesignRestorationResponse, state: State, remark: str) -> None:
-    outcome, remarks = response.outcome, [remark] if remark else []
+    outcome = response.outcome
+    remarks = [remark] if remark else []
     outcome.CopyFrom(response.objectives[0].outcome)
     limits = [entry.outcome.limit for entry in response.objectives]
     limits += [entry.outcome.limit for entry in response.admissions]
-    untried, carried = network_pb2.CAUSE_TIME_LIMIT, state.carried
+    untried = network_pb2.CAUSE_TIME_LIMIT
+    carried = state.carried
     if any(r.cause == untried and not carried[d] for d, r in state.candidates.refusals.items()):
         limits.append(outcome_pb2.LIMIT_TIME)
     if response.admissions or remark:
         limits.append(outcome_pb2.LIMIT_METHOD)
     unproved = [entry.measure for entry in response.objectives if entry.outcome.limit]
     if outcome.status == outcome_pb2.SOLVE_STATUS_OPTIMAL and unproved:
-        proved, later = WORDING[response.objectives[0].measure].name, WORDING[unproved[0]].name
+        proved = WORDING[response.objectives[0].measure].name
+        later = WORDING[unproved[0]].name
         remarks.append(f"no design improves the {proved}, but one might improve the {later}")
     if response.left_out:
         remarks.append(f"{len(response.left_out)} of the demands left out; the figures speak of the rest")
     for limit in _LIMITS:  # the last that applies is the one that a caller can do most about
         if limit in limits:
-            outcome.status, outcome.limit = outcome_pb2.SOLVE_STATUS_FEASIBLE, limit
+            outcome.status = outcome_pb2.SOLVE_STATUS_FEASIBLE
+            outcome.limit = limit
     outcome.explanation = "; ".join(remarks)

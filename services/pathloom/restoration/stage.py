@@ -43,8 +43,12 @@ class Stage:
         deadline: Deadline,
         on_progress: Callable[["Stage"], None],
     ) -> None:
-        self.state, self.goal, self.stopping = state, goal, stopping
-        self.run, self.deadline, self.on_progress = run, deadline, on_progress
+        self.state = state
+        self.goal = goal
+        self.stopping = stopping
+        self.run = run
+        self.deadline = deadline
+        self.on_progress = on_progress
         state.adopt(goal)
         self.value = state.value(goal, state.columns.best)
         self.lagrangian = Lagrangian(state, goal)
@@ -70,7 +74,8 @@ class Stage:
 
     def prove(self, bound: float, prices: Prices) -> None:
         if (bound := rounded_up(self.goal, bound)) > self.bound:
-            self.bound, self.prices = bound, prices
+            self.bound = bound
+            self.prices = prices
 
     @property
     def usable(self) -> bool:

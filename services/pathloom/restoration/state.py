@@ -16,7 +16,9 @@ from pathloom.restoration.pairs.workspace import Workspace
 from pathloom.restoration.rounding import common_grain
 
 # Slots for generated pairs: per demand at least and at most, and in all, which bounds memory.
-_LEAST_FREE_SLOTS, _MOST_FREE_SLOTS, _ALL_FREE_SLOTS = 3, 14, 300_000
+_LEAST_FREE_SLOTS = 3
+_MOST_FREE_SLOTS = 14
+_ALL_FREE_SLOTS = 300_000
 # The share of a pool's capacity that is put down to rounding.
 _SLACK = 1e-10
 
@@ -27,7 +29,9 @@ class State:
     ) -> None:
         """Each demand starts on its first of `pairs`, and is left out if it has none."""
         demands = problem.demands
-        self.problem, self.candidates, self.instance = problem, candidates, instance
+        self.problem = problem
+        self.candidates = candidates
+        self.instance = instance
         self.generate = not candidates.complete
         self.bandwidth = demands.bandwidth
         self.offered: Bools = np.bincount(pairs.owner, minlength=len(demands)) > 0
@@ -58,7 +62,8 @@ class State:
 
     def with_working_paths_fixed(self) -> "State":
         """The same design, in which only backups may move."""
-        best, others = self.pairs(), self.candidates.pairs
+        best = self.pairs()
+        others = self.candidates.pairs
         alike = others.working_on(best.working.spread(best.owner, len(self.bandwidth)))
         instance = self.instance.changed(mode=self.candidates.instance.demands["mode"], anchored=True)
         return State(self.problem, self.candidates, instance, best.joined(others.take(alike)))
@@ -84,7 +89,8 @@ class State:
 
     def adopt(self, goal: Goal) -> None:
         """Set the slots' costs for this goal, and forget the last relaxation."""
-        slots, rates = self.columns.slots, goal.rates
+        slots = self.columns.slots
+        rates = goal.rates
         owner = np.repeat(np.arange(len(self.bandwidth)), np.diff(self.columns.first))
         per_megabit = rates.working * slots["working_cost"] + rates.backup * slots["backup_cost"]
         may_exceed = self.instance.demands["lifted"] | self.problem.pins.frozen
@@ -97,7 +103,8 @@ class State:
         """The loads of one slot per demand, but for the demands in `without`."""
         amounts = self.bandwidth
         if without is not None:
-            slots, amounts = np.delete(slots, without), np.delete(amounts, without)
+            slots = np.delete(slots, without)
+            amounts = np.delete(amounts, without)
         return loads_of(
             self.columns, slots, amounts, len(self.problem.failures), self.problem.graph.pool_count
         )

@@ -4,7 +4,7 @@ Of the pairs of paths from s to t that share only the links (and nodes) that eve
 one of least total length. The reference is the length of its longer path. restoration.proto has the rest
 of the definition; two ties are settled here:
 
-- Among pairs of equal total length, a fixed pseudo-random perturbation of the links picks one.
+- Among pairs of equal total length, a perturbation of the links that follows from their ids picks one.
 - Where the two paths meet at nodes they could change sides. The sections between are then dealt out
   greedily, the greatest difference first, so that the two come out about equally long.
 
@@ -20,6 +20,7 @@ from pathloom.kernels.decorator import kernel
 from pathloom.kernels.heap import heap_pop, heap_push
 from pathloom.network.demands import Demands
 from pathloom.network.graph import Arcs, Graph
+from pathloom.network.ties import link_noise
 from pathloom.routing.shortest import tree_to
 
 # Far above rounding errors, and far below any difference that an operator would notice.
@@ -29,7 +30,7 @@ _PERTURBATION = 1e-5
 def reference_lengths(graph: Graph, demands: Demands, *, node_disjoint: bool) -> Floats:
     """Per demand; infinite if its exclusions leave it no path."""
     length = graph.length
-    noise = _PERTURBATION * np.random.default_rng(0).random(graph.link_count)[graph.arcs.link]
+    noise = _PERTURBATION * link_noise(graph)[graph.arcs.link]
     weight = length + noise * (length + length[length > 0].min(initial=1.0))
     owner, source, target = _legs(demands)
     key = demands.rule[owner] * graph.node_count + target

@@ -122,6 +122,7 @@ class PlanRequest(_message.Message):
     FORWARDING_PLANE_FIELD_NUMBER: _builtins.int
     INVENT_SIDS_FIELD_NUMBER: _builtins.int
     MAX_UTILISATION_FIELD_NUMBER: _builtins.int
+    MAX_FAILURE_UTILISATION_FIELD_NUMBER: _builtins.int
     best_diversity: _builtins.bool
     """Carry a protected demand that has no two diverse paths on the best pair there is.
     Default: it is left out.
@@ -138,7 +139,8 @@ class PlanRequest(_message.Message):
     """Leave the failure analysis out. Default: false."""
     max_stretch: _builtins.float
     """The most that a path may be longer than its demand needs: at least 1, or 0 for no limit. It is
-    lifted only for a demand that would otherwise be left out, unprotected, or on something draining.
+    lifted only for a demand that would otherwise be left out, unprotected, or on something draining,
+    which then takes the shortest paths that fit.
     Pinned and splittable demands have none. See PlannedRoute.stretch. Default: 2, unlike in
     DesignRestoration.
     """
@@ -151,7 +153,12 @@ class PlanRequest(_message.Message):
     """
     max_utilisation: _builtins.float
     """Reserve at most this share of any link's line rate, existing load and spare included.
-    Default: what each link's `reservable` allows.
+    With `max_failure_utilisation`, it binds only the working load. Default: what each link's
+    `reservable` allows.
+    """
+    max_failure_utilisation: _builtins.float
+    """The ceiling for spare and, while a link or router is down, for traffic that `previous` carried. At
+    least `max_utilisation`, which still binds new traffic and the hose design. Default: `max_utilisation`.
     """
     @_builtins.property
     def network(self) -> _network_pb2.Network:
@@ -222,7 +229,7 @@ class PlanRequest(_message.Message):
     @_builtins.property
     def pinned(self) -> _containers.RepeatedCompositeFieldContainer[Global___PinnedRoute]:
         """Paths that the operator has chosen. A pin takes its room by its demand's priority. While its path
-        is down it is set aside, with a warning. Default: none.
+        is down, or has come to break the demand's constraints, it is set aside, with a warning. Default: none.
         """
 
     @_builtins.property
@@ -257,15 +264,20 @@ class PlanRequest(_message.Message):
         forwarding_plane: Global___ForwardingPlane.ValueType = ...,
         invent_sids: _builtins.bool = ...,
         max_utilisation: _builtins.float | None = ...,
+        max_failure_utilisation: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "hose", b"hose", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "previous", b"previous", "steering", b"steering", "table_options", b"table_options", "towards", b"towards", "vpns", b"vpns"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_failure_utilisation", b"_max_failure_utilisation", "_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "hose", b"hose", "max_failure_utilisation", b"max_failure_utilisation", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "previous", b"previous", "steering", b"steering", "table_options", b"table_options", "towards", b"towards", "vpns", b"vpns"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "best_diversity", b"best_diversity", "co_routed_pairs", b"co_routed_pairs", "demands", b"demands", "design_method", b"design_method", "disjoint_groups", b"disjoint_groups", "failures", b"failures", "forwarding_plane", b"forwarding_plane", "hose", b"hose", "invent_sids", b"invent_sids", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "pinned", b"pinned", "placement_method", b"placement_method", "placement_objective", b"placement_objective", "previous", b"previous", "skip_analysis", b"skip_analysis", "steering", b"steering", "table_options", b"table_options", "towards", b"towards", "vpns", b"vpns"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_failure_utilisation", b"_max_failure_utilisation", "_max_stretch", b"_max_stretch", "_max_utilisation", b"_max_utilisation", "best_diversity", b"best_diversity", "co_routed_pairs", b"co_routed_pairs", "demands", b"demands", "design_method", b"design_method", "disjoint_groups", b"disjoint_groups", "failures", b"failures", "forwarding_plane", b"forwarding_plane", "hose", b"hose", "invent_sids", b"invent_sids", "max_failure_utilisation", b"max_failure_utilisation", "max_stretch", b"max_stretch", "max_utilisation", b"max_utilisation", "multilayer", b"multilayer", "network", b"network", "options", b"options", "pinned", b"pinned", "placement_method", b"placement_method", "placement_objective", b"placement_objective", "previous", b"previous", "skip_analysis", b"skip_analysis", "steering", b"steering", "table_options", b"table_options", "towards", b"towards", "vpns", b"vpns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_failure_utilisation: _TypeAlias = _typing.Literal["max_failure_utilisation"]  # noqa: Y015
+    _WhichOneofArgType__max_failure_utilisation: _TypeAlias = _typing.Literal["_max_failure_utilisation", b"_max_failure_utilisation"]  # noqa: Y015
     _WhichOneofReturnType__max_stretch: _TypeAlias = _typing.Literal["max_stretch"]  # noqa: Y015
     _WhichOneofArgType__max_stretch: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch"]  # noqa: Y015
     _WhichOneofReturnType__max_utilisation: _TypeAlias = _typing.Literal["max_utilisation"]  # noqa: Y015
     _WhichOneofArgType__max_utilisation: _TypeAlias = _typing.Literal["_max_utilisation", b"_max_utilisation"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_failure_utilisation) -> _WhichOneofReturnType__max_failure_utilisation | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_stretch) -> _WhichOneofReturnType__max_stretch | None: ...
     @_typing.overload
@@ -390,6 +402,11 @@ class DisjointGroup(_message.Message):
 
     DEMANDS_FIELD_NUMBER: _builtins.int
     RISKS_FIELD_NUMBER: _builtins.int
+    RELAXABLE_FIELD_NUMBER: _builtins.int
+    relaxable: _builtins.bool
+    """Rather than leave a member out, carry it `off_policy` on a path that shares as little as it can.
+    Default: false.
+    """
     @_builtins.property
     def demands(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Two or more demand ids. Required."""
@@ -405,10 +422,11 @@ class DisjointGroup(_message.Message):
         *,
         demands: _abc.Iterable[_builtins.str] | None = ...,
         risks: _abc.Iterable[_network_pb2.RiskKind.ValueType] | None = ...,
+        relaxable: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "risks", b"risks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "relaxable", b"relaxable", "risks", b"risks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -505,6 +523,8 @@ class PlanResponse(_message.Message):
     HOSE_ON_DRAINING_FIELD_NUMBER: _builtins.int
     DESIGN_METHOD_FIELD_NUMBER: _builtins.int
     PLACEMENT_OBJECTIVE_FIELD_NUMBER: _builtins.int
+    PINNED_FIELD_NUMBER: _builtins.int
+    INTERRUPTED_FIELD_NUMBER: _builtins.int
     SWITCHED_FIELD_NUMBER: _builtins.int
     STEERED_FIELD_NUMBER: _builtins.int
     STEERING_ANSWER_FIELD_NUMBER: _builtins.int
@@ -627,6 +647,18 @@ class PlanResponse(_message.Message):
         plan. They are set aside, also in plans that follow from this one. Default: none.
         """
 
+    @_builtins.property
+    def pinned(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Ids of the demands that the request pins, so that the next plan can tell a pin that has come to break
+        a constraint from a wrong one. Default: none.
+        """
+
+    @_builtins.property
+    def interrupted(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Ids of the demands that are wholly left out, but that an earlier plan carried. They return ahead of
+        demands that were never carried. Default: none.
+        """
+
     def __init__(
         self,
         *,
@@ -655,13 +687,15 @@ class PlanResponse(_message.Message):
         hose_on_draining: _builtins.bool = ...,
         design_method: _restoration_pb2.DesignMethod.ValueType = ...,
         placement_objective: _placement_pb2.PlacementObjective.ValueType = ...,
+        pinned: _abc.Iterable[_builtins.str] | None = ...,
+        interrupted: _abc.Iterable[_builtins.str] | None = ...,
         switched: _builtins.bool = ...,
         steered: _builtins.bool = ...,
         steering_answer: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "fingerprints", b"fingerprints", "hose", b"hose", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "demands", b"demands", "design_method", b"design_method", "fingerprints", b"fingerprints", "hose", b"hose", "hose_on_draining", b"hose_on_draining", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "left_out", b"left_out", "loads", b"loads", "maintenance", b"maintenance", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "placement_objective", b"placement_objective", "protected_against", b"protected_against", "provisional", b"provisional", "removed", b"removed", "routes", b"routes", "stages", b"stages", "steered", b"steered", "steering_answer", b"steering_answer", "switched", b"switched", "tables", b"tables", "totals", b"totals", "trees", b"trees"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "demands", b"demands", "design_method", b"design_method", "fingerprints", b"fingerprints", "hose", b"hose", "hose_on_draining", b"hose_on_draining", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "interrupted", b"interrupted", "label_counts", b"label_counts", "left_out", b"left_out", "loads", b"loads", "maintenance", b"maintenance", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "pinned", b"pinned", "placement_objective", b"placement_objective", "protected_against", b"protected_against", "provisional", b"provisional", "removed", b"removed", "routes", b"routes", "stages", b"stages", "steered", b"steered", "steering_answer", b"steering_answer", "switched", b"switched", "tables", b"tables", "totals", b"totals", "trees", b"trees"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -826,8 +860,8 @@ class PlannedRoute(_message.Message):
     or diversified demand, for one that needs no length, and if there was no time to measure it.
     """
     off_policy: _builtins.bool
-    """Whether it breaks its pin, disjoint group or co-routing, because it flows on a path of `previous`
-    and has no room anywhere else. It moves when it can. Default: false.
+    """Whether it breaks its constraints, pin, disjoint group or co-routing: it stays on paths of `previous`
+    for want of room elsewhere, or its group is relaxed. It moves when it can. Default: false.
     """
     @_builtins.property
     def path(self) -> _network_pb2.Path:

@@ -14,6 +14,8 @@ from pathloom.kernels.heap import heap_pop, heap_push
 from pathloom.network.demands import Demands
 from pathloom.network.graph import Graph
 from pathloom.network.paths import Paths
+from pathloom.network.ties import link_noise
+from pathloom.verify.checks import TOLERANCE
 from pathloom.verify.distances import distances_to
 
 # The most sources times nodes in one table of distances.
@@ -41,20 +43,26 @@ def path_totals(paths: Paths, per_arc: Floats) -> Floats:
     return np.where(paths.hops > 0, sums, 0.0)
 
 
-def route_stretches(
-    graph: Graph, demands: Demands, owners: Ints, working: Paths, backup: Paths, *, node_disjoint: bool
-) -> Floats:
-    """Route i is of demand `owners[i]`. Its backup has no arcs if there is none."""
-    length = lengths_of(graph)
-    longer = np.maximum(path_totals(working, length), path_totals(backup, length))
-    reference = references(graph, demands.take(owners), node_disjoint=node_disjoint)
-    return np.where(reference > 0, longer / np.where(reference > 0, reference, 1.0), 1.0)
+def stated_references(
+    graph: Graph, demands: Demands, longer: Floats, stretch: Floats, *, node_disjoint: bool
+) -> tuple[Floats, bool]:
+    """The `references` of routes whose `longer` paths are said to have this `stretch`, or NaN for none.
+
+    Earlier releases settled ties by the links' positions. The flag says whether only that gives the stretch.
+    """
+    for by_position in (False, True):
+        found = references(graph, demands, node_disjoint=node_disjoint, by_position=by_position)
+        judged = (found > 0) & ~np.isnan(stretch)
+        if np.allclose(stretch[judged] * found[judged], longer[judged], rtol=10 * TOLERANCE, atol=0):
+            return found, by_position
+    return references(graph, demands, node_disjoint=node_disjoint), False
 
 
-def references(graph: Graph, demands: Demands, *, node_disjoint: bool) -> Floats:
+def references(graph: Graph, demands: Demands, *, node_disjoint: bool, by_position: bool = False) -> Floats:
     """Per demand, its reference length; infinite if it has no path."""
     arcs, nodes, length = graph.arcs, np.arange(graph.node_count), lengths_of(graph)
-    noise = 1e-5 * np.random.default_rng(0).random(graph.link_count)[arcs.link]
+    per_link = np.random.default_rng(0).random(graph.link_count) if by_position else link_noise(graph)
+    noise = 1e-5 * per_link[arcs.link]
     weight = length + noise * (length + length[length > 0].min(initial=1.0))
     tail = np.concatenate((2 * arcs.tail + 1, 2 * nodes))
     head = np.concatenate((2 * arcs.head, 2 * nodes + 1))

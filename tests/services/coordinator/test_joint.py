@@ -41,7 +41,7 @@ def test_all_that_fits_is_carried(seed):
 @pytest.mark.parametrize("first", seeds(1, 4))
 def test_the_methods_for_large_networks_lose_little_on_small_ones(first, monkeypatch):
     monkeypatch.setattr(candidates, "SMALL_NETWORK_ARCS", 0)
-    monkeypatch.setattr(negotiation, "_NEIGHBOURS", 6)
+    monkeypatch.setattr(negotiation, "TUNING", negotiation.Tuning(neighbours=6))
     losses = 0
     for seed in range(20 * first, 20 * first + 20):
         rng = random.Random(seed)

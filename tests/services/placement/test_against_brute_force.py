@@ -65,9 +65,9 @@ def test_heuristics_claim_only_what_is_true(method):
 
 
 def test_the_method_for_large_requests_is_as_true_on_small_ones(monkeypatch):
-    monkeypatch.setattr(least_cost, "_FEWEST_DEMANDS", 0)
-    monkeypatch.setattr(least_cost, "_FEWEST_OVERLOADS", 1)
-    monkeypatch.setattr(least_cost, "_MOST_ROUNDS", 10)
+    monkeypatch.setattr(
+        least_cost, "TUNING", least_cost.Tuning(fewest_demands=0, fewest_overloads=1, most_rounds=10)
+    )
     for seed in SEEDS:
         request, best = case(seed, allow_partial=True)
         found = place(request).outcome

@@ -179,7 +179,7 @@ def test_a_huge_network_starts_from_hubs_and_ends_exact_if_asked(gap, monkeypatc
     if gap == 0.5:
         request.demands[0].ClearField("constraints")
     monkeypatch.setattr(hubs, "_MOST_ARC_SCANS", 0)
-    monkeypatch.setattr(hubs, "_HUBS", 8)
+    monkeypatch.setattr("pathloom.engine.hubs._HUBS", 8)
     request.options.gap = gap
     response = place(request)
     assert not verify_place(request, response).claims

@@ -17,6 +17,7 @@ class Figures(NamedTuple):
     residual: dict
     totals: Counter  # by measure, Mb/s times metric or delay
     overlong: set  # the demands beyond the stretch limit
+    lengths: dict  # of the longer path of each of those
 
     @property
     def fits(self):
@@ -108,13 +109,14 @@ class Oracle:
             pb.DESIGN_MEASURE_WORKING_DELAY: demand.bandwidth * self.total(working, "delay"),
             pb.DESIGN_MEASURE_BACKUP_DELAY: demand.bandwidth * self.total(backup, "delay"),
         }
-        overlong = {demand.id} if self.too_long(demand, working) or self.too_long(demand, backup) else set()
+        too_long = [self.total(path, "delay") for path in (working, backup) if self.too_long(demand, path)]
+        overlong = {demand.id: max(too_long)} if too_long else {}
         return demand.bandwidth, self.pools(working), self.pools(backup), switching, totals, overlong
 
     def figures(self, footprints):
         """Fail one thing at a time, and see what each pool must hold."""
         working, spare, moved = Counter(), Counter(), defaultdict(Counter)
-        totals, overlong = Counter(), set()
+        totals, overlong = Counter(), {}
         for bandwidth, working_pools, backup_pools, switching, own_totals, beyond in footprints:
             totals.update(own_totals)
             overlong |= beyond
@@ -127,7 +129,7 @@ class Oracle:
         for pool, by_risk in moved.items():
             spare[pool] += max(by_risk.values())
         residual = {pool: x - working[pool] - spare[pool] for pool, x in self.room.items()}
-        return Figures(working, spare, residual, totals, overlong)
+        return Figures(working, spare, residual, totals, set(overlong), overlong)
 
     def replay(self, demands, routes):
         by_id = {demand.id: demand for demand in demands}

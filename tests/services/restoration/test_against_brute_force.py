@@ -42,7 +42,7 @@ def check_objectives(oracle, response, objectives, designs, exact):
     weights = {(entry.pool.link, entry.pool.source): entry.weight for entry in response.weights}
     own = oracle.replay(oracle.request.demands, response.routes)
     assert own.fits
-    designs = [design for design in designs if design.overlong <= own.overlong]
+    designs = [x for x in designs if all(x.lengths[d] <= own.lengths.get(d, 0) + 1e-9 for d in x.overlong)]
     for objective in objectives:
         measure, result = objective.measure, objective.outcome
         sign, score = 1 if measure in MAXIMISED else -1, oracle.score(own, measure, weights)

@@ -6,8 +6,8 @@ from benchmarks.networks import mesh
 from benchmarks.restoration.instances import demand_sets
 from benchmarks.restoration.whole_model import solve_whole_model
 from pathloom.errors import InputError
+from pathloom.restoration.comparison import compare_design_methods
 from pathloom.restoration.growth import admit_growth
-from pathloom.restoration.paper.comparison import compare_design_methods
 from pathloom.restoration.solve import design_restoration
 from pathloom.solver.run import Run
 from pathloom.v1 import network_pb2 as net

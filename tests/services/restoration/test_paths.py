@@ -34,6 +34,14 @@ def test_the_limit_refuses_what_only_a_long_path_could_carry_unless_it_is_lifted
         verify_protect(request, response)
 
 
+def test_a_lifted_demand_takes_the_shortest_pair_that_fits(source):
+    request = make("A-B A-B A-N B-N A-C C-D B-D", "A-B:6", max_stretch=2, lift_stretch=True)
+    request.generate_paths = source != "given"
+    with_delays(request, **{link.id: 50 if "N" in link.id else 1 for link in request.network.links})
+    request.network.links[1].capacity = 5
+    assert solve(request).totals.worst_stretch == 3
+
+
 def test_the_limit_is_lifted_for_no_more_demands_than_need_it(source):
     request = make(THREE_WAYS, "A-B:4 A-B:4 A-B:4", max_stretch=2, generate_paths=source != "given")
     refusal = solve(request).outcome

@@ -72,3 +72,14 @@ def test_one_unknown_delay_makes_it_go_by_metric():
 def test_waypoints_add_their_legs():
     demands = sketch_demands("A-B:1", constraints=pb.PathConstraints(include_nodes=["C"]))
     assert both(sketch_network("A-B A-C C-B", delay=1), demands) == [4]
+
+
+def test_the_order_of_the_links_does_not_matter():
+    network = mesh(30, 60, 0)
+    for link in network.links:
+        link.ClearField("delay")
+        link.metric = 1
+    demands = random_demands(network, [1] * 300, 0)
+    expected = both(network, demands)
+    network.links.reverse()
+    assert both(network, demands) == pytest.approx(expected)

@@ -49,6 +49,10 @@ def plan(
     max_utilisation: Annotated[
         float | None, _word(_PATHS, "Reserve at most this share of any link, such as 0.8.", "SHARE")
     ] = None,
+    max_failure_utilisation: Annotated[
+        float | None,
+        _word(_PATHS, "A higher share for spare, and for traffic that a failure moves.", "SHARE"),
+    ] = None,
     via: Annotated[
         list[str] | None, _word(_PATHS, "Routers that a demand passes, in order. Repeatable.", "DEMAND=A,B")
     ] = None,
@@ -68,6 +72,9 @@ def plan(
         list[str] | None,
         _word(_PATHS, "What else those groups may not share: node or srlg. Repeatable.", "KIND"),
     ] = None,
+    relax_disjoint: Annotated[
+        bool, _switch(_PATHS, "--relax-disjoint", "Let every group share rather than lose a member.")
+    ] = False,
     co_routed: Annotated[
         list[str] | None, _word(_PATHS, "Two opposite demands that take the same links. Repeatable.", "D1,D2")
     ] = None,
@@ -142,7 +149,12 @@ def plan(
     for field, (enum, word) in choices.items():
         if word:
             setattr(request, field, enum_value(enum, word, f"--{field.replace('_', '-')}"))
-    for field, number in (("max_stretch", max_stretch), ("max_utilisation", max_utilisation)):
+    numbers = {
+        "max_stretch": max_stretch,
+        "max_utilisation": max_utilisation,
+        "max_failure_utilisation": max_failure_utilisation,
+    }
+    for field, number in numbers.items():
         if number is not None:
             setattr(request, field, number)
     if split_table_size is not None:
@@ -156,6 +168,8 @@ def plan(
     plan_policies.set_states(request.network, "--down", down or ())
     plan_policies.add_waypoints(request, via or ())
     plan_policies.add_groups(request, disjoint or (), disjoint_risks or ())
+    for group in request.disjoint_groups:
+        group.relaxable |= relax_disjoint
     plan_policies.add_pairs(request, co_routed or ())
     plan_policies.add_pins(request, pin or (), pin_backup or ())
     if previous:

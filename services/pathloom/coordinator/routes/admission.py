@@ -1,7 +1,8 @@
 """Admits demands greedily, strictly by priority, as RSVP-TE does with set-up and holding priorities.
 
 Traffic whose paths broke is restored before anything else. A demand that finds no room pre-empts less
-important ones, never its equals, and a backup that is being regained pre-empts nothing.
+important ones, never its equals, and a backup that is being regained pre-empts nothing. So while backups
+are lost, their equals that have never fitted must leave room for them: once carried, they would stay.
 """
 
 from collections.abc import Iterator
@@ -9,7 +10,9 @@ from functools import partial
 
 import numpy as np
 
+from pathloom.coordinator.replanning.previous import Previous
 from pathloom.coordinator.routes.causes import Causes
+from pathloom.coordinator.routes.flows import STRAY_PATH
 from pathloom.coordinator.routes.instance import NEW
 from pathloom.coordinator.routes.router import Router
 from pathloom.coordinator.routes.score import FLOWING, Score
@@ -27,9 +30,15 @@ _PREEMPTION_PRICE = 100.0
 
 
 class Admission:
-    def __init__(self, router: Router, score: Score) -> None:
-        self.router, self.score, self.causes = router, score, Causes(router)
-        self._routing, self._instance = router.routing, router.routing.instance
+    def __init__(self, router: Router, score: Score, previous: Previous) -> None:
+        self.router = router
+        self.score = score
+        self.causes = Causes(router)
+        self.previous = previous
+        # Per demand, whether it must leave room for lost backups.
+        self.deferred = np.zeros(len(previous.carried), np.bool_)
+        self._routing = router.routing
+        self._instance = router.routing.instance
         instance = self._instance
         # Per demand; the multilayer design has chosen the paths of the others.
         self.movable = (instance.problem.stage != Stage.MULTILAYER) | (instance.bandwidth == 0)
@@ -37,10 +46,17 @@ class Admission:
         self.order = self.in_order(np.flatnonzero(self.movable))
 
     def in_order(self, demands: Ints) -> Ints:
-        instance, table = self._instance, self._instance.table
+        instance = self._instance
+        table = self._instance.table
         not_flowing = self.score.claims[demands, FLOWING] == 0
         worth = instance.bandwidth[demands] * (1 + table.protected[demands])
-        keys = -worth, table.splits[demands], -self.score.weight[demands], not_flowing
+        keys = (
+            -worth,
+            table.splits[demands],
+            -self.score.weight[demands],
+            ~self.previous.ever_carried[demands],
+            not_flowing,
+        )
         return demands[np.lexsort((*keys, instance.priority[demands]))]
 
     def broken(self, demands: Ints) -> Ints:
@@ -49,12 +65,12 @@ class Admission:
         return np.asarray(demands[(earlier != NEW) & self._routing.is_short(demands, earlier)])
 
     def short(self, demands: Ints) -> Ints:
-        """Those that carry less than they ask, unless it is proved that they must."""
+        """Those that carry less than they ask, unless they are proved hopeless or are deferred."""
         is_short = self._routing.is_short(demands, self._instance.bandwidth[demands])
-        return demands[is_short & ~self.causes.hopeless[demands]]
+        return demands[is_short & ~self.causes.hopeless[demands] & ~self.deferred[demands]]
 
     def faulty(self, demands: Ints) -> Ints:
-        """Those with a flow that is underprotected, off policy, on something draining, or too long."""
+        """Those with a flow that strays, lacks protection, is off policy or too long, or drains."""
         flows = self._routing.active(demands)
         return demands[np.isin(demands, self._routing.flows.demand[flows[self._routing.rank(flows) > 0]])]
 
@@ -74,10 +90,50 @@ class Admission:
                 exposed = self._routing.flows.demand[exposed[self._routing.is_underprotected(exposed)]]
                 self.mend(self.causes.examine(exposed, deadline), deadline)
                 self.score.hold_backups()
+            self.deferred[level] = False
             short = self.short(level)
+            waiting = short[self.previous.never_fitted[short]]
+            lost = self._lost_backups(self._instance.priority[level[0]]) if len(waiting) else 0.0
+            if lost:
+                self.deferred[waiting] = True
+                short = self.short(level)
             if costs is None:
                 short = self._without_shortcuts(short, deadline)
             self._admit(short, self._instance.bandwidth, deadline, costs=costs)
+            if lost:
+                with self._routing.holding(lost):
+                    self.router.route(waiting, self._instance.bandwidth[waiting], deadline, costs=costs)
+
+    def _lost_backups(self, priority: int) -> float:
+        """The Mb/s of this priority or a higher one that is degraded: no pool needs more spare for it."""
+        routing = self._routing
+        flows = routing.active(
+            np.flatnonzero(self._instance.table.protected & (self._instance.priority <= priority))
+        )
+        return float(
+            routing.flows.bandwidth[flows] @ routing.is_degraded(flows, self.previous.had_protection)
+        )
+
+    def top_up(self, deadline: Deadline) -> bool:
+        """Use the room that the last changes have left. Returns whether more is carried for it."""
+        routing = self._routing
+        before = self.short(self.order)
+        self.router.route(before, self._instance.bandwidth[before], deadline)
+        flows = routing.active(self.order)
+        self.mend(self.in_order(routing.flows.demand[flows[routing.flows.excess[flows] > 0]]), deadline)
+        return len(self.short(before)) < len(before)
+
+    def relax_groups(self, deadline: Deadline) -> None:
+        """Carry the members of relaxable groups that are still short, on paths that share the least."""
+        relations = self.router.relations
+        members = self.order[relations.relaxable[self.order]]
+        with relations.relaxed():
+            for level in self._levels(members):
+                self._admit(self.broken(level), self._instance.table.earlier, deadline, bare=True)
+                self._admit(self.short(level), self._instance.bandwidth, deadline)
+                flows = self._routing.active(level)
+                self.mend(self._routing.flows.demand[flows[self._routing.is_underprotected(flows)]], deadline)
+        relations.mark_off_policy(self._routing.active(members))
 
     def dropped(self) -> Ints:
         """The demands on one path that were flowing and are not carried, in order."""
@@ -92,7 +148,8 @@ class Admission:
         A pre-emption can turn out needless once other demands have moved. This takes no search, so the
         promise that flowing traffic is torn down only for more important traffic holds whatever the time.
         """
-        priority, done = self._instance.priority, -1
+        priority = self._instance.priority
+        done = -1
         while len(dropped := self.dropped()) and priority[dropped[-1]] > done:
             done = priority[dropped][priority[dropped] > done][0]
             self.score.attempt(
@@ -100,10 +157,13 @@ class Admission:
             )
 
     def _reinstate(self, dropped: Ints) -> None:
-        routing, priority, earlier = self._routing, self._instance.priority, self._instance.table.earlier
+        routing = self._routing
+        priority = self._instance.priority
+        earlier = self._instance.table.earlier
         flows = routing.active(np.flatnonzero(priority >= priority[dropped[0]]))
         flows = flows[np.argsort(priority[routing.flows.demand[flows]], kind="stable")]
-        owner, sizes = routing.flows.demand[flows], routing.flows.bandwidth[flows]
+        owner = routing.flows.demand[flows]
+        sizes = routing.flows.bandwidth[flows]
         is_peer = (priority[owner] == priority[dropped[0]]) & (earlier[owner] != NEW)
         carried = routing.ledger.carried[owner]
         has_grown = is_peer & (carried > earlier[owner] * (1 + DUST))
@@ -136,13 +196,14 @@ class Admission:
 
     def mend(self, demands: Ints, deadline: Deadline, costs: ArcCosts | None = None) -> None:
         """Move carried demands to flows with fewer faults, where there is room."""
-        routing, splits = self._routing, self._instance.table.splits[demands]
+        routing = self._routing
+        splits = self._instance.table.splits[demands]
         whole = demands[~splits]
         self.router.route(whole, routing.ledger.carried[whole], deadline, costs=costs)
         flows = routing.active(whole)
-        exposed = routing.flows.demand[
-            flows[routing.is_underprotected(flows) & (routing.flows.faults[flows] > 0)]
-        ]
+        # To lose a backup is the price of keeping to the constraints; one that has none loses nothing.
+        may_go_bare = routing.is_underprotected(flows) & (routing.flows.faults[flows] > 0)
+        exposed = routing.flows.demand[flows[may_go_bare | (routing.flows.strays[flows] >= STRAY_PATH)]]
         self.router.route(exposed, routing.ledger.carried[exposed], deadline, bare=True, costs=costs)
         parts = demands[splits]
         if len(parts) and self._reroute_parts(np.sort(parts), deadline) < 0:
@@ -153,8 +214,9 @@ class Admission:
     def _reroute_parts(self, demands: Ints, deadline: Deadline) -> int:
         """Route the faulty parts of splits again, unless that would carry less of one of them."""
         routing = self._routing
-        flows, sizes = routing.active(demands), routing.ledger.carried[demands]
-        routing.release(flows[routing.flows.faults[flows] > 0])
+        flows = routing.active(demands)
+        sizes = routing.ledger.carried[demands]
+        routing.release(flows[routing.rank(flows) > 0])
         self.router.route(demands, sizes, deadline)
         if routing.is_short(demands, sizes).any():
             routing.restore(demands, flows)
@@ -176,7 +238,8 @@ class Admission:
         costs: ArcCosts | None = None,
     ) -> None:
         """Bring demands of one priority up to `sizes`, which is per demand of the request."""
-        router, routing = self.router, self._routing
+        router = self.router
+        routing = self._routing
         router.route(demands, sizes[demands], deadline, bare=bare, costs=costs)
         short = demands[routing.is_short(demands, sizes[demands]) & router.tried[demands]]
         if not len(short):
@@ -189,7 +252,8 @@ class Admission:
 
     def _preempt(self, demands: Ints, sizes: Floats, deadline: Deadline, *, bare: bool) -> None:
         """Route them as if no less important demand were there, and then put back all that still fits."""
-        routing, router = self._routing, self.router
+        routing = self._routing
+        router = self.router
         lesser = self.order[self._instance.priority[self.order] > self._instance.priority[demands[0]]]
         flows = routing.active(lesser)
         if not len(flows):
@@ -211,7 +275,8 @@ class Admission:
 
     def _without_shortcuts(self, demands: Ints, deadline: Deadline) -> Ints:
         """Of very many demands, put the unprotected on their shortest paths if they fit. Returns the rest."""
-        routing, instance = self._routing, self._instance
+        routing = self._routing
+        instance = self._instance
         if len(demands) * instance.graph.arc_count <= _MOST_WORK_WITHOUT_SHORTCUT:
             return demands
         plain = (instance.shortest.hops > 0) & ~self.router.relations.bound & (routing.ledger.flow_of < 0)

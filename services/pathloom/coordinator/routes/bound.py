@@ -25,12 +25,19 @@ from pathloom.routing.causes import megabits
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Model
 
-# The sets tried are the parts into which the network falls without the pools that have less than these
-# shares free, and single nodes; at most this many of each kind.
-_FULL_SHARES = (0.002, 0.02, 0.2)
-_MOST_SETS = 24
-_NAMED_POOLS = 3
-_ROUNDING = 1e-6
+
+class Tuning(NamedTuple):
+    """Which cuts are tried, and how one is reported."""
+
+    # The sets tried are the parts into which the network falls without the pools that have less than these
+    # shares free, and single nodes; at most this many of each kind.
+    full_shares: tuple[float, ...] = (0.002, 0.02, 0.2)
+    most_sets: int = 24
+    named_pools: int = 3
+    rounding: float = 1e-6
+
+
+TUNING = Tuning()
 
 
 class Bound(NamedTuple):
@@ -54,7 +61,8 @@ def cut_bound(routing: Routing, sizes: Floats, deadline: Deadline) -> Bound:
             rows += _violated_rows(instance, inside, sizes)
     if not rows:
         return Bound(float(sizes.sum()), "")
-    uses, limits = np.stack([row.uses for row in rows]), np.array([row.limit for row in rows])
+    uses = np.stack([row.uses for row in rows])
+    limits = np.array([row.limit for row in rows])
     # Demands that cross the same cuts are one variable. A clash of digests would only weaken the prices.
     digest = np.random.default_rng(0).random(len(rows)) @ uses
     _, first, kind = np.unique(digest, return_index=True, return_inverse=True)
@@ -69,38 +77,45 @@ def cut_bound(routing: Routing, sizes: Floats, deadline: Deadline) -> Bound:
 
 def _node_sets(routing: Routing, sizes: Floats) -> Iterator[Bools]:
     """Each set, and all the nodes outside it."""
-    instance, graph = routing.instance, routing.instance.graph
-    table, arcs, nodes = instance.table, graph.arcs, np.arange(graph.node_count)
+    instance = routing.instance
+    graph = routing.instance.graph
+    table = instance.table
+    arcs = graph.arcs
+    nodes = np.arange(graph.node_count)
     missing = np.maximum(sizes - routing.ledger.carried, 0.0)
     free = (routing.room / np.maximum(graph.available, 1e-300))[arcs.pool]
     seen = set()
-    for part_of in (nodes, *(regions(arcs, free >= share) for share in _FULL_SHARES)):
+    for part_of in (nodes, *(regions(arcs, free >= share) for share in TUNING.full_shares)):
         ends = part_of[table.source], part_of[table.target]
         lost = sum(np.bincount(end, missing * (ends[0] != ends[1]), len(nodes)) for end in ends)
-        for part in np.argsort(-lost)[: min(_MOST_SETS, np.count_nonzero(lost))].tolist():
+        for part in np.argsort(-lost)[: min(TUNING.most_sets, np.count_nonzero(lost))].tolist():
             if (inside := part_of == part).tobytes() not in seen:
                 seen |= {inside.tobytes(), (~inside).tobytes()}
                 yield from (inside, ~inside)
 
 
 def _violated_rows(instance: Instance, inside: Bools, sizes: Floats) -> list[_Row]:
-    graph, table = instance.graph, instance.table
+    graph = instance.graph
+    table = instance.table
     pools = np.unique(graph.arcs.pool[inside[graph.arcs.tail] & ~inside[graph.arcs.head]])
     if not len(pools):
         return []
-    crossing, offered = inside[table.source] & ~inside[table.target], float(graph.available[pools].sum())
+    crossing = inside[table.source] & ~inside[table.target]
+    offered = float(graph.available[pools].sum())
     never_alone = table.protected & ~table.may_share
     rows = [_Row(crossing.astype(np.int8) + (crossing & table.dedicated & never_alone), offered, pools, -1)]
     widest = pools[graph.available[pools].argmax()]
-    left, link = offered - graph.available[widest], int(graph.pool_link[widest])
+    left = offered - graph.available[widest]
+    link = int(graph.pool_link[widest])
     if sizes @ (crossing & table.protected) > left:
         rows.append(_Row((crossing & _must_survive(instance, link)).astype(np.int8), left, pools, link))
-    return [row for row in rows if row.uses @ sizes > row.limit * (1 + _ROUNDING)]
+    return [row for row in rows if row.uses @ sizes > row.limit * (1 + TUNING.rounding)]
 
 
 def _must_survive(instance: Instance, link: int) -> Bools:
     """Per demand, whether it can only be carried in a way that survives the failure of this link."""
-    graph, table = instance.graph, instance.table
+    graph = instance.graph
+    table = instance.table
     sure = ~table.may_share
     # With best diversity, free demands share only what cuts them off, unless SRLGs make them share more.
     if not (graph.srlg_links or instance.problem.policies.subjects or instance.problem.segment_routed):
@@ -116,7 +131,7 @@ def _must_survive(instance: Instance, link: int) -> Bools:
 
 def _describe(instance: Instance, row: _Row, sizes: Floats) -> str:
     graph = instance.graph
-    names = [graph.describe_pool(pool) for pool in row.pools[:_NAMED_POOLS].tolist()]
+    names = [graph.describe_pool(pool) for pool in row.pools[: TUNING.named_pools].tolist()]
     more = f" or {len(row.pools) - len(names):,} more" if len(row.pools) > len(names) else ""
     when = f" while link {graph.link_ids[row.failed]} is down" if row.failed >= 0 else ""
     what = (

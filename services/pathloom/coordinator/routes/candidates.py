@@ -39,7 +39,9 @@ class Pair(NamedTuple):
 class Candidates:
     def __init__(self, instance: Instance, depths: Depths) -> None:
         self._depths = depths
-        self._instance, self._graph, self._demands = instance, instance.graph, instance.problem.demands
+        self._instance = instance
+        self._graph = instance.graph
+        self._demands = instance.problem.demands
         self._listed: dict[tuple[int, int, int], Listed] = {}
         self.network_is_small = self._graph.arc_count <= SMALL_NETWORK_ARCS
 
@@ -60,7 +62,8 @@ class Candidates:
 
     def diverse_paths(self, demand: int, cost: Floats) -> list[Arcs]:
         """A cheapest path, and then others that share little with those before them."""
-        graph, rules = self._graph, self._demands.rules_of(demand)
+        graph = self._graph
+        rules = self._demands.rules_of(demand)
         ends = int(self._demands.source[demand]), int(self._demands.target[demand])
         cost = rules.masked(cost)
         dear = cost[np.isfinite(cost)].sum() + 1
@@ -81,7 +84,8 @@ class Candidates:
 
     def pairs(self, demand: int, paths: list[Arcs], most_shared: float) -> list[Pair]:
         """The ways to carry a demand on these paths within its pin, the shortest in all first."""
-        instance, paths = self._instance, list(dict.fromkeys(paths))
+        instance = self._instance
+        paths = list(dict.fromkeys(paths))
         pin = instance.problem.policies.pins.get(demand)
         working = [pin.path] if pin else paths
         backups = [pin.backup] if pin and pin.backup is not None else paths
@@ -103,13 +107,16 @@ class Candidates:
 
     def _facts(self, path: Arcs, protected: bool) -> tuple[float, float, set[int], set[int]]:
         """Its length, its width, the failures that it is to survive, and its pools."""
-        topology, arcs = self._instance.topology, list(path)
+        topology = self._instance.topology
+        arcs = list(path)
         risks = self._instance.failures.hitting(arcs) if protected else set()
         width = float(topology.width[arcs].min(initial=math.inf))
         return float(topology.length[arcs].sum()), width, risks, set(topology.arcs.pool[arcs].tolist())
 
     def _list(self, demand: int) -> Listed:
-        graph, rules, topology = self._graph, self._demands.rules_of(demand), self._instance.topology
+        graph = self._graph
+        rules = self._demands.rules_of(demand)
+        topology = self._instance.topology
         ends = int(self._demands.source[demand]), int(self._demands.target[demand])
         most = _LISTED_IN_SMALL if self.network_is_small else _LISTED_IN_LARGE
         drawn = list(islice(paths_by_cost(graph, rules, topology.length, *ends), most + 1))

@@ -22,7 +22,8 @@ _WORK_PER_BATCH = 1_000_000
 
 class Causes:
     def __init__(self, router: Router) -> None:
-        self._router, self._instance = router, router.routing.instance
+        self._router = router
+        self._instance = router.routing.instance
         count = len(self._instance.bandwidth)
         self._cause = np.full(count, pb.CAUSE_UNSPECIFIED)  # until the demand has been examined
         # Per demand, whether it is proved that no plan carries all of it.
@@ -31,7 +32,8 @@ class Causes:
     def examine(self, demands: Ints, deadline: Deadline) -> Ints:
         """Find out how each would fare alone. Returns those that the router now has new ways to route."""
         demands = self._without_cut(demands[self._cause[demands] == pb.CAUSE_UNSPECIFIED])
-        retried, size = [], max(_WORK_PER_BATCH // max(self._instance.graph.arc_count, 1), 1)
+        retried = []
+        size = max(_WORK_PER_BATCH // max(self._instance.graph.arc_count, 1), 1)
         for first in range(0, len(demands), size):
             if first and deadline.expired:
                 break
@@ -44,14 +46,17 @@ class Causes:
 
     def explain(self, demand: int) -> tuple[pb.Cause.ValueType, str]:
         """For a demand that is short in the finished routing."""
-        instance, cause = self._instance, pb.Cause.ValueType(int(self._cause[demand]) or pb.CAUSE_TIME_LIMIT)
-        graph, demands = instance.graph, instance.problem.demands
+        instance = self._instance
+        cause = pb.Cause.ValueType(int(self._cause[demand]) or pb.CAUSE_TIME_LIMIT)
+        graph = instance.graph
+        demands = instance.problem.demands
         if cause == pb.CAUSE_CONGESTION and not self._router.tried[demand]:
             cause = pb.CAUSE_TIME_LIMIT
         if cause == pb.CAUSE_CONGESTION and (clash := self._explain_relations(demand)):
             return pb.CAUSE_GROUP, clash
         ends = f"from {graph.node_ids[demands.source[demand]]} to {graph.node_ids[demands.target[demand]]}"
-        size, protected = megabits(demands.bandwidth[demand]), instance.table.protected[demand]
+        size = megabits(demands.bandwidth[demand])
+        protected = instance.table.protected[demand]
         none = "there are no" if self.hopeless[demand] else "the search found no"
         paths = "two diverse paths" if protected else "paths"
         if cause == pb.CAUSE_TIME_LIMIT:
@@ -97,10 +102,11 @@ class Causes:
         """Settle those without even one wide enough path, and return the rest."""
         if not len(demands):
             return demands
-        graph, table = self._instance.graph, self._instance.table
+        graph = self._instance.graph
+        table = self._instance.table
         chosen = replace(self._instance.problem.demands.take(demands), bandwidth=self._sizes(demands))
         try:
-            cause = causes_alone(graph, chosen, graph.available * (1 + DUST))
+            cause = causes_alone(graph, chosen, self._instance.problem.working_graph.available * (1 + DUST))
         except DeadlineError:  # waypoints that the search could not settle
             return demands
         strict = table.protected[demands] & ~table.may_share[demands]
@@ -114,7 +120,9 @@ class Causes:
         return np.asarray(demands[~settled | (oversized & (table.earlier[demands] != NEW))])
 
     def _examine_candidates(self, demand: int) -> None:
-        router, table, own = self._router, self._instance.table, np.array([demand])
+        router = self._router
+        table = self._instance.table
+        own = np.array([demand])
         router.uses_candidates[demand] = True
         pairs = router.candidates.pairs(demand, router.candidates.paths(demand).paths, math.inf)
         wide = [pair.shared for pair in pairs if pair.width >= table.smallest[demand] * (1 - DUST)]
@@ -143,7 +151,9 @@ class Causes:
 
     def _explain_relations(self, demand: int) -> str:
         """Why its group or its partner leaves it no path, however much room there is; else empty."""
-        router, relations, ids = self._router, self._router.relations, self._instance.problem.demands.ids
+        router = self._router
+        relations = self._router.relations
+        ids = self._instance.problem.demands.ids
         if not relations.bound[demand]:
             return ""
         forbidden = np.isinf(relations.bias(demand, router.costs.length)[WORKING])

@@ -19,12 +19,11 @@ _UNBALANCED = (
 
 
 def arc_costs(problem: PlanProblem) -> ArcCosts:
-    graph, objective, method = (
-        problem.graph,
-        problem.request.placement_objective,
-        design_method_of(problem.request),
-    )
-    hops, length = np.ones(graph.arc_count), _scaled(problem.length)
+    graph = problem.graph
+    objective = problem.request.placement_objective
+    method = design_method_of(problem.request)
+    hops = np.ones(graph.arc_count)
+    length = _scaled(problem.length)
     line_rate = graph.line_rate[graph.arcs.pool]
     unprotected = {
         placement_pb2.PLACEMENT_OBJECTIVE_TOTAL_METRIC: graph.metric,

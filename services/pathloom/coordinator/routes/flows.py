@@ -28,6 +28,11 @@ OFF_POLICY = 10_000
 _WORKING_DRAINS = 200  # for each draining link or router that it crosses
 _BACKUP_DRAINS = 10
 TOO_LONG = 1
+# In `FlowTable.strays`, for a path of the previous plan that has come to break its demand's constraints.
+STRAY_PATH = 2_000_000
+STRAY_BACKUP = 5_000
+# The rows of `Ledger.ceiling`.
+NEW_TRAFFIC, EARLIER_TRAFFIC = range(2)
 
 # How far a flow is from its demand's previous ones.
 _NEW_BACKUP = 1
@@ -48,6 +53,8 @@ class FlowTable(NamedTuple):
     dedicated: Bools
     shared: Ints  # failures that it should survive and does not
     faults: Ints  # the sum of the weights above
+    strays: Ints  # the sum of STRAY_PATH and STRAY_BACKUP, as they apply
+    excess: Floats  # the share of its longer path that is beyond the stretch limit
     change: Ints  # 0 if it is where its demand was, or if the demand is new
     tree: Ints  # the to-tree that it came from, or -1
     previous: Ints  # per demand: its flows of the previous plan are rows previous[d] to previous[d + 1] - 1
@@ -57,6 +64,9 @@ class Ledger(NamedTuple):
     available: Floats  # per pool
     give: Floats  # per pool, by how much a solver's rounding may exceed what is available
     loads: Loads  # its failures are the rows of shared spare
+    working: Floats  # per pool, the part of what is held that is on working paths
+    ceiling: Floats  # 2 by pools: how high each kind of traffic may take `working`; infinite for no ceiling
+    earlier: Floats  # per demand, the Mb/s that count as EARLIER_TRAFFIC
     active: Bools  # per flow
     carried: Floats  # per demand, Mb/s on its active flows
     flow_of: Ints  # per demand that does not split, its active flow or -1
@@ -76,16 +86,31 @@ def room_on(ledger: Ledger, pool: int) -> float:
 
 
 @in_place_kernel
+def kind_of_traffic(ledger: Ledger, demand: int, size: float) -> int:
+    """The row of `ceiling` that binds this many more Mb/s of the demand."""
+    is_earlier = ledger.carried[demand] + size <= ledger.earlier[demand] * FIT
+    return EARLIER_TRAFFIC if is_earlier else NEW_TRAFFIC
+
+
+@in_place_kernel
+def working_room_on(ledger: Ledger, pool: int, kind: int) -> float:
+    """The Mb/s of that kind of traffic that a working path may add."""
+    return float(min(room_on(ledger, pool), ledger.ceiling[kind, pool] - ledger.working[pool]))
+
+
+@in_place_kernel
 def has_room(pool_of: Ints, flows: FlowTable, ledger: Ledger, flow: int, side: int, give: float) -> bool:
     """Whether the WORKING or BACKUP path of a flow can be reserved, with this share of the ledger's give."""
     size = flows.bandwidth[flow]
     path = list_of(flows, flow, side)
     rows = list_of(flows, flow, SPARE_ROWS)
     is_shared = side == BACKUP and not flows.dedicated[flow]
+    kind = kind_of_traffic(ledger, flows.demand[flow], size)
     for hop in range(len(path)):
         pool = pool_of[path[hop]]
         extra = added_spare(ledger.loads, rows, pool, size) if is_shared else size
-        if size > 0 and extra > 0 and extra > room_on(ledger, pool) + give * ledger.give[pool]:
+        room = working_room_on(ledger, pool, kind) if side == WORKING else room_on(ledger, pool)
+        if size > 0 and extra > 0 and extra > room + give * ledger.give[pool]:
             return False
     return True
 
@@ -104,6 +129,8 @@ def book(pool_of: Ints, flows: FlowTable, ledger: Ledger, flow: int, side: int, 
         ledger.size[0] += sign
     for hop in range(len(path)):
         pool = pool_of[path[hop]]
+        if side == WORKING:
+            ledger.working[pool] += amount
         if side == WORKING or flows.dedicated[flow]:
             ledger.loads.held[pool] += amount
         else:
@@ -209,7 +236,10 @@ def add_flow(
     flows.bandwidth[flow] = size
     flows.dedicated[flow] = table.dedicated[demand]
     flows.shared[flow] = shared
-    flows.faults[flow] = faults + (TOO_LONG if longest > table.max_length[demand] else 0)
+    is_too_long = longest > table.max_length[demand]
+    flows.faults[flow] = faults + (TOO_LONG if is_too_long else 0)
+    flows.excess[flow] = 1 - table.max_length[demand] / longest if is_too_long else 0.0
+    flows.strays[flow] = 0
     _compare_with_previous(flows, flow)
     return int(flow)
 

@@ -87,7 +87,8 @@ class Instance:
 
 def build_instance(problem: PlanProblem, earlier: Floats, deadline: Deadline) -> Instance:
     """Demands that are not measured by the deadline get no stretch limit."""
-    demands, stage = problem.demands, problem.stage
+    demands = problem.demands
+    stage = problem.stage
     protected = stage == Stage.RESTORATION
     failures = problem.failures if protected.any() else single_failures(problem.graph, ())
     need, shortest = _measure(problem, deadline)
@@ -127,7 +128,8 @@ def _topology(problem: PlanProblem, failures: Failures) -> Topology:
 
 def _measure(problem: PlanProblem, deadline: Deadline) -> tuple[Floats, Paths]:
     """Per demand, the length that it needs, and `Instance.shortest`."""
-    graph, demands = problem.graph, problem.demands
+    graph = problem.graph
+    demands = problem.demands
     need = np.full(len(demands), np.nan)
     protected = problem.stage == Stage.RESTORATION
     by_node = network_pb2.RISK_KIND_NODE in problem.failure_kinds
@@ -140,7 +142,8 @@ def _measure(problem: PlanProblem, deadline: Deadline) -> tuple[Floats, Paths]:
             length, path = try_path(graph, demands.rules_of(demand), problem.length, *ends)
             need[demand] = length if len(path) else np.nan
     plain = np.flatnonzero(~protected & ~with_waypoints)
-    measured, found = [plain[:0]], [Paths.pack([])]
+    measured = [plain[:0]]
+    found = [Paths.pack([])]
 
     def shortest(batch: Ints) -> tuple[Floats, Paths]:
         return cheapest_paths(graph, demands.take(batch), problem.length)

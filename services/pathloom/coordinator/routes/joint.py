@@ -6,6 +6,7 @@ splits, and e[p] >= 0 is the spare that pool p gains.
     sum of x[c] over the columns of d  <=  1                                  for each demand d
     sum of b(c) x[c] over those that hold pool p, + e[p]  <=  room[p]         for each pool p
     sum of b(c) x[c] over those that f switches onto p, - e[p]  <=  spare[p] - s[f, p]
+    sum of b(c) x[c] over those that work on pool p  <=  what its ceiling leaves  where it has one
     x of the columns that put two demands of a group on one risk  <=  1       likewise for co-routed pairs
 
 The measures of `score` are optimised one after the other, each keeping those before it.
@@ -13,13 +14,13 @@ The measures of `score` are optimised one after the other, each keeping those be
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pathloom.coordinator.routes.admission import Admission
-from pathloom.coordinator.routes.flows import BACKUP, ROUNDING_GIVE, SPARE_ROWS, WORKING
+from pathloom.coordinator.routes.flows import BACKUP, EARLIER_TRAFFIC, ROUNDING_GIVE, SPARE_ROWS, WORKING
 from pathloom.coordinator.routes.instance import NEW
 from pathloom.coordinator.routes.program import MixedProgram, WholeProgram, whole_unit
 from pathloom.coordinator.routes.score import EARLIER, FLOWING, OFFERED
@@ -29,13 +30,20 @@ from pathloom.kernels.ragged import Ragged
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Ending
 
-# Where paths are too many to list, each demand gets a column from this many searches at random prices.
-_PRICED_SEARCHES = 8
-_MEAN_RANDOM_PRICE = 3.0
-# What absorbs the error of dividing a decimal amount by a power of ten, in whole units.
-_DECIMAL_ERROR = 1e-4
-# The last goal only keeps paths short, so it is not worth the time that a proof may take.
-_TIDYING_SECONDS = 0.25
+
+class Tuning(NamedTuple):
+    """Where the columns come from, and how exactly the program counts."""
+
+    # Where paths are too many to list, each demand gets a column from this many searches at random prices.
+    priced_searches: int = 8
+    mean_random_price: float = 3.0
+    # What absorbs the error of dividing a decimal amount by a power of ten, in whole units.
+    decimal_error: float = 1e-4
+    # The last goal only keeps paths short, so it is not worth the time that a proof may take.
+    tidying_seconds: float = 0.25
+
+
+TUNING = Tuning()
 
 
 def solve_jointly(
@@ -67,25 +75,32 @@ def _columns(
     admission: Admission, demands: Ints, present: Ints, random: np.random.Generator, deadline: Deadline
 ) -> tuple[Ints, bool]:
     """Flows to choose from, and whether they are all that the demands can have."""
-    router, routing = admission.router, admission.router.routing
-    instance, table, previous = routing.instance, routing.instance.table, routing.flows.previous
+    router = admission.router
+    routing = admission.router.routing
+    instance = routing.instance
+    table = routing.instance.table
+    previous = routing.flows.previous
     known = np.concatenate([present, *(np.arange(previous[d], previous[d + 1]) for d in demands.tolist())])
     owner = routing.flows.demand[known]
     degradable = known[table.protected[owner] & (table.earlier[owner] != NEW)]
     found = [routing.copies(degradable, table.earlier[routing.flows.demand[degradable]])]
-    resizable = known[~routing.is_underprotected(known) & ~routing.is_off_policy(known)]
+    resizable = known[
+        ~routing.is_underprotected(known) & ~routing.is_off_policy(known) & (routing.flows.strays[known] == 0)
+    ]
     found.append(
         routing.copies(resizable, instance.bandwidth[routing.flows.demand[resizable]], with_backups=True)
     )
 
     live = demands[(table.earlier[demands] != NEW) & ~table.splits[demands]]
-    growing, protected = live[table.earlier[live] < instance.bandwidth[live]], live[table.protected[live]]
+    growing = live[table.earlier[live] < instance.bandwidth[live]]
+    protected = live[table.protected[live]]
     variants = (
         (demands, instance.bandwidth, False),
         (growing, table.earlier, False),
         (protected, table.earlier, True),
     )
-    complete, listing = True, deadline.share(0.5)
+    complete = True
+    listing = deadline.share(0.5)
     for chosen, sizes, bare in variants:
         unlisted = []
         for demand in chosen.tolist():
@@ -96,9 +111,9 @@ def _columns(
             if not all_listed:
                 complete = False
                 unlisted.append(demand)
-        for search in range(_PRICED_SEARCHES if unlisted else 0):
+        for search in range(TUNING.priced_searches if unlisted else 0):
             price = random.exponential(
-                _MEAN_RANDOM_PRICE * search / _PRICED_SEARCHES, instance.graph.pool_count
+                TUNING.mean_random_price * search / TUNING.priced_searches, instance.graph.pool_count
             )
             costs = router.costs._replace(price=price**2)
             flows = router.propose(np.array(unlisted), sizes[unlisted], alone=False, bare=bare, costs=costs)
@@ -114,9 +129,12 @@ class _JointProgram:
     """The variables are x, then e, then per demand that splits its FLOWING and EARLIER shares."""
 
     def __init__(self, admission: Admission, demands: Ints, columns: Ints, seed: int) -> None:
-        self._router, self._score, self._routing = admission.router, admission.score, admission.router.routing
+        self._router = admission.router
+        self._score = admission.score
+        self._routing = admission.router.routing
         instance = self._routing.instance
-        self._demands, self._columns = demands, columns
+        self._demands = demands
+        self._columns = columns
         self._owner = self._routing.flows.demand[columns]
         self._size = self._routing.flows.bandwidth[columns]
         self._splits = instance.table.splits[self._owner]
@@ -128,11 +146,13 @@ class _JointProgram:
         self._upper = [np.ones(len(columns))]
         self._add_choices()
         self._add_capacities()
+        self._add_ceilings()
         self._add_relations()
         self._first_share = sum(map(len, self._upper))
         self._add_shares()
         rows, variables, coefficients = map(np.concatenate, zip(*self._entries, strict=True))
-        limits, upper = np.concatenate(self._limits), np.concatenate(self._upper)
+        limits = np.concatenate(self._limits)
+        upper = np.concatenate(self._upper)
         self._matrix = sparse.csr_array((coefficients, (rows, variables)), (len(limits), len(upper)))
         self._all_limits = limits
         is_whole = np.concatenate([~self._splits, np.zeros(len(upper) - len(columns), np.bool_)])
@@ -144,24 +164,29 @@ class _JointProgram:
 
     def solve(self, start: Floats, deadline: Deadline) -> tuple[Floats, bool]:
         """x, and whether what it carries is proved the most. It is never worse than `start`."""
-        point, optimal, moved = self._completed(start), True, False
+        point = self._completed(start)
+        optimal = True
+        moved = False
         for goal, ideal in self._goals():
             if goal @ point < ideal - DUST * abs(ideal):
                 better, ending = self._program.maximise(goal, point, deadline.share(0.6))
                 optimal &= ending is Ending.OPTIMAL or ideal == 0
                 if better is not None and goal @ better > goal @ point + DUST * np.abs(goal).max():
-                    point, moved = better, True
+                    point = better
+                    moved = True
             self._program.keep(goal, point)
         if moved and (tidiness := self._tidiness(start)).any():
-            better, _ = self._program.maximise(tidiness, point, deadline.within(_TIDYING_SECONDS))
+            better, _ = self._program.maximise(tidiness, point, deadline.within(TUNING.tidying_seconds))
             point = point if better is None else better
         return point[: len(self._columns)], optimal
 
     def _goals(self) -> Iterator[tuple[Floats, float]]:
         """Each measure that some variable affects, and the most that it could be."""
-        routing, score, priority = self._routing, self._score, self._routing.instance.priority
-        exposed = routing.is_underprotected(self._columns)
-        gains = score.gains(self._owner, self._size, ~exposed)
+        routing = self._routing
+        score = self._score
+        priority = self._routing.instance.priority
+        exposed = routing.exposure(self._columns)
+        gains = score.gains(self._owner, self._size, exposed == 0)
         gains[self._splits, :OFFERED] = 0.0
         gains[self._splits, OFFERED] = (self._size * score.weight[self._owner])[self._splits]
         levels = np.unique(priority[self._demands]).tolist()
@@ -174,11 +199,9 @@ class _JointProgram:
                     worth = (score.weight * routing.instance.bandwidth)[self._splitting]
                     goal[self._first_share + measure :: 2] = worth * (priority[self._splitting] == level)
                 goals.append((goal, float(score.claims[members, measure] @ score.weight[members])))
-        goals += [
-            (self._padded(-1.0 * (exposed & (priority[self._owner] == level))), 0.0) for level in levels
-        ]
+        goals += [(self._padded(-1.0 * exposed * (priority[self._owner] == level)), 0.0) for level in levels]
         goals.append(
-            (self._padded(-score.share_of(self._columns) * routing.flows.faults[self._columns]), 0.0)
+            (self._padded(-score.share_of(self._columns) * routing.lesser_faults(self._columns)), 0.0)
         )
         return ((goal, ideal) for goal, ideal in goals if goal.any())
 
@@ -219,13 +242,17 @@ class _JointProgram:
         return np.arange(first, first + len(upper))
 
     def _add_choices(self) -> None:
-        row, share = self._demands.searchsorted(self._owner), self._score.share_of(self._columns)
+        row = self._demands.searchsorted(self._owner)
+        share = self._score.share_of(self._columns)
         self._add_rows(np.ones(len(self._demands)), (row, np.arange(len(row)), share))
 
     def _add_capacities(self) -> None:
         """Rounding favours the solver, so that its proofs hold; the ledger has the last word."""
-        routing, ledger, columns = self._routing, self._routing.ledger, self._columns
-        pool_of, pools = routing.instance.graph.arcs.pool, routing.instance.graph.pool_count
+        routing = self._routing
+        ledger = self._routing.ledger
+        columns = self._columns
+        pool_of = routing.instance.graph.arcs.pool
+        pools = routing.instance.graph.pool_count
         working, backups = (Ragged(*routing.lists(columns, side)) for side in (WORKING, BACKUP))
         column = np.concatenate([working.owners, backups.owners])
         pool = pool_of[np.concatenate([working.items, backups.items])]
@@ -237,9 +264,7 @@ class _JointProgram:
         tight = np.flatnonzero(most_added > room)
         row_of = np.full(pools, -1)
         row_of[tight] = np.arange(len(tight))
-        size, room = self._size / self._unit, room[tight] / self._unit
-        if self._whole:
-            size, room = np.floor(size + _DECIMAL_ERROR / 100), np.floor(room + _DECIMAL_ERROR)
+        size, room = self._in_units(room[tight])
         spare = self._add_variables(room)
         switches = is_backup & ~routing.flows.dedicated[columns][column]
         holds = (row_of[pool] >= 0) & ~switches
@@ -249,18 +274,40 @@ class _JointProgram:
 
         switches &= row_of[pool] >= 0
         failures = Ragged(*routing.lists(columns, SPARE_ROWS)).take(column[switches])
-        column, pool = column[switches][failures.owners], pool[switches][failures.owners]
+        column = column[switches][failures.owners]
+        pool = pool[switches][failures.owners]
         cases, row = np.unique(failures.items * pools + pool, return_inverse=True)
         free = (
             ledger.loads.spare[cases % pools] - ledger.loads.switched[cases // pools, cases % pools]
         ) / self._unit
-        free = np.ceil(free - _DECIMAL_ERROR) if self._whole else free
+        free = np.ceil(free - TUNING.decimal_error) if self._whole else free
         self._add_rows(
             free, (row, column, size[column]), (np.arange(len(cases)), spare[row_of[cases % pools]], -1)
         )
 
+    def _add_ceilings(self) -> None:
+        """They are those of earlier traffic, which are never the lower."""
+        ledger = self._routing.ledger
+        capped = np.flatnonzero(ledger.ceiling[EARLIER_TRAFFIC] < np.inf)
+        room = np.maximum(ledger.ceiling[EARLIER_TRAFFIC] - ledger.working, 0.0) + ROUNDING_GIVE * ledger.give
+        paths = Ragged(*self._routing.lists(self._columns, WORKING))
+        pool = self._routing.instance.graph.arcs.pool[paths.items]
+        is_capped = np.isin(pool, capped)
+        column = paths.owners[is_capped]
+        size, room = self._in_units(room[capped])
+        self._add_rows(room, (capped.searchsorted(pool[is_capped]), column, size[column]))
+
+    def _in_units(self, room: Floats) -> tuple[Floats, Floats]:
+        """The columns' sizes, and this room."""
+        if not self._whole:
+            return self._size / self._unit, room / self._unit
+        return np.floor(self._size / self._unit + TUNING.decimal_error / 100), np.floor(
+            room / self._unit + TUNING.decimal_error
+        )
+
     def _add_relations(self) -> None:
-        routing, relations = self._routing, self._router.relations
+        routing = self._routing
+        relations = self._router.relations
         on_path: dict[int, dict[Any, list[int]]] = defaultdict(
             lambda: defaultdict(list)
         )  # by demand and path
@@ -293,9 +340,7 @@ class _JointProgram:
             (claims / self._routing.instance.bandwidth[self._splitting, None]).ravel()
         )
         columns = np.flatnonzero(self._splits)
-        row, share = (
-            2 * self._splitting.searchsorted(self._owner[columns]),
-            self._score.share_of(self._columns[columns]),
-        )
+        row = 2 * self._splitting.searchsorted(self._owner[columns])
+        share = self._score.share_of(self._columns[columns])
         carried = ((row + measure, columns, -share) for measure in (FLOWING, EARLIER))
         self._add_rows(np.zeros(len(shares)), (np.arange(len(shares)), shares, 1), *carried)

@@ -8,11 +8,12 @@ such neighbourhood. Every step keeps the routing valid, and is undone if `Score`
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pathloom.coordinator.routes.admission import Admission
-from pathloom.coordinator.routes.flows import BACKUP, TOO_LONG, WORKING
+from pathloom.coordinator.routes.flows import BACKUP, EARLIER_TRAFFIC, NEW_TRAFFIC, TOO_LONG, WORKING
 from pathloom.coordinator.routes.instance import NEW
 from pathloom.coordinator.routes.joint import solve_jointly
 from pathloom.coordinator.routes.search import DUST, ArcCosts
@@ -21,41 +22,54 @@ from pathloom.kernels.clock import CLOCK
 from pathloom.routing.cheapest import cheapest_paths
 from pathloom.solver.deadline import Deadline
 
-# A request on a small network with up to this many demands is solved whole, for at most these seconds.
-_MOST_SOLVED_WHOLE = 40
-_WHOLE_SECONDS = 3.0
-# An exact step: how many demands it takes in at first, how many of those are other short ones, the factor
-# by which it grows or shrinks, and its seconds.
-_NEIGHBOURS = 14
-_FELLOWS = 3
-_GROWTH = 1.25
-_NEIGHBOURHOOD_SECONDS = 0.5
-_MOST_RIPPED = 64
 # Steps in a row without a gain, after which a method has stalled: for a patient search, and for a quick one.
 _RIP_UP_PATIENCE = {True: 400, False: 25}
 _EXACT_PATIENCE = {True: 12, False: 1}
-# Nor is a method tried more than this often for each wanting demand.
-_TRIES_EACH = 30
-# The share of its bandwidth that ripping up a backup is expected to free.
-_BACKUP_YIELD = 0.3
-# What a pool's price gains each time that it is short, and the share of it that survives each step.
-_PRICE_STEP = 0.5
-_PRICE_DECAY = 0.97
-# What a pool without room costs a demand that looks for the way with least in it, where a hop costs about 1.
-_BLOCKED_PRICE = 4.0
-# A pool with less than this share free counts as full, when everything is routed again.
-_FULL = 0.02
-# A flow that is too long gets a second opinion from the listed candidates, if there are no more than this.
-_MOST_SECOND_OPINIONS = 20
+
+
+class Tuning(NamedTuple):
+    """How many demands a step moves, how prices rise, and when a method has stalled."""
+
+    # A request on a small network with up to this many demands is solved whole, for at most these seconds.
+    most_solved_whole: int = 40
+    whole_seconds: float = 3.0
+    # An exact step: how many demands it takes in at first, how many of those are other short ones, the factor
+    # by which it grows or shrinks, and its seconds.
+    neighbours: int = 14
+    fellows: int = 3
+    growth: float = 1.25
+    neighbourhood_seconds: float = 0.5
+    most_ripped: int = 64
+    # Nor is a method tried more than this often for each wanting demand.
+    tries_each: int = 30
+    # The share of its bandwidth that ripping up a backup is expected to free.
+    backup_yield: float = 0.3
+    # What a pool's price gains each time that it is short, and the share of it that survives each step.
+    price_step: float = 0.5
+    price_decay: float = 0.97
+    # What a pool without room costs a demand that looks for the way with least in it, where a hop costs about
+    # 1.
+    blocked_price: float = 4.0
+    # A pool with less than this share free counts as full, when everything is routed again.
+    full: float = 0.02
+    # A flow that is too long gets a second opinion from the listed candidates, if there are no more than
+    # this.
+    most_second_opinions: int = 20
+
+
+TUNING = Tuning()
 
 
 class Negotiation:
     def __init__(self, admission: Admission, seed: int) -> None:
-        self._admission, self._router, self._score = admission, admission.router, admission.score
-        self._routing, self._instance = admission.router.routing, admission.router.routing.instance
+        self._admission = admission
+        self._router = admission.router
+        self._score = admission.score
+        self._routing = admission.router.routing
+        self._instance = admission.router.routing.instance
         self._random = np.random.default_rng(seed)
         self._price = np.zeros(self._instance.graph.pool_count)
-        self._neighbours = float(_NEIGHBOURS)
+        self._neighbours = float(TUNING.neighbours)
         self.exhaustive = False  # whether it is proved that no routing carries more, by priority
         self.interrupted = False  # whether the last search ended for lack of time
 
@@ -68,7 +82,10 @@ class Negotiation:
     def improve(self, deadline: Deadline, patient: bool) -> bool:
         """For all that is short or faulty. Returns whether anything was gained."""
         before = self._score.measures(everything := np.sort(self._admission.order))
-        self.exhaustive = self._search(self._admission.order, self._wanting, deadline, patient)
+        demands = self._admission.order[~self._admission.deferred[self._admission.order]]
+        self.exhaustive = self._search(demands, self._wanting, deadline, patient) and len(demands) == len(
+            everything
+        )
         return not np.array_equal(before, self._score.measures(everything))
 
     def rebuild(self, deadline: Deadline, seconds: float) -> None:
@@ -77,13 +94,17 @@ class Negotiation:
         The rounds take turns: one admits first what crosses the fewest full pools, which carries the most
         through an overloaded network, and one what was left out, which finishes a network that nearly fits.
         """
-        admission, routing, instance = self._admission, self._routing, self._instance
-        demands, price, failures = admission.order, np.zeros(instance.graph.pool_count), 0
+        admission = self._admission
+        routing = self._routing
+        instance = self._instance
+        demands = admission.order
+        price = np.zeros(instance.graph.pool_count)
+        failures = 0
         missing = instance.bandwidth[demands].sum() - routing.ledger.carried[demands].sum()
-        cheapest_first = missing > _FULL * instance.bandwidth[demands].sum()
+        cheapest_first = missing > TUNING.full * instance.bandwidth[demands].sum()
         while failures < 2 and deadline.remaining > seconds and len(short := admission.short(demands)):
             started = CLOCK.now()
-            price += routing.room < _FULL * routing.ledger.available
+            price += routing.working_room() < TUNING.full * routing.ledger.available
             if cheapest_first:
                 unruled = replace(
                     instance.problem.demands.take(demands), rule=np.zeros(len(demands), np.int64)
@@ -101,7 +122,8 @@ class Negotiation:
             if self._score.attempt(np.sort(demands), start_again) > 0:
                 failures = 0
             else:
-                failures, cheapest_first = failures + 1, not cheapest_first
+                failures = failures + 1
+                cheapest_first = not cheapest_first
             seconds = CLOCK.now() - started
 
     def _search(self, demands: Ints, wanting: Callable[[], Ints], deadline: Deadline, patient: bool) -> bool:
@@ -110,7 +132,7 @@ class Negotiation:
         if (
             self.is_small
             and len(wanting())
-            and self._solve(np.sort(demands), deadline.within(_WHOLE_SECONDS))[1]
+            and self._solve(np.sort(demands), deadline.within(TUNING.whole_seconds))[1]
         ):
             return True
         methods = (self._rip_up, _RIP_UP_PATIENCE[patient]), (self._solve_around, _EXACT_PATIENCE[patient])
@@ -120,7 +142,10 @@ class Negotiation:
 
     @property
     def is_small(self) -> bool:
-        return self._router.candidates.network_is_small and len(self._admission.order) <= _MOST_SOLVED_WHOLE
+        return (
+            self._router.candidates.network_is_small
+            and len(self._admission.order) <= TUNING.most_solved_whole
+        )
 
     def _run(
         self,
@@ -130,26 +155,29 @@ class Negotiation:
         deadline: Deadline,
     ) -> bool:
         """Apply a method to each wanting demand in turn, round after round, until it stalls."""
-        gained, failures = False, 0
+        gained = False
+        failures = 0
         while len(targets := wanting()):
             for demand in targets.tolist():
                 self.interrupted |= deadline.expired
-                if self.interrupted or failures >= min(patience, _TRIES_EACH * len(targets)):
+                if self.interrupted or failures >= min(patience, TUNING.tries_each * len(targets)):
                     return gained
                 if method(demand, deadline) > 0:
-                    gained, failures = True, 0
+                    gained = True
+                    failures = 0
                 else:
                     failures += 1
         return gained
 
     def _wanting(self) -> Ints:
         """The demands that moving others might help: broken ones first, and faulty ones last."""
-        admission, routing = self._admission, self._routing
+        admission = self._admission
+        routing = self._routing
         faulty = admission.faulty(admission.order)
         if not self.is_small:
             flows = routing.active(faulty)
             too_long = routing.flows.demand[flows[routing.rank(flows) == TOO_LONG]]
-            if len(too_long) <= _MOST_SECOND_OPINIONS:
+            if len(too_long) <= TUNING.most_second_opinions:
                 self._router.uses_candidates[too_long[self._instance.table.protected[too_long]]] = True
             best = self._router.propose(faulty, self._path_sizes(faulty), alone=True)
             worst = np.zeros(len(admission.movable), np.int64)
@@ -171,7 +199,9 @@ class Negotiation:
         )
 
     def _rip_up(self, demand: int, deadline: Deadline) -> int:
-        admission, routing, own = self._admission, self._routing, np.array([demand])
+        admission = self._admission
+        routing = self._routing
+        own = np.array([demand])
         others = self._router.relations.with_related(np.union1d(self._in_the_way(demand, 0), own))
         others = admission.in_order(others[others != demand])
         costs = self._router.costs._replace(price=self._price)
@@ -190,8 +220,9 @@ class Negotiation:
     def _solve_around(self, demand: int, deadline: Deadline) -> int:
         """Half the neighbourhood is in the way of this demand and a few others that are short, and the rest
         is in the way of those. It grows while it is solved in time to no avail, and shrinks if it is not."""
-        admission, size = self._admission, int(self._neighbours)
-        fellows = self._random.permutation(admission.short(admission.order))[:_FELLOWS]
+        admission = self._admission
+        size = int(self._neighbours)
+        fellows = self._random.permutation(admission.short(admission.order))[: TUNING.fellows]
         chosen = dict.fromkeys(
             [demand, *self._in_the_way(demand, size // 2)[: size // 2].tolist(), *fellows.tolist()]
         )
@@ -199,12 +230,13 @@ class Negotiation:
             if len(chosen) < size:
                 chosen |= dict.fromkeys(self._in_the_way(member, max(size // 4, 2)).tolist())
         demands = self._router.relations.with_related(np.unique(list(chosen)[:size]))
-        started, until = CLOCK.now(), deadline.within(_NEIGHBOURHOOD_SECONDS)
+        started = CLOCK.now()
+        until = deadline.within(TUNING.neighbourhood_seconds)
         verdict = self._solve(demands, until)[0]
-        if CLOCK.now() - started > _NEIGHBOURHOOD_SECONDS / 2:
-            self._neighbours = max(self._neighbours / _GROWTH, _NEIGHBOURS / 2)
+        if CLOCK.now() - started > TUNING.neighbourhood_seconds / 2:
+            self._neighbours = max(self._neighbours / TUNING.growth, TUNING.neighbours / 2)
         elif verdict <= 0:
-            self._neighbours = min(self._neighbours * _GROWTH, len(admission.order))
+            self._neighbours = min(self._neighbours * TUNING.growth, len(admission.order))
         return verdict
 
     def _solve(self, demands: Ints, deadline: Deadline) -> tuple[int, bool]:
@@ -227,25 +259,30 @@ class Negotiation:
 
         They are `count` in number or, if that is 0, about as many as it takes to make room.
         """
-        routing, instance, own = self._routing, self._instance, np.array([demand])
-        broken, short = len(self._admission.broken(own)) > 0, len(self._admission.short(own)) > 0
+        routing = self._routing
+        instance = self._instance
+        own = np.array([demand])
+        broken = len(self._admission.broken(own)) > 0
+        short = len(self._admission.short(own)) > 0
         size = instance.table.earlier if broken else instance.bandwidth if short else routing.ledger.carried
         needed = size[demand] - (
             routing.ledger.carried[demand] if instance.table.splits[demand] and short else 0
         )
-        lacking = needed - routing.room
+        lacking = needed - routing.working_room(EARLIER_TRAFFIC if broken else NEW_TRAFFIC)
         blocked = (
             (lacking > 0) * (1 + lacking / max(needed, 1e-300)) * self._random.exponential(size=len(lacking))
         )
-        costs = self._router.costs._replace(price=self._price + _BLOCKED_PRICE * np.minimum(blocked, 1e3))
+        costs = self._router.costs._replace(
+            price=self._price + TUNING.blocked_price * np.minimum(blocked, 1e3)
+        )
         (way,) = self._router.propose(own, np.array([needed]), alone=True, bare=broken, costs=costs)
         if way < 0:
             return own[:0]
         pool_of = instance.graph.arcs.pool
         pools = np.unique(pool_of[[*routing.path(way), *routing.path(way, BACKUP)]])
         pools = pools[lacking[pools] > 0]
-        self._price *= _PRICE_DECAY
-        self._price[pools] += _PRICE_STEP
+        self._price *= TUNING.price_decay
+        self._price[pools] += TUNING.price_step
 
         flows = routing.active()
         full = np.isin(pool_of, pools)
@@ -260,8 +297,8 @@ class Negotiation:
             users = np.flatnonzero(working | routing.crossing(flows, BACKUP, pool_of == pool))
             # A shared backup frees spare only if its failure is the worst one, so it counts for little.
             freed = np.cumsum(
-                routing.flows.bandwidth[flows[users]] * np.where(working[users], 1.0, _BACKUP_YIELD)
+                routing.flows.bandwidth[flows[users]] * np.where(working[users], 1.0, TUNING.backup_yield)
             )
             enough = freed.searchsorted(lacking[pool] * self._random.uniform(1, 2)) + 1
             chosen[users[: -(-count // len(pools)) if count else enough]] = True
-        return np.asarray(routing.flows.demand[flows[chosen][:_MOST_RIPPED]])
+        return np.asarray(routing.flows.demand[flows[chosen][: TUNING.most_ripped]])

@@ -37,7 +37,8 @@ class WholeProgram:
     """matrix @ x <= limits, with x whole and from 0 to `upper`. All the numbers must be whole."""
 
     def __init__(self, matrix: Any, limits: Floats, upper: Floats, seed: int) -> None:
-        self._model, self._seed = new_model(), seed
+        self._model = new_model()
+        self._seed = seed
         for most in upper.astype(np.int64).tolist():
             self._model.proto.variables.add().domain.extend([0, most])
         rows = sparse.csr_array(matrix)
@@ -46,7 +47,8 @@ class WholeProgram:
             self._add_row(rows.indices[entries], rows.data[entries], int(limit))
 
     def maximise(self, goal: Floats, start: Floats, deadline: Deadline) -> tuple[Floats | None, Ending]:
-        proto, whole = self._model.proto, self._whole(goal)
+        proto = self._model.proto
+        whole = self._whole(goal)
         self._model.clear_objective()
         self._model.clear_hints()
         proto.objective.vars.extend(np.flatnonzero(whole).tolist())

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,12 @@ from pathloom.kernels.arrays import Floats, Ints
 from pathloom.problems.plan.policies import Group
 from pathloom.v1 import network_pb2
 
-_LINK, _NODE, _SRLG = network_pb2.RISK_KIND_LINK, network_pb2.RISK_KIND_NODE, network_pb2.RISK_KIND_SRLG
+_LINK = network_pb2.RISK_KIND_LINK
+_NODE = network_pb2.RISK_KIND_NODE
+_SRLG = network_pb2.RISK_KIND_SRLG
+
+# Of an arc that a relaxed group shares: above the cost of draining, and below that of a lost backup.
+_SHARING_BIAS = 1e7
 
 Risk = tuple[int, str]  # its kind and its id
 
@@ -22,7 +28,9 @@ class Relations:
 
     def __init__(self, routing: Routing) -> None:
         problem = routing.instance.problem
-        self._routing, self._graph, self._demands = routing, problem.graph, problem.demands
+        self._routing = routing
+        self._graph = problem.graph
+        self._demands = problem.demands
         self.pins = problem.policies.pins
         self.partner = {a: b for pair in problem.policies.co_routed for a, b in (pair, pair[::-1])}
         self._groups: dict[int, list[Group]] = defaultdict(list)
@@ -31,6 +39,20 @@ class Relations:
                 self._groups[demand].append(group)
         self.bound = np.zeros(len(self._demands), np.bool_)  # per demand, whether any of the rules names it
         self.bound[[*self.pins, *self.partner, *self._groups]] = True
+        self.relaxable = np.zeros(len(self._demands), np.bool_)  # per demand, whether such a group names it
+        self.relaxable[[d for group in problem.policies.groups if group.relaxable for d in group.demands]] = (
+            True
+        )
+        self._is_relaxed = False
+
+    @contextmanager
+    def relaxed(self) -> Iterator[None]:
+        """Meanwhile, members of a relaxable group avoid each other only as far as they can."""
+        self._is_relaxed = True
+        try:
+            yield
+        finally:
+            self._is_relaxed = False
 
     def rivals(self, demand: int) -> Iterator[tuple[int, Group]]:
         """The demands that this one must stay apart from."""
@@ -49,7 +71,8 @@ class Relations:
 
     def risks(self, demand: int, path: Arcs, other: int, group: Group) -> set[Risk]:
         """What a path of `demand` may not share with that of `other`."""
-        graph, demands = self._graph, self._demands
+        graph = self._graph
+        demands = self._demands
         links = graph.arcs.link[list(path)].tolist()
         found: set[Risk] = {(_LINK, graph.link_ids[link]) for link in links}
         if group.srlgs:
@@ -88,10 +111,23 @@ class Relations:
         """The carried members of its groups with which this path shares risks, and those risks."""
         for other, group in self.rivals(demand):
             theirs = self.path_of(other, even_off_policy=even_off_policy)
-            if theirs is not None and (
-                shared := self.risks(demand, path, other, group) & self.risks(other, theirs, demand, group)
-            ):
+            if theirs is None or (group.relaxable and self._is_relaxed):
+                continue
+            if shared := self.risks(demand, path, other, group) & self.risks(other, theirs, demand, group):
                 yield other, shared
+
+    def mark_off_policy(self, flows: Ints) -> None:
+        """Mark each of the flows that breaks its pin, or its group or pair with an active or earlier one."""
+        routing = self._routing
+        bound = flows[self.bound[routing.flows.demand[flows]]]
+        was_active = routing.ledger.active[bound]
+        routing.release(bound[was_active])
+        for flow in bound.tolist():
+            is_marked = routing.flows.faults[flow] >= OFF_POLICY
+            if not (is_marked or self.permits(int(routing.flows.demand[flow]), routing.path(flow))):
+                routing.flows.faults[flow] += OFF_POLICY
+            routing.activate(np.array([flow]))
+        routing.release(bound[~was_active])
 
     def clear_stale_marks(self) -> None:
         """A flow is no longer off policy once what it clashed with has moved or gone."""
@@ -113,8 +149,10 @@ class Relations:
         if demand in self.partner:
             self._follow_partner(bias[WORKING], self.partner[demand], working_cost)
         for other, group in self.rivals(demand):
-            if (theirs := self.path_of(other)) is not None:
-                bias[WORKING, self._arcs_at(self.risks(other, theirs, demand, group))] = np.inf
+            may_share = group.relaxable and self._is_relaxed
+            if (theirs := self.path_of(other, even_off_policy=may_share)) is not None:
+                arcs = self._arcs_at(self.risks(other, theirs, demand, group))
+                bias[WORKING, arcs] += _SHARING_BIAS if may_share else np.inf
         return bias
 
     def _follow_partner(self, bias: Floats, partner: int, working_cost: Floats) -> None:
@@ -136,7 +174,8 @@ class Relations:
 
     def _arcs_at(self, risks: set[Risk]) -> Ints:
         graph = self._graph
-        links, nodes = np.zeros(graph.link_count, np.bool_), np.zeros(graph.node_count, np.bool_)
+        links = np.zeros(graph.link_count, np.bool_)
+        nodes = np.zeros(graph.node_count, np.bool_)
         for kind, name in risks:
             if kind == _NODE:
                 nodes[graph.node_index[name]] = True

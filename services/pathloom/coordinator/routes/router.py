@@ -31,16 +31,25 @@ _NO_DEADLINE = Deadline(math.inf)
 
 class Router:
     def __init__(self, routing: Routing) -> None:
-        instance, demands = routing.instance, routing.instance.problem.demands
-        self.routing, self.costs = routing, arc_costs(instance.problem)
-        self.relations, self.depths = Relations(routing), Depths(instance.problem)
+        instance = routing.instance
+        demands = routing.instance.problem.demands
+        self.routing = routing
+        self.costs = arc_costs(instance.problem)
+        self.relations = Relations(routing)
+        self.depths = Depths(instance.problem)
         self.candidates = Candidates(instance, self.depths)
         self.uses_candidates = np.zeros(
             len(demands), np.bool_
         )  # per demand; set where the search falls short
         self.tried = np.zeros(len(demands), np.bool_)  # per demand
         self._listed: dict[tuple[int, float, int], tuple[Ints, bool]] = {}
-        self._empty = routing.ledger._replace(loads=Loads.none(*routing.ledger.loads.switched.shape))
+        ledger = routing.ledger
+        self._empty = ledger._replace(
+            loads=Loads.none(*ledger.loads.switched.shape),
+            working=np.zeros(len(ledger.working)),
+            ceiling=ledger.ceiling.copy(),
+            carried=np.zeros(len(demands)),
+        )
 
     def route(
         self,
@@ -106,13 +115,18 @@ class Router:
 
     def cost_of(self, flows: Ints, costs: ArcCosts | None = None) -> Floats:
         """Per flow and Mb/s, leaving aside how full the pools are and what spare it shares."""
-        routing, costs = self.routing, costs or self.costs
+        routing = self.routing
+        costs = costs or self.costs
         price = costs.price[routing.instance.graph.arcs.pool]
         working = routing.lists(flows, WORKING)
         protected = routing.instance.table.protected[routing.flows.demand[flows]]
         unprotected_cost, protected_cost = (working.totals(cost + price) for cost in costs.working)
         backup_cost = routing.lists(flows, BACKUP).totals(costs.backup + (costs.spare + price) / 2)
         return np.where(protected, protected_cost + backup_cost, unprotected_cost)
+
+    def _fine_rank(self, flows: Ints) -> Floats:
+        """Of two flows that are too long, the shorter is the better."""
+        return self.routing.rank(flows) + self.routing.flows.excess[flows]
 
     def _most_shared(self, demand: int) -> int:
         table = self.routing.instance.table
@@ -148,11 +162,13 @@ class Router:
     def _by_search(
         self, demands: Ints, sizes: Floats, mode: int, costs: ArcCosts, empty: Ledger | None
     ) -> Ints:
-        routing, instance = self.routing, self.routing.instance
+        routing = self.routing
+        instance = self.routing.instance
         if self.relations.bound[first := int(demands[0])]:
             working_cost = costs.working[int(instance.table.protected[first])]
             costs = costs._replace(bias=self.relations.bias(first, working_cost, pins_only=empty is not None))
-        found, done = np.full(len(demands), -1), 0
+        found = np.full(len(demands), -1)
+        done = 0
         before = routing.active(demands) if self.depths.are_limited else found[:0]
         while done < len(demands):
             routing.make_room()
@@ -180,20 +196,22 @@ class Router:
         self, demand: int, size: float, found: int, mode: int, costs: ArcCosts, empty: Ledger | None
     ) -> int:
         """As `route_each` does for one demand. `found` is what that gave, and stands if nothing beats it."""
-        routing, table, own = self.routing, self.routing.instance.table, np.array([demand])
+        routing = self.routing
+        table = self.routing.instance.table
+        own = np.array([demand])
         present = np.empty(0, np.int64) if mode & PROPOSE else routing.active(own)
         rival = np.array([found]) if found >= 0 else present[routing.flows.bandwidth[present] >= size]
         adds_parts = table.splits[demand] and not mode & PROPOSE
-        to_beat = routing.rank(rival)[0] if len(rival) and not adds_parts else math.inf
+        to_beat = self._fine_rank(rival)[0] if len(rival) and not adds_parts else math.inf
         if to_beat == 0 or (adds_parts and not routing.is_short(own, np.array([size]))[0]):
             return found
         bare = bool(mode & BARE)
         flows, complete = self.listed_flows(demand, size, bare=bare)
         if not complete and empty is None:
             flows = np.concatenate([flows, self._flows_with_room(demand, size, present, bare=bare)])
-        flows = flows[routing.rank(flows) < to_beat]
+        flows = flows[self._fine_rank(flows) < to_beat]
         flows = flows[
-            np.lexsort((self.cost_of(flows, costs), routing.flows.change[flows], routing.rank(flows)))
+            np.lexsort((self.cost_of(flows, costs), routing.flows.change[flows], self._fine_rank(flows)))
         ]
         if adds_parts:
             for flow in flows.tolist():
@@ -213,7 +231,8 @@ class Router:
 
     def _flows_with_room(self, demand: int, size: float, present: Ints, *, bare: bool) -> Ints:
         """Flows on its present paths, and on others that avoid full pools and what its relations forbid."""
-        routing, topology = self.routing, self.routing.instance.topology
+        routing = self.routing
+        topology = self.routing.instance.topology
         needed = DUST * size if routing.instance.table.splits[demand] else size
         cost = np.where(routing.room[topology.arcs.pool] >= needed, self.costs.length, np.inf)
         paths = self.candidates.diverse_paths(demand, cost)
@@ -223,7 +242,7 @@ class Router:
             )
         paths += [
             path
-            for flow in present.tolist()
+            for flow in present[routing.flows.strays[present] == 0].tolist()
             for side in (WORKING, BACKUP)
             if (path := routing.path(flow, side))
         ]

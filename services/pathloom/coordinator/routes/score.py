@@ -8,8 +8,8 @@ the most important first:
 3. traffic that had its backup and keeps one;
 4. all traffic, so also newcomers and increases.
 
-Then, for each priority, the fewest underprotected flows; then the fewest other faults; then the least
-change. Traffic counts as Mb/s times the demand's value.
+Then, for each priority, the fewest flows that break a constraint or lack protection; then the fewest other
+faults; then the least change. Traffic counts as Mb/s times the demand's value.
 
 A change that makes the changeover interrupt flowing traffic is as bad as one that tears it down a little:
 it must gain by an earlier measure, or by the first of that traffic's own priority.
@@ -26,8 +26,10 @@ from pathloom.coordinator.routes.search import DUST
 from pathloom.kernels.arrays import Bools, Floats, Ints
 
 FLOWING, EARLIER, BACKED, OFFERED = range(4)
-# A demand without bandwidth or value still counts, as this share of the smallest that has some.
+# A demand without bandwidth or value still counts, as this share of the smallest that has some,
 _TOKEN = 1e-3
+# and no demand as less than this share of the largest, which solvers could not tell from nothing.
+_LEAST_TOKEN = 1e-5
 
 
 class Score:
@@ -50,9 +52,10 @@ class Score:
 
     def hold_backups(self) -> None:
         """From now on, the protection that traffic of the previous plan has is not given up lightly."""
-        routing, table = self._routing, self._routing.instance.table
+        routing = self._routing
+        table = self._routing.instance.table
         flows = routing.active(np.flatnonzero(table.protected & (table.earlier != NEW)))
-        demands = routing.flows.demand[flows[~routing.is_underprotected(flows)]]
+        demands = routing.flows.demand[flows[routing.exposure(flows) == 0]]
         self.claims[demands, BACKED] = self.claims[demands, EARLIER]
 
     def gains(self, demands: Ints, carried: Floats, backed: Bools) -> Floats:
@@ -64,7 +67,8 @@ class Score:
     def share_of(self, flows: Ints) -> Floats:
         """Per flow, how much its faults count: in full, unless it is part of a split."""
         routing = self._routing
-        demands, sizes = routing.flows.demand[flows], routing.flows.bandwidth[flows]
+        demands = routing.flows.demand[flows]
+        sizes = routing.flows.bandwidth[flows]
         splits = routing.instance.table.splits[demands]
         return np.divide(sizes, routing.instance.bandwidth[demands], out=np.ones(len(flows)), where=splits)
 
@@ -74,13 +78,13 @@ class Score:
         priorities, level = np.unique(routing.instance.priority[demands], return_inverse=True)
         flows = routing.active(demands)
         owner = demands.searchsorted(routing.flows.demand[flows])
-        exposed = np.bincount(owner, routing.is_underprotected(flows), len(demands))
+        exposed = np.bincount(owner, routing.exposure(flows), len(demands))
         gains = self.gains(demands, routing.ledger.carried[demands], exposed == 0)
         gains[np.bincount(owner, minlength=len(demands)) == 0] = 0.0
         by_level = np.zeros((len(priorities), gains.shape[1]))
         np.add.at(by_level, level, gains)
         share = self.share_of(flows)
-        faults = [share @ routing.flows.faults[flows], share @ routing.flows.change[flows]]
+        faults = [share @ routing.lesser_faults(flows), share @ routing.flows.change[flows]]
         return np.concatenate(
             [by_level.ravel(), -np.bincount(level, exposed, len(priorities)), np.negative(faults)]
         )
@@ -91,7 +95,8 @@ class Score:
         Returns 1 if it was for the better, 0 if it made no difference, and -1 if it was undone.
         """
         routing = self._routing
-        flows, before = routing.active(demands), self.measures(demands)
+        flows = routing.active(demands)
+        before = self.measures(demands)
         carried = routing.ledger.carried[demands]
         change()
         after = self.measures(demands)
@@ -106,14 +111,16 @@ class Score:
 
     def _needlessly_hit(self, demands: Ints, old_flows: Ints, before: Floats, after: Floats) -> Ints:
         """The demands that a change newly interrupts, if nothing that outranks them gains by it."""
-        routing, priority = self._routing, self._routing.instance.priority
+        routing = self._routing
+        priority = self._routing.instance.priority
         if not self.claims[:, FLOWING].any() or not len(hit := self._interruptions.of(routing.active())):
             return demands[:0]
         others = np.setdiff1d(routing.active(), routing.active(demands))
         hit = np.setdiff1d(hit, self._interruptions.of(np.concatenate([others, old_flows])))
         if not len(hit):
             return hit
-        levels, level = np.unique(priority[demands]), priority[hit].min()
+        levels = np.unique(priority[demands])
+        level = priority[hit].min()
         outranking = self.claims.shape[1] * levels.searchsorted(level) + (level in levels)
         gains = compare(after[:outranking], before[:outranking]) > 0
         return hit[:0] if gains else hit[priority[hit] == level]
@@ -126,4 +133,6 @@ def compare(ours: Floats, theirs: Floats) -> int:
 
 
 def _token_of(amounts: Floats) -> float:
-    return _TOKEN * float(amounts[amounts > 0].min()) if amounts.any() else 1.0
+    if not amounts.any():
+        return 1.0
+    return float(max(_TOKEN * amounts[amounts > 0].min(), _LEAST_TOKEN * amounts.max()))

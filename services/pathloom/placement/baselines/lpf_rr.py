@@ -5,10 +5,10 @@ It solves the splittable problem, keeps the demands that came out whole, and rer
 
 import numpy as np
 
-from pathloom.placement.baselines.greedy import fill
 from pathloom.placement.default.tree.master import Master
 from pathloom.placement.default.tree.path_generation import relax
 from pathloom.placement.default.tree.point import WHOLE
+from pathloom.placement.greedy import fill
 from pathloom.placement.search import Search
 
 

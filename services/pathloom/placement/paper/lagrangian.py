@@ -18,11 +18,18 @@ from pathloom.placement.columns import usage_of
 from pathloom.placement.pricing import DemandPrices, price_demands
 from pathloom.placement.problem import MOVES, Problem
 
-_DEFLECTION = 0.7  # the weight of the last direction in the next
-# Where the directions cancel, the step is at most this many times as long as an undeflected one.
-_MOST_STRETCH = 4
-_FLAT = 1e-12  # a squared subgradient this small is none
-_BOUND_MARGIN = 1e-13
+
+class Tuning(NamedTuple):
+    """The deflected subgradient steps."""
+
+    deflection: float = 0.7  # the weight of the last direction in the next
+    # Where the directions cancel, the step is at most this many times as long as an undeflected one.
+    most_stretch: int = 4
+    flat: float = 1e-12  # a squared subgradient this small is none
+    bound_margin: float = 1e-13
+
+
+TUNING = Tuning()
 
 
 class Covers(NamedTuple):
@@ -62,7 +69,10 @@ def relax(problem: Problem, state: Ints, prices: Floats, covers: Covers, cover_p
     least, charged, paths = price_demands(_within(problem, state), prices, extra)
     worth = prices @ problem.room + cover_prices @ covers.limits
     bound = (
-        least.sum() + prepaid.sum() + (cover_charge * cover_is_imposed).sum() - worth * (1 + _BOUND_MARGIN)
+        least.sum()
+        + prepaid.sum()
+        + (cover_charge * cover_is_imposed).sum()
+        - worth * (1 + TUNING.bound_margin)
     )
     usage = usage_of(problem, paths)
     reserved[usage.column, usage.resource] = True
@@ -109,10 +119,10 @@ class Subgradient:
         covered = (covers.members & relaxed.reserved[:, covers.resource].T).sum(axis=1)
         slope = np.concatenate((relaxed.load - self._problem.room, covered - covers.limits)) / self._scale
         slope[(self.multipliers == 0) & (slope < 0)] = 0.0
-        if slope @ slope < _FLAT:
+        if slope @ slope < TUNING.flat:
             return False
-        self._direction = (slope + _DEFLECTION * self._direction) / (1 + _DEFLECTION)
-        squared_norm = max(self._direction @ self._direction, slope @ slope / _MOST_STRETCH)
+        self._direction = (slope + TUNING.deflection * self._direction) / (1 + TUNING.deflection)
+        squared_norm = max(self._direction @ self._direction, slope @ slope / TUNING.most_stretch)
         self.multipliers = np.maximum(
             self.multipliers + rise / squared_norm * self._direction / self._scale, 0.0
         )

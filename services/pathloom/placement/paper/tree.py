@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.kernels.arrays import Floats
-from pathloom.placement.baselines.greedy import place_greedily
 from pathloom.placement.bottlenecks import sharpest_refutation
+from pathloom.placement.greedy import place_greedily
 from pathloom.placement.paper.cutsets import overloaded_minimum_cut
 from pathloom.placement.paper.lagrangian import Covers, Relaxation, Subgradient
 from pathloom.placement.paper.propagation import forbid_dear_arcs, propagate
@@ -21,14 +21,24 @@ from pathloom.placement.reroute import repair
 from pathloom.placement.search import Search
 
 MOST_PAIRS = 20_000_000  # of a demand and an arc; the store keeps 8 bytes for each
-# Subgradient steps. A node starts from its parent's multipliers, and so needs few.
-_ROOT_STEPS = 150
-_NODE_STEPS = 8
-_PATIENCE = 5  # steps without a better bound before the step size is halved
-_MOST_RISE = 0.1  # that a step aims for, as a share of the bound, where the best placement is poor or missing
-_REPAIR_PASSES = 4
-_MOST_COVERS = 300  # each is priced for every demand at every step
-_ROUNDING = 1e-12
+
+
+class Tuning(NamedTuple):
+    """The subgradient steps and the effort at each node of the paper's tree."""
+
+    # Subgradient steps. A node starts from its parent's multipliers, and so needs few.
+    root_steps: int = 150
+    node_steps: int = 8
+    patience: int = 5  # steps without a better bound before the step size is halved
+    most_rise: float = (
+        0.1  # that a step aims for, as a share of the bound, where the best placement is poor or missing
+    )
+    repair_passes: int = 4
+    most_covers: int = 300  # each is priced for every demand at every step
+    rounding: float = 1e-12
+
+
+TUNING = Tuning()
 
 
 class Decision(NamedTuple):
@@ -86,7 +96,7 @@ class _Tree:
         best = -math.inf
         step_size = 1.0
         steps_since_best = 0
-        for _ in range(_NODE_STEPS if depth > 1 else _ROOT_STEPS):
+        for _ in range(TUNING.node_steps if depth > 1 else TUNING.root_steps):
             relaxed = ascent.relax(self._state)
             steps_since_best += 1
             if relaxed.bound > best:
@@ -95,11 +105,11 @@ class _Tree:
                 steps_since_best = 0
                 if depth == 1:
                     self._publish(ascent.prices, best)
-            elif steps_since_best % _PATIENCE == 0:
+            elif steps_since_best % TUNING.patience == 0:
                 step_size /= 2
             if best > problem.ceiling or not self._infer(relaxed, ascent.prices, depth) or search.finished:
                 return []
-            target = min(search.cost, best + _MOST_RISE * max(abs(best), problem.unit_cost))
+            target = min(search.cost, best + TUNING.most_rise * max(abs(best), problem.unit_cost))
             if not ascent.step(relaxed, step_size * (target - relaxed.bound)):
                 break
         return self._branch(Subgradient(problem, self._covers, multipliers), depth, max(bound, best))
@@ -117,11 +127,11 @@ class _Tree:
         """Repair, cut and fix after a step. False if nothing better is left at this node."""
         search = self._search
         self._repairs += 1
-        repair(search, relaxed.paths, prices, _REPAIR_PASSES, self._repairs)
+        repair(search, relaxed.paths, prices, TUNING.repair_passes, self._repairs)
         if relaxed.bound >= search.cutoff:
             return False
         self._add_covers(relaxed)
-        allowance = (relaxed.paid + (search.cutoff - relaxed.bound)) * (1 + _ROUNDING)
+        allowance = (relaxed.paid + (search.cutoff - relaxed.bound)) * (1 + TUNING.rounding)
         fixed = forbid_dear_arcs(self._problem, self._state, prices, allowance, depth)
         return not fixed or propagate(self._problem, self._state, depth)
 
@@ -134,7 +144,7 @@ class _Tree:
             users = users[np.argsort(-problem.bandwidth[users], kind="stable")]
             count = np.searchsorted(np.cumsum(problem.bandwidth[users]), problem.room[pool], "right") + 1
             cover = (pool, *users[:count].tolist())
-            if count <= len(users) and cover not in known and len(known) < _MOST_COVERS:
+            if count <= len(users) and cover not in known and len(known) < TUNING.most_covers:
                 known.add(cover)
                 members = np.vstack((self._covers.members, np.isin(problem.everyone, users[:count])))
                 self._covers = Covers(np.append(self._covers.resource, pool), members)

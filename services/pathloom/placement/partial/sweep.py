@@ -6,7 +6,7 @@ import numpy as np
 
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.paths import Paths
-from pathloom.placement.baselines.greedy import Choice, keep_fitting, route_in_turn
+from pathloom.placement.greedy import Choice, keep_fitting, route_in_turn
 from pathloom.placement.pricing import price_demands
 from pathloom.placement.problem import Problem
 from pathloom.solver.deadline import Deadline

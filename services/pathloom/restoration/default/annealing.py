@@ -20,19 +20,32 @@ from pathloom.restoration.pairs.instance import Instance
 from pathloom.restoration.pairs.path_search import close_pools, excuse_only, list_failures, priced_path
 from pathloom.restoration.pairs.workspace import Workspace
 
-# Penalties rise much faster than they decay, so that pools are overloaded about a sixth of the time.
-_RISE, _DECAY = 1.15, 0.97
-_LEAST_PENALTY, _MOST_PENALTY = 0.5, 1e9  # in hops
-# Of the searches for a new pair: those that draw a new working path, and those that let the backup work.
-_NEW_WORKING, _SWAP = 0.5, 0.1
-# Of backups that cost the same, the shortest leaves the most to share. In hops.
-_TIE = 1e-3
-# Hops that a pair beyond the stretch limit is held to cost more, so that it is taken only for a reason.
-_OVERLONG = 4.0
-# A design is compared with the record after each move, or with many demands after one in this many of them.
-_DEMANDS_PER_LOOK = 500
 # Random numbers are read round and round from tables of this prime length.
 RANDOM_NUMBERS = 8191
+
+
+class Tuning(NamedTuple):
+    """How penalties move, and how new pairs are drawn."""
+
+    # Penalties rise much faster than they decay, so that pools are overloaded about a sixth of the time.
+    rise: float = 1.15
+    decay: float = 0.97
+    # In hops.
+    least_penalty: float = 0.5
+    most_penalty: float = 1e9
+    # Of the searches for a new pair: those that draw a new working path, and those that let the backup work.
+    new_working: float = 0.5
+    swap: float = 0.1
+    # Of backups that cost the same, the shortest leaves the most to share. In hops.
+    tie: float = 1e-3
+    # Hops that a pair beyond the stretch limit is held to cost more, so that it is taken only for a reason.
+    overlong: float = 4.0
+    # A design is compared with the record after each move, or with many demands after one in this many of
+    # them.
+    demands_per_look: int = 500
+
+
+TUNING = Tuning()
 
 
 class Schedule(NamedTuple):
@@ -69,7 +82,7 @@ def anneal(
     data = columns.data
     slots = columns.slots
     steps = len(schedule.order)
-    look = 1 + len(goal.movable) // _DEMANDS_PER_LOOK
+    look = 1 + len(goal.movable) // TUNING.demands_per_look
     cursor = moves = 0
     for step in range(steps):
         owner = schedule.order[step]
@@ -127,7 +140,7 @@ def anneal(
 
 @in_place_kernel
 def _own_cost(slot: Record, demand: Record, weight: float) -> float:
-    return float(weight * slot.cost + _OVERLONG * demand.bandwidth * slot.overlong)
+    return float(weight * slot.cost + TUNING.overlong * demand.bandwidth * slot.overlong)
 
 
 @in_place_kernel
@@ -148,8 +161,12 @@ def _overloads(data: Ints, slot: Record, loads: Loads, limit: Floats) -> bool:
 def _update_penalties(loads: Loads, tariff: Tariff) -> None:
     for pool in range(len(tariff.limit)):
         if tariff.penalty[pool] < np.inf:
-            factor = _RISE if loads.held[pool] + loads.spare[pool] > tariff.limit[pool] else _DECAY
-            tariff.penalty[pool] = min(max(tariff.penalty[pool] * factor, _LEAST_PENALTY), _MOST_PENALTY)
+            factor = (
+                TUNING.rise if loads.held[pool] + loads.spare[pool] > tariff.limit[pool] else TUNING.decay
+            )
+            tariff.penalty[pool] = min(
+                max(tariff.penalty[pool] * factor, TUNING.least_penalty), TUNING.most_penalty
+            )
 
 
 @in_place_kernel
@@ -174,7 +191,7 @@ def _search_pair(
     bandwidth = demand.bandwidth
     max_length = np.inf if demand.lifted and (rescuing or draws[1] < 0.5) else demand.max_length
     working = columns.data[known.working : known.backup]
-    if not demand.anchored and (rescuing or draws[2] < _NEW_WORKING):
+    if not demand.anchored and (rescuing or draws[2] < TUNING.new_working):
         for pool in range(len(space.price)):
             free = tariff.limit[pool] - loads.held[pool] - loads.spare[pool]
             price = charge(tariff.rate, free, tariff.penalty[pool], bandwidth)
@@ -183,7 +200,7 @@ def _search_pair(
         rate = rates.working * bandwidth
         hops = priced_path(instance, space, demand, max_length, rate, least, 1.5 * cutoff, space.working)[1]
         working = space.working[:hops]
-    elif not demand.anchored and draws[2] < _NEW_WORKING + _SWAP:
+    elif not demand.anchored and draws[2] < TUNING.new_working + TUNING.swap:
         working = columns.data[known.backup : known.held]
     for hop in range(len(working)):
         arc = instance.arcs[working[hop]]
@@ -194,7 +211,7 @@ def _search_pair(
     failures = space.failures[: list_failures(instance.risks.of_arc, working, space.excused, space.failures)]
     if not (cutoff > 0 and len(failures)):
         return -1
-    tie = _TIE * tariff.rate * bandwidth
+    tie = TUNING.tie * tariff.rate * bandwidth
     price_backup(instance.graph.pool, demand, working, failures, loads, tariff, tie, space.price)
     close_pools(instance, failures, space.price)
     hops = priced_path(

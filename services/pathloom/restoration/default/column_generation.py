@@ -15,11 +15,20 @@ from pathloom.restoration.pairs.workspace import Tree
 from pathloom.restoration.state import State
 from pathloom.solver.deadline import Deadline
 
-# The relaxation's softness, in typical bandwidths. Prices move faster if it is small, and shares if it is
-# large; these converged soonest on the benchmarks.
-_PEAK_SOFTNESS, _CAPACITY_SOFTNESS, _OTHER_SOFTNESS = 10.0, 20.0, 3.0
-_STEPS_PER_CALL = 50_000  # between two looks at the clock
-_SEARCHES_PER_CALL = 5_000
+
+class Tuning(NamedTuple):
+    """The steps of the method of multipliers, and the work between looks at the clock."""
+
+    # The relaxation's softness, in typical bandwidths. Prices move faster if it is small, and shares if it is
+    # large; these converged soonest on the benchmarks.
+    peak_softness: float = 10.0
+    capacity_softness: float = 20.0
+    other_softness: float = 3.0
+    steps_per_call: int = 50_000  # between two looks at the clock
+    searches_per_call: int = 5_000
+
+
+TUNING = Tuning()
 
 
 class Bounds(NamedTuple):
@@ -34,7 +43,10 @@ class ColumnGeneration:
     def __init__(
         self, state: State, goal: Goal, lagrangian: Lagrangian, start: float, random: np.random.Generator
     ) -> None:
-        self._state, self._goal, self._lagrangian, self._random = state, goal, lagrangian, random
+        self._state = state
+        self._goal = goal
+        self._lagrangian = lagrangian
+        self._random = random
         state.columns.slots["share"][state.columns.best] = 1
         self._loads = state.loads(state.columns.best)
         failures, pools = self._loads.switched.shape
@@ -48,14 +60,15 @@ class ColumnGeneration:
         self._multipliers = Multipliers(
             np.zeros(pools), np.zeros((pools, failures)), lists, count, listed, np.empty(pools), peak
         )
-        softness = _CAPACITY_SOFTNESS if goal.rates.capacity else _OTHER_SOFTNESS
-        self._softness = (_PEAK_SOFTNESS if goal.kind == PEAK else softness) * state.typical
+        softness = TUNING.capacity_softness if goal.rates.capacity else TUNING.other_softness
+        self._softness = (TUNING.peak_softness if goal.kind == PEAK else softness) * state.typical
         self._tree = Tree.build(state.instance)
         self.room_prices = np.zeros(pools)  # per pool, the price of a Mb/s beyond its room
 
     def improve(self, sweeps: int, deadline: Deadline) -> None:
-        state, movable = self._state, self._goal.movable
-        at_once = max(_STEPS_PER_CALL // len(movable), 1)
+        state = self._state
+        movable = self._goal.movable
+        at_once = max(TUNING.steps_per_call // len(movable), 1)
         for done in range(0, sweeps, at_once):
             if done and deadline.expired:
                 return
@@ -72,7 +85,9 @@ class ColumnGeneration:
 
     def estimate(self) -> float:
         """The value of the present shares, with overload charged at its price. It proves nothing."""
-        goal, multipliers, slots = self._goal, self._multipliers, self._state.columns.slots
+        goal = self._goal
+        multipliers = self._multipliers
+        slots = self._state.columns.slots
         width = multipliers.cells.max()
         moved = self._loads.switched[multipliers.failures[:, :width], np.arange(len(goal.room))[:, None]]
         in_list = np.arange(width) < multipliers.cells[:, None]
@@ -88,7 +103,8 @@ class ColumnGeneration:
 
     def price(self, effort: int, deadline: Deadline) -> Bounds:
         """Set the slots' reduced costs and, where pairs are generated, add cheaper ones."""
-        state, goal = self._state, self._goal
+        state = self._state
+        goal = self._goal
         prices = self._prices()
         self.room_prices = prices.held - goal.rates.capacity
         scale = float(prices.held @ goal.slope) if goal.kind == PEAK else 1.0
@@ -118,7 +134,9 @@ class ColumnGeneration:
         self, prices: Prices, table: PriceTable, cheapest: Floats, effort: int, deadline: Deadline
     ) -> None:
         """Lower `cheapest` to a bound on all pairs. Demands that there is no time for get a weak one."""
-        state, movable, nodes = self._state, self._goal.movable, self._state.problem.graph.node_count
+        state = self._state
+        movable = self._goal.movable
+        nodes = self._state.problem.graph.node_count
         owners = movable[state.flexible[movable] & (cheapest[movable] > 0)]
         start, order = group_by(state.problem.demands.target[owners], nodes)
         priced = np.unique(prices.failures)
@@ -128,7 +146,9 @@ class ColumnGeneration:
             group = order[start[target] : start[target + 1]]
             # A failure's detours take a search of their own, which must be spread over enough demands.
             guiding = priced[: len(priced) if len(priced) <= 2 * effort * len(group) else 0]
-            for some in np.array_split(group, min(1 + effort * len(group) // _SEARCHES_PER_CALL, len(group))):
+            for some in np.array_split(
+                group, min(1 + effort * len(group) // TUNING.searches_per_call, len(group))
+            ):
                 if deadline.expired:
                     break
                 state.columns = state.columns.with_room()

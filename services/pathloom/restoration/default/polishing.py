@@ -5,6 +5,7 @@ keeps to the stretch limit, has few nodes on both paths, a short working path, a
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,21 @@ from pathloom.restoration.pairs.workspace import Workspace
 from pathloom.restoration.state import State
 from pathloom.solver.deadline import Deadline
 
-# One demand's move can free spare for another's, but a third pass finds next to nothing.
-_PASSES = 2
-_ARCS_PER_CALL = 1_000_000  # searched between two looks at the clock
-# What the search for a backup charges, in hops, for a node of the working path and for a typical arc.
-_COMMON_NODE, _ARC = 1e-4, 1e-8
-_ALL_TIES = 0.05  # more than those add up to
-_ROUNDING = 1e-12
+
+class Tuning(NamedTuple):
+    """How often each demand is visited, and how its ties are settled."""
+
+    # One demand's move can free spare for another's, but a third pass finds next to nothing.
+    passes: int = 2
+    arcs_per_call: int = 1_000_000  # searched between two looks at the clock
+    # What the search for a backup charges, in hops, for a node of the working path and for a typical arc.
+    common_node: float = 1e-4
+    arc: float = 1e-8
+    all_ties: float = 0.05  # more than those add up to
+    rounding: float = 1e-12
+
+
+TUNING = Tuning()
 
 
 def polish(state: State, goal: Goal, deadline: Deadline) -> None:
@@ -37,7 +46,8 @@ def polish(state: State, goal: Goal, deadline: Deadline) -> None:
     owners = np.flatnonzero(state.flexible & state.carried)
     # If time runs out, the longest backups have been seen to.
     owners = owners[np.argsort(-columns.slots["backup_cost"][columns.best[owners]], kind="stable")]
-    order, at_once = np.tile(owners, _PASSES), 1 + _ARCS_PER_CALL // max(len(state.instance.arcs), 1)
+    order = np.tile(owners, TUNING.passes)
+    at_once = 1 + TUNING.arcs_per_call // max(len(state.instance.arcs), 1)
     loads = state.loads(columns.best)
     tariff = Tariff(goal.rates.capacity, goal.room + goal.slack, np.full(len(goal.room), math.inf))
     for first in range(0, len(order), at_once):
@@ -67,7 +77,7 @@ def _polish(
         present = columns.slots[columns.best[owner]]
         add_load(data, present, -demand.bandwidth, loads)
         allowance = present.cost + added_cost(data, present, demand.bandwidth, loads, tariff, np.inf)
-        allowance += _ROUNDING * demand.bandwidth
+        allowance += TUNING.rounding * demand.bandwidth
         scale = demand.bandwidth if demand.bandwidth else 1.0
         max_length = np.inf if present.overlong else demand.max_length
         excuse_only(space.excused, data[present.shared : present.end])
@@ -84,10 +94,10 @@ def _polish(
             for hop in range(1, len(working)):
                 node = instance.arcs[working[hop]].tail
                 for index in range(instance.graph.out_start[node], instance.graph.out_start[node + 1]):
-                    space.price[instance.arcs[index].pool] += _COMMON_NODE * scale
+                    space.price[instance.arcs[index].pool] += TUNING.common_node * scale
             close_pools(instance, failures, space.price)
-            rate = rates.backup * demand.bandwidth + _ARC * scale
-            cutoff = allowance + _ALL_TIES * scale - rates.capacity * demand.bandwidth * len(working)
+            rate = rates.backup * demand.bandwidth + TUNING.arc * scale
+            cutoff = allowance + TUNING.all_ties * scale - rates.capacity * demand.bandwidth * len(working)
             hops = priced_path(instance, space, demand, max_length, rate, 0.0, cutoff, space.backup)[1]
             if hops:
                 index = add_column(instance, columns, rates, owner, working, space.backup[:hops])

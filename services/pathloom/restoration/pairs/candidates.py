@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,22 @@ from pathloom.restoration.pairs.pairs import Pairs
 from pathloom.routing.disjoint import DisjointPaths
 from pathloom.solver.deadline import Deadline
 
-# A request with no more free demands and pairs than these is given every pair, so that the MIP settles it.
-_FEW_DEMANDS, _FEW_PAIRS = 100, 3000
-# Shares of the time left: for pairs within the stretch limit, and for proving that a demand has none.
-_WITHIN_SHARE, _LIFT_PROOF_SHARE = 0.8, 0.2
 _DOUBT = "time ran out before {:,} of the demands were proved to share the fewest risks that they can"
+
+
+class Tuning(NamedTuple):
+    """When every pair is listed, and how the searches share the time."""
+
+    # A request with no more free demands and pairs than these is given every pair, so that the MIP settles
+    # it.
+    few_demands: int = 100
+    few_pairs: int = 3000
+    # Shares of the time left: for pairs within the stretch limit, and for proving that a demand has none.
+    within_share: float = 0.8
+    lift_proof_share: float = 0.2
+
+
+TUNING = Tuning()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +55,9 @@ def find_candidates(problem: RestorationProblem, reference: Floats, deadline: De
 
 class _Finder:
     def __init__(self, problem: RestorationProblem, reference: Floats, deadline: Deadline) -> None:
-        self._problem, self._reference, self._deadline = problem, reference, deadline
+        self._problem = problem
+        self._reference = reference
+        self._deadline = deadline
         self._instance = build_instance(problem, self._reference)
         self._refusals: dict[int, Refusal] = {}
         self._doubtful = 0  # demands whose pair is not proved to share the fewest failures
@@ -55,7 +69,9 @@ class _Finder:
         return Listing(self._problem, self._instance)
 
     def find(self) -> Candidates:
-        problem, pins, records = self._problem, self._problem.pins, self._instance.demands
+        problem = self._problem
+        pins = self._problem.pins
+        records = self._instance.demands
         fixed = pins.frozen | (records["source"] == records["target"])
         # If time runs out, the more important demands have been seen to.
         free = np.flatnonzero(~fixed)[np.argsort(problem.demands.priority[~fixed], kind="stable")]
@@ -90,7 +106,8 @@ class _Finder:
 
     def _usable_start(self, pairs: Pairs) -> Pairs:
         """The routes of the request's `start` that are as good as these pairs in all but cost."""
-        start, instance = self._problem.start, self._instance
+        start = self._problem.start
+        instance = self._instance
         owners, firsts = np.unique(pairs.owner, return_index=True)
         wanted = start.frozen[owners] & ~self._problem.pins.anchored[owners]
         owners = owners[wanted]
@@ -111,7 +128,8 @@ class _Finder:
 
     def _pair_listed(self, free: Ints) -> Ints:
         """Pair up the path sets and the backups in service. Returns the demands that need a search."""
-        problem, records = self._problem, self._instance.demands
+        problem = self._problem
+        records = self._instance.demands
         has_paths = np.isin(free, list(problem.given)) | (problem.pins.backup.hops[free] > 0)
         settled = np.zeros(len(records), np.bool_)
         refused = []
@@ -153,7 +171,8 @@ class _Finder:
 
     def _disjoint_paths(self, owner: int) -> list[Path]:
         """The paper's path set: the most disjoint paths, with the fewest hops in all."""
-        demand, instance = self._instance.demands[owner], self._instance
+        demand = self._instance.demands[owner]
+        instance = self._instance
         usable = instance.rules.allowed[demand["rule"]] & (instance.arcs["width"] >= demand["bandwidth"])
         ends = int(demand["source"]), int(demand["target"])
         found = self._disjoint.find(np.where(usable, 1.0, math.inf), *ends, len(usable))
@@ -161,7 +180,8 @@ class _Finder:
 
     def _search(self, owners: Ints) -> Pairs:
         """A most diverse pair for each of these demands, or a refusal."""
-        problem, records = self._problem, self._instance.demands
+        problem = self._problem
+        records = self._instance.demands
 
         def find(instance: Instance, owners: Ints) -> Diversity:
             return most_diverse(problem, instance, owners, self._deadline)
@@ -178,7 +198,8 @@ class _Finder:
                 problem, self._instance, found.take(refused), find, listed=False
             )
         for row in np.flatnonzero(carried & np.isin(owners, list(self._paths))).tolist():
-            demand, paths = int(owners[row]), (found.pairs.working.path(row), found.pairs.backup.path(row))
+            demand = int(owners[row])
+            paths = (found.pairs.working.path(row), found.pairs.backup.path(row))
             self._paths[demand] = [*self._paths[demand], *(tuple(p.tolist()) for p in paths if len(p))]
             self._listed[demand] = self._listing.paired(
                 demand, self._paths[demand], any_length=problem.lift_stretch
@@ -187,8 +208,10 @@ class _Finder:
 
     def _search_lifting(self, owners: Ints) -> Diversity:
         """Within the stretch limit, but for the demands that share fewer failures without it."""
-        problem, instance, deadline = self._problem, self._instance, self._deadline
-        found = most_diverse(problem, instance, owners, deadline.share(_WITHIN_SHARE), exact=False)
+        problem = self._problem
+        instance = self._instance
+        deadline = self._deadline
+        found = most_diverse(problem, instance, owners, deadline.share(TUNING.within_share), exact=False)
         tried = found.proved | found.has_path
         rows = np.flatnonzero(tried & (found.shared > 0))
         unlimited = most_diverse(problem, self._with_lifts, owners[rows], deadline)
@@ -196,7 +219,7 @@ class _Finder:
         # No pair within the limit shares fewer than its cutting failures, so only these are in doubt.
         doubt = ~within.proved & unlimited.has_pair & (unlimited.shared >= within.cutting.lengths)
         doubt &= within.shared > unlimited.shared
-        again = most_diverse(problem, instance, owners[rows[doubt]], deadline.share(_LIFT_PROOF_SHARE))
+        again = most_diverse(problem, instance, owners[rows[doubt]], deadline.share(TUNING.lift_proof_share))
         within = within.overlaid(np.flatnonzero(doubt), again)
         keeps: Bools = within.has_pair & (within.shared <= unlimited.shared)
         instance.demands["lifted"][owners[rows]] = unlimited.has_pair & ~keeps
@@ -207,16 +230,18 @@ class _Finder:
 
     def _list_all(self, free: Ints) -> bool:
         """List every pair of every demand if those are few, and say whether they were."""
-        if len(free) - len(self._refusals) > _FEW_DEMANDS:
+        if len(free) - len(self._refusals) > TUNING.few_demands:
             return False
-        listed, total, any_length = {}, 0, self._problem.lift_stretch
+        listed = {}
+        total = 0
+        any_length = self._problem.lift_stretch
         for demand in (demand for demand in free.tolist() if demand not in self._refusals):
             paths = self._listing.all_paths(demand, any_length=any_length)
             if paths is None or self._deadline.expired:
                 return False
             listed[demand] = self._listing.paired(demand, paths, any_length=any_length)
             total += len(listed[demand].pairs)
-            if total > _FEW_PAIRS:
+            if total > TUNING.few_pairs:
                 return False
         self._listed = listed
         return True

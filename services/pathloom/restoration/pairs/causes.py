@@ -34,7 +34,8 @@ def explain_refusals(
     problem: RestorationProblem, instance: Instance, found: Diversity, find: Finder, *, listed: bool
 ) -> dict[int, Refusal]:
     """For demands that are proved to have no pair. `find` searches as `found` was searched for."""
-    owners, demands = found.pairs.owner, instance.demands
+    owners = found.pairs.owner
+    demands = instance.demands
     unlimited = instance.changed(max_length=math.inf)
     rows = np.flatnonzero((demands["max_length"][owners] < math.inf) & (not problem.lift_stretch))
     any_length = found.overlaid(rows, find(unlimited, owners[rows]))

@@ -36,7 +36,8 @@ SLOT = record_type(
 )
 _LISTS = "working", "backup", "held", "switched", "switching", "shared", "end"
 # The store is rebuilt, with this much room for each entry in use, when it is this full.
-_GROWTH, _FULL = 2, 0.75
+_GROWTH = 2
+_FULL = 0.75
 _LEAST_ROOM = 1 << 16
 
 

@@ -27,7 +27,8 @@ from pathloom.solver.deadline import Deadline
 
 # The most backups that one branch and bound searches for: in a first round, in which no hard demand may
 # hold up the rest, and in a second, after which the MIP takes over.
-_FIRST_EFFORT, _FULL_EFFORT = 60, 1500
+_FIRST_EFFORT = 60
+_FULL_EFFORT = 1500
 # With best diversity a hard demand has a pair after the first round, so proofs get only this much time.
 _PROOF_SHARE = 0.4
 # The kernel returns for a look at the clock after about this many searches times arcs.
@@ -74,8 +75,10 @@ class Diversity(NamedTuple):
             return self
         order = np.arange(self.pairs.size)
         order[rows] = self.pairs.size + np.arange(len(rows))
-        mine, theirs = self.pairs, other.pairs
-        working, backup = mine.working.joined(theirs.working), mine.backup.joined(theirs.backup)
+        mine = self.pairs
+        theirs = other.pairs
+        working = mine.working.joined(theirs.working)
+        backup = mine.backup.joined(theirs.backup)
         return Diversity(
             Pairs(np.concatenate((mine.owner, theirs.owner)), working, backup),
             Ragged(*Paths(*self.cutting).joined(Paths(*other.cutting))),
@@ -99,7 +102,8 @@ def most_diverse(
         deadline = deadline.share(_PROOF_SHARE)
     rows = np.flatnonzero(~found.proved)
     found = found.improved(rows, _search(problem, unpaid, owners[rows], deadline.share(0.5), _FULL_EFFORT))
-    rows, solved = np.flatnonzero(~found.proved), []
+    rows = np.flatnonzero(~found.proved)
+    solved = []
     for owner in owners[rows].tolist():
         if deadline.expired:
             break
@@ -134,13 +138,16 @@ def _pair_of(found: Diverse) -> Pair:
 def _search(
     problem: RestorationProblem, instance: Instance, owners: Ints, deadline: Deadline, effort: int
 ) -> Diversity:
-    pools, nodes = problem.graph.pool_count, problem.graph.node_count
-    space, tree = Workspace.build(instance, pools), Tree.build(instance)
+    pools = problem.graph.pool_count
+    nodes = problem.graph.node_count
+    space = Workspace.build(instance, pools)
+    tree = Tree.build(instance)
     per_hop, per_cost = (_TIE, 1.0) if problem.method in SHORTEST else (1.0, _TIE)
     prices = PriceTable(np.full(pools, per_hop), np.empty((0, 0)), Rates(working=per_cost))
     results = np.zeros(len(owners), _RESULT)
     results["shared"] = math.inf
-    lists, chunks = np.empty(64 * (2 * nodes + instance.risks.broken.size), np.int64), [np.empty(0, np.int64)]
+    lists = np.empty(64 * (2 * nodes + instance.risks.broken.size), np.int64)
+    chunks = [np.empty(0, np.int64)]
     done = 0
     while done < len(owners) and not deadline.expired:
         count, used = _find_pairs(

@@ -112,7 +112,8 @@ def _bridges(graph: Graph) -> Bools:
     """Per link. A link of a spanning forest is a bridge if no other link leaves the subtree below it."""
     neighbours: list[list[tuple[int, int]]] = [[] for _ in range(graph.node_count)]
     for link in np.unique(graph.arcs.link).tolist():
-        source, target = int(graph.link_source[link]), int(graph.link_target[link])
+        source = int(graph.link_source[link])
+        target = int(graph.link_target[link])
         neighbours[source].append((target, link))
         neighbours[target].append((source, link))
     above: dict[int, tuple[int, int]] = {}  # per node, its parent and the link to it; parents come first

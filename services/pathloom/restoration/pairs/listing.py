@@ -17,7 +17,8 @@ from pathloom.restoration.pairs.instance import Instance, limits_for
 from pathloom.restoration.pairs.pairs import Pair, Pairs
 
 # Listing a demand's paths is given up beyond this many, or after trying this many arcs.
-_MOST_PATHS, _MOST_STEPS = 40, 4000
+_MOST_PATHS = 40
+_MOST_STEPS = 4000
 
 
 class Listed(NamedTuple):
@@ -32,8 +33,10 @@ class Listing:
     """Sets of failures are bit masks here."""
 
     def __init__(self, problem: RestorationProblem, instance: Instance) -> None:
-        self._problem, self._instance = problem, instance
-        start, risks = instance.risks.of_arc.start.tolist(), instance.risks.of_arc.items.tolist()
+        self._problem = problem
+        self._instance = instance
+        start = instance.risks.of_arc.start.tolist()
+        risks = instance.risks.of_arc.items.tolist()
         self._risks = [_mask(risks[first:end]) for first, end in itertools.pairwise(start)]
         self._head, self._width, self._length = (
             instance.arcs[name].tolist() for name in ("head", "width", "length")
@@ -42,12 +45,15 @@ class Listing:
 
     def paired(self, owner: int, paths: Iterable[Path], *, any_length: bool) -> Listed:
         """Paths that the demand may not use are dropped, and a pinned working path is added."""
-        problem, demand = self._problem, self._instance.demands[owner]
-        bandwidth, max_length = float(demand["bandwidth"]), float(demand["max_length"])
+        problem = self._problem
+        demand = self._instance.demands[owner]
+        bandwidth = float(demand["bandwidth"])
+        max_length = float(demand["max_length"])
         anchor = tuple(problem.pins.working.path(owner).tolist())
         own = _mask([demand["source_failure"], demand["target_failure"]]) if problem.nodes_fail else 0
         rules = problem.demands.rules[demand["rule"]] if demand["rule"] else None
-        risks, too_long = {}, set()
+        risks = {}
+        too_long = set()
         for path in sorted([*paths, anchor] if anchor else paths, key=len):
             if min(self._width[arc] for arc in path) < bandwidth:
                 continue
@@ -91,7 +97,8 @@ class Listing:
 
     def all_paths(self, owner: int, *, any_length: bool) -> list[Path] | None:
         """By depth-first search, all that the demand may use, and maybe more; None if they are many."""
-        instance, demand = self._instance, self._instance.demands[owner]
+        instance = self._instance
+        demand = self._instance.demands[owner]
         usable = (
             instance.rules.allowed[demand["rule"]] & (instance.arcs["width"] >= demand["bandwidth"])
         ).tolist()

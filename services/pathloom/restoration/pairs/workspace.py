@@ -53,7 +53,8 @@ class Tree(NamedTuple):
 
     @staticmethod
     def build(instance: Instance) -> "Tree":
-        nodes, arcs = len(instance.graph.out_start) - 1, len(instance.arcs)
+        nodes = len(instance.graph.out_start) - 1
+        arcs = len(instance.arcs)
         legs = instance.rules.waypoints.lengths.max(initial=0) + 1
         return Tree(
             np.empty(arcs),

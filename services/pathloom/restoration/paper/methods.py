@@ -36,7 +36,9 @@ _RATES = {
     pb.DESIGN_MEASURE_BACKUP_DELAY: Rates(backup=1.0),
 }
 # Shares of the time left: for the working paths, for backups that fit them, and for all before polishing.
-_WORKING_SHARE, _FIT_SHARE, _SEARCH_SHARE = 0.45, 0.4, 0.92
+_WORKING_SHARE = 0.45
+_FIT_SHARE = 0.4
+_SEARCH_SHARE = 0.92
 
 
 class Proof(NamedTuple):
@@ -52,7 +54,9 @@ class Method:
 
     def __init__(self, state: State, weights: Floats, run: Run, on_better: Callable[[], None]) -> None:
         self.state = state
-        self._weights, self._run, self._on_better = weights, run, on_better
+        self._weights = weights
+        self._run = run
+        self._on_better = on_better
         self.proofs: dict[Measure, Proof] = {}
         self.remark = ""
 
@@ -70,7 +74,8 @@ class Method:
         self._optimise(self.state, measures, deadline)
 
     def _choose_working_paths(self, measures: tuple[Measure, ...], deadline: Deadline) -> None:
-        joint, working = self.state, self.state.without_backups()
+        joint = self.state
+        working = self.state.without_backups()
         self._optimise(working, measures, deadline.share(_WORKING_SHARE))
         backups = working.with_working_paths_fixed()
         if Designer(backups, self._run).fit(deadline.share(_FIT_SHARE), patient=False).value <= 0:
@@ -85,7 +90,8 @@ class Method:
         self.state = joint.with_working_paths_fixed()
 
     def _optimise(self, state: State, measures: tuple[Measure, ...], deadline: Deadline) -> None:
-        designer, searching = Designer(state, self._run), deadline.share(_SEARCH_SHARE)
+        designer = Designer(state, self._run)
+        searching = deadline.share(_SEARCH_SHARE)
         for position, measure in enumerate(measures):
             self._step(designer, measure, searching.share(1 / (len(measures) - position)))
         designer.polish(_RATES.get(measures[-1], CAPACITY), deadline)

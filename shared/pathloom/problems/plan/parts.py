@@ -11,13 +11,15 @@ from pathloom.v1 import hose_design_pb2, multilayer_pb2, network_pb2
 
 
 def loaded_network(
-    problem: PlanProblem, reserved: Floats, closed: Bools | None = None
+    problem: PlanProblem, reserved: Floats, closed: Bools | None = None, *, for_spare: bool = False
 ) -> network_pb2.Network:
     """The network as a single service takes it: nothing is draining, and `max_utilisation` is applied.
 
     `reserved` is added to the existing load, and the `closed` pools take nothing more; both are per pool.
+    `for_spare` offers the headroom up to `max_failure_utilisation` too.
     """
-    graph, network = problem.graph, network_pb2.Network()
+    graph = problem.graph
+    network = network_pb2.Network()
     network.CopyFrom(problem.network)
     for link in np.flatnonzero(graph.link_draining).tolist():
         network.links[link].ClearField("state")
@@ -31,8 +33,10 @@ def loaded_network(
             setattr(network.links[link], f"reverse_{field}" if is_reverse else field, values[pool])
 
     write("load", graph.load + np.minimum(reserved, graph.available), reserved > 0)
-    if problem.request.HasField("max_utilisation") or closed is not None:
-        offered = graph.capacity if closed is None else np.where(closed, 0.0, graph.capacity)
+    is_capped = any(map(problem.request.HasField, ("max_utilisation", "max_failure_utilisation")))
+    if is_capped or closed is not None:
+        capacity = (graph if for_spare else problem.intact_graph).capacity
+        offered = capacity if closed is None else np.where(closed, 0.0, capacity)
         rated = graph.line_rate > 0
         share = np.divide(offered, graph.line_rate, out=np.zeros(graph.pool_count), where=rated)
         write("reservable", share, rated)
@@ -55,7 +59,8 @@ def multilayer_request(request: pb.PlanRequest) -> multilayer_pb2.DesignMultilay
         stand_in = design.demands.add(id=demand.id, source=demand.source, target=demand.target)
         if demand.protection:
             # The paper's model of 1+1: twice the traffic, of which no failure takes more than half.
-            stand_in.bandwidth, stand_in.diversification = 2 * math.ceil(demand.bandwidth), 0.5
+            stand_in.bandwidth = 2 * math.ceil(demand.bandwidth)
+            stand_in.diversification = 0.5
         else:
             stand_in.bandwidth = demand.bandwidth
         if is_diversified(demand):
@@ -69,7 +74,8 @@ def hose_request(
     problem: PlanProblem, reserved: Floats, *, on_draining: bool = False
 ) -> hose_design_pb2.DesignHoseRequest:
     """Unless `on_draining`, draining links are closed, as are those of draining routers without a hose."""
-    graph, design = problem.graph, hose_design_pb2.DesignHoseRequest()
+    graph = problem.graph
+    design = hose_design_pb2.DesignHoseRequest()
     design.CopyFrom(problem.request.hose)
     if (slots := problem.request.table_options.split_table_size) and not design.HasField("split_table_size"):
         design.split_table_size = slots

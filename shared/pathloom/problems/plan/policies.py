@@ -27,6 +27,7 @@ class Group(NamedTuple):
     demands: tuple[int, ...]
     nodes: bool  # nor a node, unless both demands end there
     srlgs: bool  # nor an SRLG
+    relaxable: bool  # unless a member would be left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +35,22 @@ class Policies:
     pins: dict[int, Pin] = field(default_factory=dict)  # by demand; only those in force
     groups: list[Group] = field(default_factory=list)
     co_routed: list[tuple[int, int]] = field(default_factory=list)
-    # The demand and "path" or "backup", of each pinned path that is down.
-    set_aside: list[tuple[int, str]] = field(default_factory=list)
+    # Of each pinned path that cannot be used now: the demand, "path" or "backup", and why.
+    set_aside: list[tuple[int, str, str]] = field(default_factory=list)
 
     @property
     def subjects(self) -> list[int]:
         """The demands that some policy names."""
         members = chain.from_iterable(group.demands for group in self.groups)
-        return sorted({*self.pins, *members, *chain(*self.co_routed), *(d for d, _ in self.set_aside)})
+        return sorted({*self.pins, *members, *chain(*self.co_routed), *(d for d, _, _ in self.set_aside)})
 
 
 def read_policies(
     request: pb.PlanRequest, graph: Graph, demands: Demands, removed: Removed, *, with_pins: bool
 ) -> Policies:
     """Without `with_pins` the pinned paths are not read, since their links do not exist yet."""
-    faults, policies = Faults(), Policies()
+    faults = Faults()
+    policies = Policies()
 
     def find(place: str, name: str) -> int:
         demand = faults.look_up(place, name, demands.index, "demand")
@@ -64,7 +66,7 @@ def read_policies(
         for i, kind in enumerate(group.risks):
             faults.known_enum(f"{at}.risks[{i}]", kind, network_pb2.RiskKind.values())
         kinds = network_pb2.RISK_KIND_NODE in group.risks, network_pb2.RISK_KIND_SRLG in group.risks
-        policies.groups.append(Group(members, *kinds))
+        policies.groups.append(Group(members, *kinds, group.relaxable))
     paired: set[int] = set()
     for position, pair in enumerate(request.co_routed_pairs):
         at = f"co_routed_pairs[{position}]"
@@ -88,44 +90,52 @@ def read_policies(
             faults.add(f"{at}.backup", f"demand {quoted(pin.demand)} asks for no protection")
     faults.raise_any()
     if pinned and with_pins:
-        reader = _PinReader(graph, demands, removed)
+        reader = _PinReader(graph, demands, removed, request.previous)
         for demand, position in pinned.items():
             reader.add(policies, demand, request.pinned[position], f"pinned[{position}]")
     return policies
 
 
 class _PinReader:
-    def __init__(self, graph: Graph, demands: Demands, removed: Removed) -> None:
-        self._graph, self._demands, self._removed = graph, demands, removed
+    def __init__(self, graph: Graph, demands: Demands, removed: Removed, previous: pb.PlanResponse) -> None:
+        self._known = set(previous.pinned)
+        self._graph = graph
+        self._demands = demands
+        self._removed = removed
         self._codec = PathCodec(graph)
         self._up = set(graph.pool_link.tolist())
 
     def add(self, policies: Policies, demand: int, pin: pb.PinnedRoute, place: str) -> None:
-        path, backup = self._read(demand, pin.path, f"{place}.path"), None
-        if pin.HasField("backup"):
-            backup = self._read(demand, pin.backup, f"{place}.backup")
-            if pin.backup == pin.path:
-                raise InputError(f"{place}.backup", "is the working path")
-        if path is None:
-            policies.set_aside.append((demand, "path"))
-            return
-        if backup is None and pin.HasField("backup"):
-            policies.set_aside.append((demand, "backup"))
-        policies.pins[demand] = Pin(path, backup)
+        """Put the pin in force, as far as its paths can be used."""
+        parts = {"path": pin.path, "backup": pin.backup} if pin.HasField("backup") else {"path": pin.path}
+        read = {part: self._read(demand, message, f"{place}.{part}") for part, message in parts.items()}
+        if pin.HasField("backup") and pin.backup == pin.path:
+            raise InputError(f"{place}.backup", "is the working path")
+        usable = {}
+        for part, found in read.items():
+            if isinstance(found, str):
+                policies.set_aside.append((demand, part, found))
+                break
+            usable[part] = found
+        if usable:
+            policies.pins[demand] = Pin(usable["path"], usable.get("backup"))
 
-    def _read(self, demand: int, message: network_pb2.Path, place: str) -> tuple[int, ...] | None:
-        """None for a path that is down."""
+    def _read(self, demand: int, message: network_pb2.Path, place: str) -> tuple[int, ...] | str:
+        """Its arcs, or why it cannot be used now."""
         if self._is_down(message):
-            return None
+            return "is down"
         demands = self._demands
         arcs = self._codec.read(message, place, (demands.source[demand], demands.target[demand]))
         if not demands.rules_of(demand).permits(self._graph, np.array(arcs, np.int64)):
+            if demands.ids[demand] in self._known:  # the network has changed under it
+                return "breaks its constraints"
             raise InputError(place, f"breaks the constraints of demand {quoted(demands.ids[demand])}")
         return tuple(arcs)
 
     def _is_down(self, message: network_pb2.Path) -> bool:
         """False for a path that names a link wrongly, so that reading it gives the error."""
-        graph, down = self._graph, False
+        graph = self._graph
+        down = False
         for name, ends in zip(message.links, pairwise(message.nodes), strict=False):
             if self._removed.covers(network_pb2.RISK_KIND_LINK, name):
                 down = True

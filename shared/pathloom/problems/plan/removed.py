@@ -9,7 +9,9 @@ from pathloom.network.graph import Graph
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import network_pb2
 
-_LINK, _NODE, _SRLG = network_pb2.RISK_KIND_LINK, network_pb2.RISK_KIND_NODE, network_pb2.RISK_KIND_SRLG
+_LINK = network_pb2.RISK_KIND_LINK
+_NODE = network_pb2.RISK_KIND_NODE
+_SRLG = network_pb2.RISK_KIND_SRLG
 _EXCLUSIONS = {_LINK: "exclude_links", _NODE: "exclude_nodes", _SRLG: "exclude_srlgs"}
 
 Name = tuple[network_pb2.RiskKind.ValueType, str]

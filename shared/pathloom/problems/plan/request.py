@@ -40,7 +40,7 @@ class Stage(enum.IntEnum):
 class PlanProblem:
     request: pb.PlanRequest
     network: network_pb2.Network  # that the paths run over
-    graph: Graph  # its capacities are within `max_utilisation`
+    graph: Graph  # its capacities are within `max_failure_utilisation`, or else `max_utilisation`
     demands: Demands
     demand_messages: Sequence[network_pb2.Demand]  # the request's, without exclusions of what is removed
     policies: Policies
@@ -62,6 +62,52 @@ class PlanProblem:
     @cached_property
     def previous_rows(self) -> Rows:
         return Rows.of(self.request.previous)
+
+    @cached_property
+    def intact_graph(self) -> Graph:
+        """With the capacities that working paths have in normal running."""
+        if not self.request.HasField("max_utilisation"):
+            return self.graph
+        return _within(self.graph, self.request.max_utilisation)
+
+    @cached_property
+    def has_headroom(self) -> bool:
+        """Whether spare and rerouted traffic may go higher than the working load."""
+        return bool((self.intact_graph.capacity < self.graph.capacity).any())
+
+    @cached_property
+    def may_use_headroom(self) -> bool:
+        """Whether traffic of the previous plan may go that high now, because something is down."""
+        is_down = len(np.unique(self.graph.pool_link)) < self.graph.link_count
+        return self.has_headroom and is_down and self.request.HasField("previous")
+
+    @property
+    def working_graph(self) -> Graph:
+        """With the most capacity that any working path has today."""
+        return self.graph if self.may_use_headroom else self.intact_graph
+
+    @cached_property
+    def cut_off(self) -> Floats:
+        """Per demand, the Mb/s that the previous plan, a switch, left out because of a failure; else -1."""
+        previous = self.request.previous
+        lost = np.full(len(self.demands), -1.0)
+        for item in previous.left_out if previous.switched else ():
+            demand = self.demands.index.get(item.demand, -1)
+            if item.cause == network_pb2.CAUSE_FAILURE and demand >= 0:
+                now = self.request.demands[demand]
+                then = self._previous_demands.get(item.demand, network_pb2.Demand())
+                if (now.source, now.target) == (then.source, then.target):
+                    lost[demand] = item.bandwidth
+        return lost
+
+    def keeps_constraints(self, demand: int) -> bool:
+        """Whether the previous plan had this demand with the same constraints."""
+        then = self._previous_demands.get(self.demands.ids[demand])
+        return then is not None and then.constraints == self.request.demands[demand].constraints
+
+    @cached_property
+    def _previous_demands(self) -> dict[str, network_pb2.Demand]:
+        return {demand.id: demand for demand in self.request.previous.demands}
 
     @property
     def segment_routed(self) -> bool:
@@ -107,8 +153,14 @@ def read_plan_problem(request: pb.PlanRequest, logical: network_pb2.Network | No
     undesigned = layered and logical is None
     network = request.network if logical is None else logical
     graph = read_network(network, need_capacity=not undesigned)
-    if request.HasField("max_utilisation"):
-        graph = replace(graph, capacity=np.minimum(graph.capacity, request.max_utilisation * graph.line_rate))
+    if request.HasField("max_failure_utilisation"):
+        graph = _within(graph, request.max_failure_utilisation)
+    elif request.HasField("max_utilisation"):
+        graph = _within(graph, request.max_utilisation)
+    if not graph.states_delays and any(x.constraints.HasField("max_delay") for x in request.previous.demands):
+        graph = replace(
+            graph, states_delays=True
+        )  # they were known once, so this is no mistake in the request
     by_delay = request.placement_objective == placement_pb2.PLACEMENT_OBJECTIVE_TOTAL_DELAY
     if (
         by_delay or request.design_method == restoration_pb2.DESIGN_METHOD_JOINT_MIN_DELAY
@@ -124,6 +176,10 @@ def read_plan_problem(request: pb.PlanRequest, logical: network_pb2.Network | No
     return PlanProblem(request, network, graph, demands, messages, policies, removed)
 
 
+def _within(graph: Graph, utilisation: float) -> Graph:
+    return replace(graph, capacity=np.minimum(graph.capacity, utilisation * graph.line_rate))
+
+
 def _check_options(request: pb.PlanRequest) -> None:
     check_risk_kinds(request.failures)
     faults = Faults()
@@ -137,8 +193,13 @@ def _check_options(request: pb.PlanRequest) -> None:
     faults.known_enum("forwarding_plane", request.forwarding_plane, pb.ForwardingPlane.values())
     if not (request.max_stretch == 0 or request.max_stretch >= 1):
         faults.add("max_stretch", f"must be at least 1, or 0 for no limit, not {request.max_stretch:g}")
-    if request.HasField("max_utilisation") and not 0 < request.max_utilisation < math.inf:
-        faults.add("max_utilisation", f"must be above 0, such as 0.8, not {request.max_utilisation:g}")
+    for name in ("max_utilisation", "max_failure_utilisation"):
+        if request.HasField(name) and not 0 < getattr(request, name) < math.inf:
+            faults.add(name, f"must be above 0, such as 0.8, not {getattr(request, name):g}")
+    if 0 < request.max_failure_utilisation < request.max_utilisation:
+        faults.add(
+            "max_failure_utilisation", f"must be at least max_utilisation, {request.max_utilisation:g}"
+        )
     if request.HasField("hose") and request.forwarding_plane == pb.FORWARDING_PLANE_SEGMENT_ROUTING:
         faults.add("hose", "its routes and detours need label tables, so not with segment routing")
     if request.table_options.protect_links:

@@ -50,11 +50,32 @@ class Carriage:
 
     @cached_property
     def earlier(self) -> Floats:
-        """Per demand, the Mb/s that the previous plan carried between the same ends; -1 if it did not."""
+        """Per demand, the Mb/s that the previous plan carried, or lost in a switch; else -1."""
         if self.succession is None:
             return np.full(len(self.amount), -1.0)
         before = self.succession.demands[0]
-        return np.where(before.entry >= 0, before.amount, -1.0)
+        cut_off = self.problem.cut_off
+        return np.where(before.entry >= 0, before.amount + np.maximum(cut_off, 0.0), cut_off)
+
+    @cached_property
+    def strays(self) -> set[int]:
+        """The demands with a path that breaks their constraints."""
+        return {demand for demand, _ in _broken_paths(self)}
+
+    @cached_property
+    def had_paths(self) -> dict[str, list[list[str]]]:
+        """By demand id, the links of each path of its route in the previous plan."""
+        return {
+            route.demand: [
+                path.links[:] for path in (route.path, route.backup, *(x.path for x in route.split))
+            ]
+            for route in self.problem.request.previous.routes
+        }
+
+    def links(self, path: Ints) -> list[str]:
+        """The ids of a path's links."""
+        graph = self.problem.graph
+        return [graph.link_ids[link] for link in graph.arcs.link[path].tolist()]
 
     def path(self, demand: int) -> Ints:
         """Of a demand on one path."""
@@ -166,10 +187,21 @@ def _check_trees(carriage: Carriage, matching: Ints) -> None:
 
 
 def _check_constraints(carriage: Carriage) -> None:
+    """A path may break them only if its route says so, it had that path, and they have not changed."""
+    problem = carriage.problem
+    for demand, path in _broken_paths(carriage):
+        had = carriage.had_paths.get(problem.demands.ids[demand], [])
+        is_marked = carriage.plan.routes[carriage.entry[demand]].off_policy
+        if not (is_marked and carriage.links(path) in had and problem.keeps_constraints(demand)):
+            carriage.refuse(np.array([demand]), "has a path that breaks its constraints")
+
+
+def _broken_paths(carriage: Carriage) -> list[tuple[int, Ints]]:
+    """Those that break their constraints, each with its demand."""
     graph = carriage.problem.graph
     demands = carriage.problem.demands
     if len(demands.rules) == 1:
-        return
+        return []
     sent = carriage.flows.sent
     backups = carriage.flows.entries.backups
     routed = np.flatnonzero(sent.owner < len(carriage.demand))
@@ -188,4 +220,4 @@ def _check_constraints(carriage: Carriage) -> None:
         for path in group.tolist() if rules.waypoints else ():
             passed = [int(demands.source[demand[path]]), *graph.arcs.head[paths.path(path)].tolist()]
             broken[path] |= tuple(node for node in passed if node in rules.waypoints) != rules.waypoints
-    carriage.refuse(demand[broken], "has a path that breaks its constraints")
+    return [(int(demand[path]), paths.path(path)) for path in np.flatnonzero(broken).tolist()]

@@ -12,7 +12,7 @@ from pathloom.verify.distances import least_costs_within, pair_distances
 from pathloom.verify.findings import Findings
 from pathloom.verify.plan.carriage import Carriage
 from pathloom.verify.plan.reservations import Reserved
-from pathloom.verify.stretch import lengths_of, path_totals, references
+from pathloom.verify.stretch import lengths_of, path_totals, stated_references
 
 
 def check_totals(carriage: Carriage, findings: Findings) -> None:
@@ -22,6 +22,13 @@ def check_totals(carriage: Carriage, findings: Findings) -> None:
     asked = carriage.problem.failure_kinds, design_method_of(request), request.placement_objective
     stated = list(plan.protected_against), plan.design_method, plan.placement_objective
     require(stated == asked, "the plan misstates its failures, design method or placement objective")
+    pinned = [pin.demand for pin in request.pinned]
+    require(not plan.pinned or plan.pinned == pinned, "`pinned` is not the demands that the request pins")
+    if plan.interrupted:
+        ids = carriage.problem.demands.ids
+        earlier = {*request.previous.interrupted, *(ids[d] for d in np.flatnonzero(carriage.earlier >= 0))}
+        absent = {ids[demand] for demand in np.flatnonzero(~carriage.carried)}
+        require(earlier & absent >= set(plan.interrupted), "a demand is wrongly said to be interrupted")
     totals = carriage.plan.totals
     offered = carriage.problem.demands.bandwidth.sum()
     carried = carriage.amount.sum()
@@ -65,9 +72,13 @@ def _check_stretch(carriage: Carriage, findings: Findings) -> None:
     )
     if paired.any():
         node_disjoint = network_pb2.RISK_KIND_NODE in problem.failure_kinds
-        need[paired] = references(
-            problem.graph, problem.demands.take(demand[paired]), node_disjoint=node_disjoint
-        )
+        need[paired] = stated_references(
+            problem.graph,
+            problem.demands.take(demand[paired]),
+            longer[paired],
+            stated[paired],
+            node_disjoint=node_disjoint,
+        )[0]
     right = np.isclose(stated * need, longer, rtol=10 * TOLERANCE, atol=0) & (need > 0)
     carriage.refuse(demand[~right & (exact | ~(stated * need < longer))], "has the wrong stretch")
     if not right.all():

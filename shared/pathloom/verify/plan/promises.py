@@ -30,7 +30,8 @@ def check_promises(carriage: Carriage, succession: Succession) -> None:
     backups, backup_whole = installed.today(old.entries.backups)
     first = np.searchsorted(old.sent.owner, np.arange(old.route_count + 1))
     for priority in np.unique(demands.priority[dropped]).tolist():
-        room = graph.available - _outranking(carriage, priority)
+        load, spare = _outranking(carriage, priority)
+        room = np.minimum(graph.available - spare, problem.working_graph.available) - load
         for demand in np.flatnonzero(dropped & (demands.priority == priority)).tolist():
             route = before.entry[demand]
             on_backup = backup_whole[route] and backups.hops[route] > 0
@@ -55,8 +56,8 @@ def _has_a_list(problem: PlanProblem, path: Ints) -> bool:
     return bool(len(path) <= depth and (sids.adjacency[path] != NO_SID).all())
 
 
-def _outranking(carriage: Carriage, priority: int) -> Floats:
-    """Per pool."""
+def _outranking(carriage: Carriage, priority: int) -> tuple[Floats, Floats]:
+    """Per pool, its working load and its spare."""
     problem = carriage.problem
     demands = problem.demands
     flows = carriage.flows
@@ -73,4 +74,4 @@ def _outranking(carriage: Carriage, priority: int) -> Floats:
     limit = np.where(outranking < whole, outranking, np.inf)
     load = path_loads(problem.graph, flows.sent.paths, np.minimum(flows.sent.weight, limit[flows.sent.owner]))
     guarded = np.flatnonzero(((demands.protection > 0) & (demands.priority < priority))[carriage.demand])
-    return load + replay_routes(carriage, problem.failures, guarded).spare if len(guarded) else load
+    return load, replay_routes(carriage, problem.failures, guarded).spare if len(guarded) else 0 * load

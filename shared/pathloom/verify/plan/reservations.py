@@ -57,9 +57,28 @@ def check_reservations(carriage: Carriage, failures: Failures | None = None) -> 
     spare = replay.spare if replay else nothing
     hose, hose_spare = _hose_loads(carriage, working + spare) if plan.hose.routes else (nothing, nothing)
     check_capacity(graph, working + spare + hose + hose_spare, "with every stage's reservations")
+    _check_ceiling(carriage, working + hose)
     check_loads(graph, plan.loads, working + hose, spare + hose_spare)
     _check_worst_failures(carriage, failures, replay)
     return Reserved(working, spare, hose)
+
+
+def _check_ceiling(carriage: Carriage, working: Floats) -> None:
+    """Working load is above `max_utilisation` only while something is down, and only by earlier traffic."""
+    problem = carriage.problem
+    if not problem.has_headroom:
+        return
+    if problem.may_use_headroom:
+        sent = carriage.flows.sent
+        carried = np.flatnonzero(carriage.entry >= 0)
+        earlier, whole = (
+            np.bincount(carriage.entry[carried], amount[carried], carriage.flows.first_hose)
+            for amount in (np.clip(carriage.earlier, 0.0, carriage.amount), carriage.amount)
+        )
+        # Any of an entry's paths may be the one that its earlier traffic is on.
+        limit = np.where(earlier < whole, earlier, np.inf)
+        working = working - path_loads(problem.graph, sent.paths, np.minimum(sent.weight, limit[sent.owner]))
+    check_capacity(problem.intact_graph, working, "on working paths")
 
 
 def _check_shared_risks(carriage: Carriage, failures: Failures, routes: Ints, replay: Replay) -> None:

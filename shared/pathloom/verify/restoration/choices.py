@@ -23,10 +23,14 @@ class Choices:
         self.problem, self.topology = problem, Topology(problem)
         self._max_length = np.full(len(demands), math.inf)
         if problem.max_stretch < math.inf:
-            reference = references(graph, demands, node_disjoint=problem.nodes_fail)
+            by_position = design is not None and design.ties_by_position
+            reference = references(graph, demands, node_disjoint=problem.nodes_fail, by_position=by_position)
             self._max_length = problem.max_stretch * np.where(reference > 0, reference, math.inf)
-        # Demands that the limit binds even where it may be lifted: those that the answer holds to it.
-        self._held = set() if design is None else set(design.owners[~design.lifted].tolist())
+        # By demand, the limit that the answer holds it to: where that is lifted, the length of its route.
+        self._held: dict[int, float] = {}
+        if design is not None:
+            limits = np.maximum(self._max_length[design.owners], design.longest)
+            self._held = dict(zip(design.owners.tolist(), limits.tolist(), strict=True))
         self.routes: dict[int, tuple[Path, Path]] = {}
         if design is not None:
             roles = (
@@ -70,7 +74,7 @@ class Choices:
         if anchored and route:
             wide = replace(wide, anchor=route[0])
         held = demand in self._held and not free
-        search = replace(wide, max_length=float(self._max_length[demand])) if held else wide
+        search = replace(wide, max_length=self._held[demand]) if held else wide
         if wide.listed is not None:
             pairs = wide.listed_pairs() if wide.can_be_carried() else []
             paid = (search.price_of(prices, *pair) for pair in pairs if all(map(search.within_limit, pair)))

@@ -16,17 +16,25 @@ import numpy as np
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 
-_STEPS_PER_TEMPERATURE = 64
-_CHAIN = 3  # demands that one step may move
-_PARTNERS = 4  # that compete for each place in a chain,
-_NEIGHBOURS = 32  # from among this many of about the right size
-# How often the right size is exactly the overload or the idle room; otherwise it is up to twice that.
-_EXACT_FIT = 0.6
-# Of a surcharge at each temperature, with and without an overload, and its range as multiples of the first.
-_RISE = 1.2
-_FALL = 0.98
-_LEAST_SURCHARGE = 0.05
-_MOST_SURCHARGE = 1e7
+
+class Tuning(NamedTuple):
+    """How the annealing cools, and what overload costs in it."""
+
+    steps_per_temperature: int = 64
+    chain: int = 3  # demands that one step may move
+    partners: int = 4  # that compete for each place in a chain,
+    neighbours: int = 32  # from among this many of about the right size
+    # How often the right size is exactly the overload or the idle room; otherwise it is up to twice that.
+    exact_fit: float = 0.6
+    # Of a surcharge at each temperature, with and without an overload, and its range as multiples of the
+    # first.
+    rise: float = 1.2
+    fall: float = 0.98
+    least_surcharge: float = 0.05
+    most_surcharge: float = 1e7
+
+
+TUNING = Tuning()
 
 
 class Options(NamedTuple):
@@ -73,15 +81,15 @@ def anneal(
     cost = 0.0  # above that of the first choice
     best_cost = np.inf
     best_choice = choice
-    moved = np.empty(_CHAIN, np.int64)
-    before = np.empty(_CHAIN, np.int64)
+    moved = np.empty(TUNING.chain, np.int64)
+    before = np.empty(TUNING.chain, np.int64)
     for temperature in temperatures:
         for r in range(len(free)):
-            surcharge[r] *= _RISE if free[r] < 0 else _FALL
-            surcharge[r] = max(surcharge[r], _LEAST_SURCHARGE * first_surcharge[r])
-            surcharge[r] = min(surcharge[r], _MOST_SURCHARGE * first_surcharge[r])
+            surcharge[r] *= TUNING.rise if free[r] < 0 else TUNING.fall
+            surcharge[r] = max(surcharge[r], TUNING.least_surcharge * first_surcharge[r])
+            surcharge[r] = min(surcharge[r], TUNING.most_surcharge * first_surcharge[r])
             penalty[r] = price[r] + surcharge[r]
-        for _ in range(_STEPS_PER_TEMPERATURE):
+        for _ in range(TUNING.steps_per_temperature):
             demand = int(np.random.random() * len(choice))
             others = options.first[demand + 1] - options.first[demand] - 1
             # Any option but its own; the square favours the cheap ones.
@@ -100,7 +108,7 @@ def anneal(
                 dearer += options.cost[option] - options.cost[old]
                 penalised += _take(options, old, -1.0, free, penalty)
                 penalised += _take(options, option, 1.0, free, penalty)
-                if dearer + penalised <= tolerated or length == _CHAIN:
+                if dearer + penalised <= tolerated or length == TUNING.chain:
                     break
                 resource = _most_out_of_balance(options, old, option, free, price, surcharge)
                 demand, option = _partner(options, users, resource, demand, choice, free, penalty)
@@ -174,14 +182,14 @@ def _partner(
     low = users.start[resource]
     high = users.start[resource + 1]
     leaving = free[resource] < 0
-    wanted = abs(free[resource]) * (1.0 if np.random.random() < _EXACT_FIT else 2 * np.random.random())
+    wanted = abs(free[resource]) * (1.0 if np.random.random() < TUNING.exact_fit else 2 * np.random.random())
     nearest = _first_at_least(users.amount, low, high, wanted)
     least = np.inf
     tried = 0
-    for turn in range(_NEIGHBOURS):
+    for turn in range(TUNING.neighbours):
         # Outwards from the nearest in size, up and down in turn.
         slot = nearest - 1 - turn // 2 if turn % 2 else nearest + turn // 2
-        if tried == _PARTNERS or not low <= slot < high:
+        if tried == TUNING.partners or not low <= slot < high:
             continue
         other = users.demand[slot]
         if other == last or _uses(options, choice[other], resource) != leaving:

@@ -1,5 +1,7 @@
 """One run of local search: choose promising paths by the prices, anneal over them, and repair the result."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pathloom.network.paths import Paths
@@ -12,16 +14,23 @@ from pathloom.placement.problem import MOVES
 from pathloom.placement.reroute import first_penalties, repair
 from pathloom.placement.search import Search
 
-# Of the demands that get detours, and of each one's detours. More would leave too few steps for each.
-_MOST_DEMANDS = 2500
-_DETOURS = 8
-_REPAIR_PASSES = 30
-# The gap sets the scale of a run. It is taken to be at most the cost of this many typical demands.
-_LIKELY_GAP = 4
-# Temperatures, as shares of the gap. Each run draws its first from a range, so that runs differ.
-_FIRST_TEMPERATURES = (0.01, 0.06)
-_LAST_TEMPERATURE = 0.0003
-_MOST_TEMPERATURES_A_SECOND = 3000  # a run cannot be interrupted, so it is made to fit the time left
+
+class Tuning(NamedTuple):
+    """How many options the local search gets, and how long it runs."""
+
+    # Of the demands that get detours, and of each one's detours. More would leave too few steps for each.
+    most_demands: int = 2500
+    detours: int = 8
+    repair_passes: int = 30
+    # The gap sets the scale of a run. It is taken to be at most the cost of this many typical demands.
+    likely_gap: int = 4
+    # Temperatures, as shares of the gap. Each run draws its first from a range, so that runs differ.
+    first_temperatures: tuple[float, ...] = (0.01, 0.06)
+    last_temperature: float = 0.0003
+    most_temperatures_a_second: int = 3000  # a run cannot be interrupted, so it is made to fit the time left
+
+
+TUNING = Tuning()
 
 
 def search_locally(search: Search, root: Point, near: Point, length: int, turn: int) -> None:
@@ -34,7 +43,7 @@ def search_locally(search: Search, root: Point, near: Point, length: int, turn: 
     problem = search.problem
     random = np.random.default_rng([search.seed, turn])
     paths = search.paths if search.paths and turn % 2 == 0 else near.best_by(near.shares)
-    gap = min(search.cost - root.value, _LIKELY_GAP * max(problem.unit_cost, root.value / problem.size))
+    gap = min(search.cost - root.value, TUNING.likely_gap * max(problem.unit_cost, root.value / problem.size))
     candidates = _candidates(search, root, near, paths, gap, random)
     free = room_left(problem, paths)
     demands, columns, scarce, options, users, choice = make_neighbourhood(
@@ -42,13 +51,15 @@ def search_locally(search: Search, root: Point, near: Point, length: int, turn: 
     )
     if gap <= 0 or not len(demands) or not scarce.any():
         return
-    length = min(length, int(_MOST_TEMPERATURES_A_SECOND * search.deadline.remaining))
-    temperatures = gap * np.geomspace(random.uniform(*_FIRST_TEMPERATURES), _LAST_TEMPERATURE, length)
+    length = min(length, int(TUNING.most_temperatures_a_second * search.deadline.remaining))
+    temperatures = gap * np.geomspace(
+        random.uniform(*TUNING.first_temperatures), TUNING.last_temperature, length
+    )
     surcharges = first_penalties(problem)[scarce]
     seed = int(random.integers(2**31))
     best = anneal(options, users, choice, free[scarce], root.prices[scarce], surcharges, temperatures, seed)
     paths = paths.replaced(demands, candidates.paths.take(columns[best]))
-    repair(search, paths, root.prices, _REPAIR_PASSES, turn)
+    repair(search, paths, root.prices, TUNING.repair_passes, turn)
 
 
 def _candidates(
@@ -60,16 +71,16 @@ def _candidates(
     tightest = np.lexsort((free, root.prices[:MOVES] == 0))[:MOST_CONTESTED]
     contested = tightest[free[tightest] < problem.bandwidth.max()]
     demands = np.flatnonzero(problem.bandwidth > 0)
-    if len(demands) > _MOST_DEMANDS:
+    if len(demands) > TUNING.most_demands:
         # At random, but sooner those for which the linear program wanted a second path.
         has_choice = np.bincount(root.columns.owner)[demands] > 1
-        demands = demands[np.argsort(-random.random(len(demands)) * (1 + has_choice))[:_MOST_DEMANDS]]
+        demands = demands[np.argsort(-random.random(len(demands)) * (1 + has_choice))[: TUNING.most_demands]]
     in_use = np.flatnonzero(near.shares > 0)
     staying = demands[problem.routed[demands] & (problem.current.hops[demands] > 0)]
     dropping = demands[problem.drop_cost[demands] < np.inf]
     candidates = Columns.of(problem, problem.everyone, paths)
     for owners, others in (
-        find_detours(problem, demands, root.prices, contested, allowance, _DETOURS),
+        find_detours(problem, demands, root.prices, contested, allowance, TUNING.detours),
         (near.columns.owner[in_use], near.columns.paths.take(in_use)),
         (staying, problem.current.take(staying)),
         (dropping, problem.nothing_placed.take(dropping)),

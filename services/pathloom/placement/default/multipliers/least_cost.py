@@ -1,5 +1,7 @@
 """A placement and a bound for a large problem with many overloaded links, before the linear program."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pathloom.kernels.arrays import Floats
@@ -11,28 +13,37 @@ from pathloom.placement.problem import MOVES, Problem
 from pathloom.placement.reroute import repair
 from pathloom.placement.search import Search
 
-# With fewer demands, or fewer links that their cheapest paths overload, the linear program is quicker.
-_FEWEST_DEMANDS = 2000
-_FEWEST_OVERLOADS = 20
-_PRICE_SHARE = 0.3  # a typical price, as a share of what a hop costs, or leaving a demand out
-_MOST_ROUNDS = 60
-_ROUNDING_EVERY = 10  # rounds
-_SOLVED = 5e-4  # a relative gap, and overload, from which the linear program should take over
-_REPAIR_PASSES = 30
-_TIME_SHARE = 0.8
-_BOUND_MARGIN = 1e-12
+
+class Tuning(NamedTuple):
+    """When the method of multipliers is used, and when it ends."""
+
+    # With fewer demands, or fewer links that their cheapest paths overload, the linear program is quicker.
+    fewest_demands: int = 2000
+    fewest_overloads: int = 20
+    price_share: float = 0.3  # a typical price, as a share of what a hop costs, or leaving a demand out
+    most_rounds: int = 60
+    rounding_every: int = 10  # rounds
+    solved: float = 5e-4  # a relative gap, and overload, from which the linear program should take over
+    repair_passes: int = 30
+    time_share: float = 0.8
+    bound_margin: float = 1e-12
+
+
+TUNING = Tuning()
 
 
 class LeastCostRelaxation(Relaxation):
     def __init__(self, problem: Problem, start: Paths) -> None:
         super().__init__(problem, start)
-        self._typical_price = _PRICE_SHARE * problem.unit_cost / problem.unit_bandwidth
+        self._typical_price = TUNING.price_share * problem.unit_cost / problem.unit_bandwidth
         self._sweep(np.empty(0, np.int64))
 
     def improve(self) -> tuple[Floats, float]:
         """One round. Returns some prices and the bound that they prove."""
         prices = self.prices
-        return prices, self._round(self.problem.room) - _BOUND_MARGIN * float(prices @ self.problem.room)
+        return prices, self._round(self.problem.room) - TUNING.bound_margin * float(
+            prices @ self.problem.room
+        )
 
     def _scales(self) -> tuple[float, Floats]:
         return self._typical_price, self.problem.room[:MOVES]
@@ -43,19 +54,24 @@ class LeastCostRelaxation(Relaxation):
 
 def approximate(search: Search) -> None:
     problem = search.problem
-    if problem.size < _FEWEST_DEMANDS or (room_left(problem, search.cheapest) < 0).sum() < _FEWEST_OVERLOADS:
+    if (
+        problem.size < TUNING.fewest_demands
+        or (room_left(problem, search.cheapest) < 0).sum() < TUNING.fewest_overloads
+    ):
         return
     relaxation = LeastCostRelaxation(problem, search.cheapest)
-    deadline = search.deadline.share(_TIME_SHARE)
-    for count in range(1, _MOST_ROUNDS + 1):
+    deadline = search.deadline.share(TUNING.time_share)
+    for count in range(1, TUNING.most_rounds + 1):
         search.note_prices(*relaxation.improve())
-        if count % _ROUNDING_EVERY and not deadline.expired and not search.finished:
+        if count % TUNING.rounding_every and not deadline.expired and not search.finished:
             continue
         if search.paths is None and search.try_refutation(sharpest_refutation(problem, relaxation.prices)):
             return
         if search.bound < search.cutoff:
-            repair(search, relaxation.rounded(search.deadline), relaxation.prices, _REPAIR_PASSES, count)
+            repair(
+                search, relaxation.rounded(search.deadline), relaxation.prices, TUNING.repair_passes, count
+            )
         gap = relaxation.cost - search.bound
-        solved = max(relaxation.overload, gap / (relaxation.cost + search.offset or 1.0)) <= _SOLVED
+        solved = max(relaxation.overload, gap / (relaxation.cost + search.offset or 1.0)) <= TUNING.solved
         if solved or deadline.expired or search.finished:
             return

@@ -11,6 +11,7 @@ Subclasses say what is minimised.
 
 import copy
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,19 +24,26 @@ from pathloom.placement.pricing import price_demands
 from pathloom.placement.problem import MOVES, Problem
 from pathloom.solver.deadline import Deadline
 
-# Sweeps after each round of pricing, which then take about as long as it does.
-_SWEEPS = 8
-# A price doubles with an overload of 1 / steepness. That starts gently, while paths are few, and grows.
-_FIRST_STEEPNESS = 1.0
-_STEEPENING = 1.15
-_LAST_STEEPNESS = 10.0
-_LEAST_SAVING = 1e-4  # of what the demand pays, for a new path
-_PURGE_EVERY = 5  # rounds, after which the paths without a share are dropped
-# Each step of the rounding fixes the demands down to this share of the largest one that is split,
-_SIZE_STEP = 0.7
-# and gives the others this many sweeps to make up for them.
-_ROUNDING_SWEEPS = 4
-_MOST_PRICE = 1e30  # where nothing fits the prices grow without end, and must not overflow
+
+class Tuning(NamedTuple):
+    """The steps of the method of multipliers."""
+
+    # Sweeps after each round of pricing, which then take about as long as it does.
+    sweeps: int = 8
+    # A price doubles with an overload of 1 / steepness. That starts gently, while paths are few, and grows.
+    first_steepness: float = 1.0
+    steepening: float = 1.15
+    last_steepness: float = 10.0
+    least_saving: float = 1e-4  # of what the demand pays, for a new path
+    purge_every: int = 5  # rounds, after which the paths without a share are dropped
+    # Each step of the rounding fixes the demands down to this share of the largest one that is split,
+    size_step: float = 0.7
+    # and gives the others this many sweeps to make up for them.
+    rounding_sweeps: int = 4
+    most_price: float = 1e30  # where nothing fits the prices grow without end, and must not overflow
+
+
+TUNING = Tuning()
 
 
 class Relaxation(ABC):
@@ -44,7 +52,7 @@ class Relaxation(ABC):
         self.problem = problem
         self.prices = np.zeros(len(problem.room))
         self._rounds = 0
-        self._steepness = _FIRST_STEEPNESS
+        self._steepness = TUNING.first_steepness
         self._set_columns(Columns.of(problem, problem.everyone, start), np.ones(problem.size))
         self._load = self._columns.usage.load(len(problem.room))
 
@@ -81,27 +89,27 @@ class Relaxation(ABC):
     def _round(self, room: Floats) -> float:
         """Add paths that have this room for their demand, and sweep. Returns the former prices' bound."""
         self._rounds += 1
-        if self._rounds % _PURGE_EVERY == 0:
+        if self._rounds % TUNING.purge_every == 0:
             kept = np.flatnonzero(self._shares)
             columns = Columns.of(self.problem, self._columns.owner[kept], self._columns.paths.take(kept))
             self._set_columns(columns, self._shares[kept])
         bound = self._add_paths(room)
         with_choice = np.flatnonzero(self._choices.lengths > 1)
-        for _ in range(_SWEEPS):
+        for _ in range(TUNING.sweeps):
             self._sweep(with_choice)
-        self._steepness = min(_STEEPENING * self._steepness, _LAST_STEEPNESS)
+        self._steepness = min(TUNING.steepening * self._steepness, TUNING.last_steepness)
         return bound
 
     def _dive(self, deadline: Deadline) -> Paths:
         bandwidth = self.problem.bandwidth
-        self._steepness = _LAST_STEEPNESS
+        self._steepness = TUNING.last_steepness
         movable = self.problem.largest_first
         movable = movable[self._choices.lengths[movable] > 1]
         while len(split := self._split(movable)):
-            least_fixed = 0.0 if deadline.expired else _SIZE_STEP * bandwidth[split[0]]
+            least_fixed = 0.0 if deadline.expired else TUNING.size_step * bandwidth[split[0]]
             movable = movable[bandwidth[movable] < least_fixed]
             self._sweep(split[bandwidth[split] >= least_fixed], whole=True)
-            for _ in range(_ROUNDING_SWEEPS if len(movable) else 0):
+            for _ in range(TUNING.rounding_sweeps if len(movable) else 0):
                 self._sweep(movable)
         chosen = self._choices.items
         return self._columns.paths.take(chosen[self._shares[chosen] > 0])
@@ -121,7 +129,7 @@ class Relaxation(ABC):
         priced = price_demands(problem._replace(cost=self.cost_weight * problem.cost, room=room), self.prices)
         charged = self.cost_weight * usage.cost + usage.charges(self.prices)
         paid = np.minimum.reduceat(charged[self._choices.items], self._choices.start[:-1])
-        gainers = np.flatnonzero(priced.charged < paid * (1 - _LEAST_SAVING))
+        gainers = np.flatnonzero(priced.charged < paid * (1 - TUNING.least_saving))
         columns = self._columns.extended(Columns.of(problem, gainers, priced.paths.take(gainers)))
         self._set_columns(columns, np.append(self._shares, np.zeros(len(gainers))))
         return float(priced.least.sum() - self.prices @ room)
@@ -134,7 +142,7 @@ class Relaxation(ABC):
         usage = self._columns.usage._replace(cost=self.cost_weight * self._columns.usage.cost)
         (make_whole if whole else shift_shares)(usage, self._choices, demands, self._shares, after, penalty)
         self._load = self._load + (after - before) / penalty
-        self.prices = np.clip(self._next_prices(penalty), 0.0, _MOST_PRICE)
+        self.prices = np.clip(self._next_prices(penalty), 0.0, TUNING.most_price)
 
     def _penalties(self) -> Floats:
         """Per resource, how fast its price rises with its load: in proportion to itself and a typical one."""

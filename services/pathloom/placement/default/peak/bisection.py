@@ -6,6 +6,7 @@ Newton's step towards the splittable optimum. Above that, the levels still open 
 
 import itertools
 import math
+from typing import NamedTuple
 
 from pathloom.kernels.arrays import Floats
 from pathloom.placement.bottlenecks import overloaded_node
@@ -17,11 +18,19 @@ from pathloom.placement.problem import Problem
 from pathloom.placement.search import Method, Search
 from pathloom.solver.deadline import Deadline
 
-_HALVINGS = 16
-_BELOW = 1 - 1e-10
-# With less than this share of the gap untried, the questions are asked again with this many times the nodes.
-_OPEN_SHARE = 0.15
-_NODE_GROWTH = 4
+
+class Tuning(NamedTuple):
+    """How the levels of the bisection are chosen, and how long each is tried."""
+
+    halvings: int = 16
+    below: float = 1 - 1e-10
+    # With less than this share of the gap untried, the questions are asked again with this many times the
+    # nodes.
+    open_share: float = 0.15
+    node_growth: int = 4
+
+
+TUNING = Tuning()
 
 
 def bisect(search: PeakSearch, method: Method, *, exact: bool) -> None:
@@ -45,10 +54,10 @@ def bisect(search: PeakSearch, method: Method, *, exact: bool) -> None:
             search.raise_bound(search.levels.next_level(level))
         elif asked.paths is None:
             undecided = level
-        if undecided >= search.cutoff - _OPEN_SHARE * (search.cutoff - search.bound):
+        if undecided >= search.cutoff - TUNING.open_share * (search.cutoff - search.bound):
             if not exact:
                 return
-            nodes *= _NODE_GROWTH
+            nodes *= TUNING.node_growth
             undecided = 0.0
         level = (max(search.bound, undecided) + search.cost) / 2
 
@@ -92,10 +101,10 @@ def _highest_refuted(search: PeakSearch, prices: Floats, low: float) -> float:
     levels = search.levels
     payment = least_payment(levels.problem_at(low), prices)
     high = levels.highest_refuted(prices, payment, low) if payment < math.inf else math.inf
-    high = min(high, search.cost) * _BELOW
+    high = min(high, search.cost) * TUNING.below
     if high <= low or refutes(levels.problem_at(high), prices):
         return max(low, high)
-    for _ in range(_HALVINGS):
+    for _ in range(TUNING.halvings):
         if search.out_of_time:
             break
         middle = (low + high) / 2

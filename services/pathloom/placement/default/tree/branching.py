@@ -5,6 +5,7 @@ that has none yet is tried on the master first. The best has the greatest produc
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,17 @@ from pathloom.placement.default.tree.master import Branch, Master
 from pathloom.placement.default.tree.point import WHOLE, Point
 from pathloom.solver.deadline import Deadline
 
-_CANDIDATES = 12
-_MOST_TRIALS = 4  # at one node; each takes two solves
-_LEAST_MOVED_SHARE = 0.01  # a rise over a smaller share would make a huge pseudocost
-_UNPRICED_WEIGHT = 0.1  # a branch on a resource without a price seldom raises the bound
+
+class Tuning(NamedTuple):
+    """How a branch is chosen."""
+
+    candidates: int = 12
+    most_trials: int = 4  # at one node; each takes two solves
+    least_moved_share: float = 0.01  # a rise over a smaller share would make a huge pseudocost
+    unpriced_weight: float = 0.1  # a branch on a resource without a price seldom raises the bound
+
+
+TUNING = Tuning()
 
 
 class Brancher:
@@ -25,7 +33,7 @@ class Brancher:
 
     def learn(self, branch: Branch, share: float, rise: float) -> None:
         """The branch, which rounded this share, raised the bound by `rise`."""
-        latest = max(rise, 0.0) / max(abs(branch.reserves - share), _LEAST_MOVED_SHARE)
+        latest = max(rise, 0.0) / max(abs(branch.reserves - share), TUNING.least_moved_share)
         self._pseudocost[branch] = (self._pseudocost.get(branch, latest) + latest) / 2
 
     def choose(self, point: Point, cutoff: float, deadline: Deadline) -> tuple[Branch, float] | None:
@@ -39,7 +47,7 @@ class Brancher:
             off = Branch(demand, resource, reserves=False)
             on = Branch(demand, resource, reserves=True)
             if off not in self._pseudocost or on not in self._pseudocost:
-                if trials == _MOST_TRIALS:
+                if trials == TUNING.most_trials:
                     continue
                 trials += 1
                 for side in (off, on):
@@ -72,9 +80,9 @@ class Brancher:
         weight = np.where(is_move, problem.bandwidth.mean(), amount) * np.sqrt(np.maximum(split, WHOLE))
         priced = point.prices > 0
         priced[point.demand_prices.resource] = True
-        weight *= np.where(priced[resource], 1.0, _UNPRICED_WEIGHT)
+        weight *= np.where(priced[resource], 1.0, TUNING.unpriced_weight)
         chosen = np.flatnonzero(wanted)
-        chosen = chosen[np.argsort(-weight[chosen], kind="stable")[:_CANDIDATES]]
+        chosen = chosen[np.argsort(-weight[chosen], kind="stable")[: TUNING.candidates]]
         return list(
             zip(demand[chosen].tolist(), resource[chosen].tolist(), share[chosen].tolist(), strict=True)
         )

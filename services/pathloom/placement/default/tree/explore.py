@@ -15,13 +15,20 @@ from pathloom.placement.problem import Problem
 from pathloom.placement.reroute import repair
 from pathloom.placement.search import Search
 
-_MOST_WEIGHTS = 30_000_000  # numbers in the master's cuts and branches: 240 MB
-# A branch can cost more than any row did at the root, so each node starts from a higher penalty.
-_PENALTY_FACTOR = 4
-# Nodes are many, so each gets little: rounds of cuts, and passes of rerouting.
-_CUT_ROUNDS = 2
-_REPAIR_PASSES = 6
-_IDLE_SOLVES = 12  # after which a slack row is dropped; longer than at the root, as nodes differ
+
+class Tuning(NamedTuple):
+    """How the tree divides its effort between bounds and placements."""
+
+    most_weights: int = 30_000_000  # numbers in the master's cuts and branches: 240 MB
+    # A branch can cost more than any row did at the root, so each node starts from a higher penalty.
+    penalty_factor: int = 4
+    # Nodes are many, so each gets little: rounds of cuts, and passes of rerouting.
+    cut_rounds: int = 2
+    repair_passes: int = 6
+    idle_solves: int = 12  # after which a slack row is dropped; longer than at the root, as nodes differ
+
+
+TUNING = Tuning()
 
 
 class Node(NamedTuple):
@@ -38,12 +45,12 @@ def explore(search: Search, master: Master) -> Iterator[Point]:
     """
     brancher = Brancher(master)
     numbers = itertools.count(1)
-    penalty = _PENALTY_FACTOR * master.penalty
+    penalty = TUNING.penalty_factor * master.penalty
     waiting: list[Node] = []
     closed = math.inf  # the lowest bound of the nodes that are done with
     node = Node(search.bound, 0, (), 0.0)
     for visited in itertools.count():
-        if search.finished or visited >= search.most_nodes or master.weight_count > _MOST_WEIGHTS:
+        if search.finished or visited >= search.most_nodes or master.weight_count > TUNING.most_weights:
             return
         master.set_penalty(penalty)
         bound, point = _visit(search, master, node)
@@ -67,12 +74,12 @@ def explore(search: Search, master: Master) -> Iterator[Point]:
 
 
 def _visit(search: Search, master: Master, node: Node) -> Relaxed:
-    master.drop_idle_rows(_IDLE_SOLVES)
+    master.drop_idle_rows(TUNING.idle_solves)
     master.set_branches(node.branches)
-    bound, point = tighten(search, master, relax(search, master), _CUT_ROUNDS)
+    bound, point = tighten(search, master, relax(search, master), TUNING.cut_rounds)
     if point:
         search.offer(point.best_by(-point.columns.usage.cost))
-        repair(search, point.best_by(point.shares), point.prices, _REPAIR_PASSES, node.number)
+        repair(search, point.best_by(point.shares), point.prices, TUNING.repair_passes, node.number)
     return Relaxed(max(bound, node.bound), point)
 
 

@@ -11,6 +11,8 @@ and the right-hand side is rounded down. That yields the cover cuts, and also su
 demands among many small ones.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pathloom.kernels.arrays import Bools, Floats, Ints
@@ -20,18 +22,26 @@ from pathloom.placement.default.tree.path_generation import Relaxed, relax
 from pathloom.placement.default.tree.point import WHOLE, Point
 from pathloom.placement.search import Search
 
-_LEAST_DEPTH = 1e-3  # a shallower cut slows the solver and hardly raises the bound
-_IDLE_SOLVES = 4  # after which a slack cut at the root is dropped
-_MOST_PARTS = 4  # that a split demand's size is divided into, for a divisor
-# Rounding errors could spoil a cut whose f is this near 0 or 1, or whose divisor is this far below the room.
-_LEAST_FRACTION = 1e-9
-_MOST_FRACTION = 0.999
-_MOST_DIVISORS_IN_ROOM = 1e4
-# Cutting has stalled when this many rounds together close less than this share of the gap,
-_STALL_ROUNDS = 4
-_STALL_SHARE = 0.03
-# which is taken to be at most this share of the bound, for where the best placement is poor or missing.
-_LIKELY_GAP = 0.01
+
+class Tuning(NamedTuple):
+    """How many cuts are sought, and which are kept."""
+
+    least_depth: float = 1e-3  # a shallower cut slows the solver and hardly raises the bound
+    idle_solves: int = 4  # after which a slack cut at the root is dropped
+    most_parts: int = 4  # that a split demand's size is divided into, for a divisor
+    # Rounding errors could spoil a cut whose f is this near 0 or 1, or whose divisor is this far below the
+    # room.
+    least_fraction: float = 1e-9
+    most_fraction: float = 0.999
+    most_divisors_in_room: float = 1e4
+    # Cutting has stalled when this many rounds together close less than this share of the gap,
+    stall_rounds: int = 4
+    stall_share: float = 0.03
+    # which is taken to be at most this share of the bound, for where the best placement is poor or missing.
+    likely_gap: float = 0.01
+
+
+TUNING = Tuning()
 
 
 def tighten(search: Search, master: Master, relaxed: Relaxed, rounds: int) -> Relaxed:
@@ -44,13 +54,16 @@ def tighten(search: Search, master: Master, relaxed: Relaxed, rounds: int) -> Re
         relaxed = Relaxed(max(bound, relaxed.bound), point)
         bounds.append(relaxed.bound)
         if not master.branches:
-            master.drop_idle_rows(_IDLE_SOLVES)
+            master.drop_idle_rows(TUNING.idle_solves)
     return relaxed
 
 
 def _stalled(search: Search, bounds: list[float]) -> bool:
-    gap = min(search.cost - bounds[-1], _LIKELY_GAP * abs(bounds[-1]) + search.problem.unit_cost)
-    return len(bounds) > _STALL_ROUNDS and bounds[-1] - bounds[-1 - _STALL_ROUNDS] < _STALL_SHARE * gap
+    gap = min(search.cost - bounds[-1], TUNING.likely_gap * abs(bounds[-1]) + search.problem.unit_cost)
+    return (
+        len(bounds) > TUNING.stall_rounds
+        and bounds[-1] - bounds[-1 - TUNING.stall_rounds] < TUNING.stall_share * gap
+    )
 
 
 def _add_cuts(master: Master, point: Point) -> bool:
@@ -63,7 +76,7 @@ def _add_cuts(master: Master, point: Point) -> bool:
         users = slice(*np.searchsorted(resource, (pool, pool + 1)))
         room = problem.room[pool]
         depth, divisor, inside = _deepest(problem.bandwidth[demand[users]], share[users], room)
-        if depth > _LEAST_DEPTH:
+        if depth > TUNING.least_depth:
             cuts.append((pool, *rounded_row(problem.bandwidth, demand[users][inside], room, divisor)))
     if cuts:
         master.add_cuts(*map(np.array, zip(*cuts, strict=True)))
@@ -101,7 +114,7 @@ def _deepest(size: Floats, share: Floats, room: float) -> tuple[float, float, Bo
     for split in range(len(size)):
         if share[split] >= 1 - WHOLE or size[split] == 0:
             continue
-        for parts in range(1, _MOST_PARTS + 1):
+        for parts in range(1, TUNING.most_parts + 1):
             divisor = size[split] / parts
             for i in range(len(size)):
                 inside[i] = share[i] > 0.5
@@ -128,7 +141,10 @@ def _depth(size: Floats, share: Floats, inside: Bools, room: float, divisor: flo
     for i in range(len(size)):
         rest -= inside[i] * size[i] / divisor
     fraction = rest - np.floor(rest)
-    if not _LEAST_FRACTION < fraction < _MOST_FRACTION or room > _MOST_DIVISORS_IN_ROOM * divisor:
+    if (
+        not TUNING.least_fraction < fraction < TUNING.most_fraction
+        or room > TUNING.most_divisors_in_room * divisor
+    ):
         return 0.0
     excess = -np.floor(rest)
     squared_norm = 1e-9  # never 0

@@ -29,11 +29,6 @@ from pathloom.placement.problem import MOVES, Problem
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Ending, Model
 
-# In typical costs for each typical demand of excess. Low prices make the first paths sensible ones.
-_FIRST_PENALTY = 2.0
-_TOLERANCE = 1e-7  # the solver's, of rows and reduced costs
-_SLACK = 1e-5  # a row this far from its limit is idle
-_HUGE = 1e12  # the solver takes far larger costs for infinite
 _ROW = np.dtype(
     [
         ("row", int),  # in the model
@@ -48,8 +43,21 @@ _ROW = np.dtype(
 )
 # What one column adds to one demand's reservation of one resource.
 _CHANGE = np.dtype([("column", int), ("demand", int), ("resource", int), ("sign", float)])
-_SHARED_WEIGHTS = 2  # all the pools' capacity rows have one row of weights, and the moves another
-_LIFTED = 2  # the limit of a branch's row while it does not apply: no reservation is above 1
+
+
+class Tuning(NamedTuple):
+    """The tolerances and the size of the master program."""
+
+    # In typical costs for each typical demand of excess. Low prices make the first paths sensible ones.
+    first_penalty: float = 2.0
+    tolerance: float = 1e-7  # the solver's, of rows and reduced costs
+    slack: float = 1e-5  # a row this far from its limit is idle
+    huge: float = 1e12  # the solver takes far larger costs for infinite
+    shared_weights: int = 2  # all the pools' capacity rows have one row of weights, and the moves another
+    lifted: int = 2  # the limit of a branch's row while it does not apply: no reservation is above 1
+
+
+TUNING = Tuning()
 
 
 class Branch(NamedTuple):
@@ -63,7 +71,7 @@ class Branch(NamedTuple):
 class Master:
     def __init__(self, problem: Problem, keys: Paths) -> None:
         self.problem = problem
-        self.penalty = _FIRST_PENALTY
+        self.penalty = TUNING.first_penalty
         self.columns = Columns.of(problem, problem.everyone, keys)
         self.branches: Sequence[Branch] = ()
         self._keys = self.columns.usage
@@ -84,12 +92,12 @@ class Master:
     @property
     def watched(self) -> Ints:
         """The resources that have a capacity row."""
-        return np.array(self._rows["resource"][self._rows["weights"] < _SHARED_WEIGHTS])
+        return np.array(self._rows["resource"][self._rows["weights"] < TUNING.shared_weights])
 
     @property
     def least_gain(self) -> float:
         """A path that saves less than this is not worth a column: the solver would not take it."""
-        return (3 * _TOLERANCE + self.penalty / _HUGE) * self._cost_unit
+        return (3 * TUNING.tolerance + self.penalty / TUNING.huge) * self._cost_unit
 
     @property
     def weight_count(self) -> int:
@@ -144,13 +152,15 @@ class Master:
         wanted = set(codes)
         at = np.flatnonzero(self._rows["branch"] >= 0)
         # Keeping off is "reserved <= 0", and reserving is "-reserved <= -1".
-        limits = [-(code % 2) if code in wanted else _LIFTED for code in self._rows["branch"][at].tolist()]
+        limits = [
+            -(code % 2) if code in wanted else TUNING.lifted for code in self._rows["branch"][at].tolist()
+        ]
         self._rows["limit"][at] = limits
         self._model.set_row_bounds(self._rows["row"][at], -np.inf, limits - self._rows["base"][at])
 
     def drop_idle_rows(self, solves: int) -> None:
         """Forget the cuts and branches that have been slack for this many solves. Call it after one."""
-        idle = (self._rows["idle"] >= solves) & (self._rows["weights"] >= _SHARED_WEIGHTS)
+        idle = (self._rows["idle"] >= solves) & (self._rows["weights"] >= TUNING.shared_weights)
         if not idle.any():
             return
         gone = self._rows[idle]
@@ -184,12 +194,12 @@ class Master:
         moved = solution.values[self._path_column]
         on_keys = np.ones(count) - np.bincount(self.columns.owner[count:], moved, count)
         activity = self._model.row_activities()[rows["row"]]
-        rows["idle"] = np.where(activity < rows["limit"] - rows["base"] - _SLACK, rows["idle"] + 1, 0)
+        rows["idle"] = np.where(activity < rows["limit"] - rows["base"] - TUNING.slack, rows["idle"] + 1, 0)
 
         # The 0 at the end is the dual of row -1, which demands without a choice have.
         duals = np.append(np.maximum(-solution.duals, 0.0), 0.0) * self._cost_unit
         dual = duals[rows["row"]]
-        is_capacity = rows["weights"] < _SHARED_WEIGHTS
+        is_capacity = rows["weights"] < TUNING.shared_weights
         prices = np.zeros(len(self.problem.room))
         prices[rows["resource"][is_capacity]] = dual[is_capacity]
         prices[:MOVES] /= self._bandwidth_unit
@@ -197,7 +207,7 @@ class Master:
         charge = np.ascontiguousarray(self._weights[rows["weights"][by_demand]].T * dual[by_demand])
         return Point(
             value=self._in_problem_units(solution.objective),
-            exceeds=bool((solution.values[rows["excess"]] > _TOLERANCE).any()),
+            exceeds=bool((solution.values[rows["excess"]] > TUNING.tolerance).any()),
             columns=self.columns,
             shares=np.concatenate((on_keys, moved), dtype=np.float64),
             prices=prices,
@@ -248,7 +258,9 @@ class Master:
             np.concatenate((np.ones(len(choice_rows)), value)),
             (len(cost), self._model.row_count),
         )
-        columns = self._model.add_columns(np.clip(cost / self._cost_unit, -_HUGE, _HUGE), matrix=matrix.T)
+        columns = self._model.add_columns(
+            np.clip(cost / self._cost_unit, -TUNING.huge, TUNING.huge), matrix=matrix.T
+        )
         changes["column"] = columns[changes["column"]]
         self._changes = np.concatenate((self._changes, changes))
         return columns

@@ -15,17 +15,25 @@ from pathloom.placement.pricing import price_demands
 from pathloom.placement.search import Search
 from pathloom.solver.deadline import Deadline
 
-_MOST_NEW_PATHS = 2000  # a round; the demands that gain most carry most of the traffic
-# While the optimum still exceeds a row, the penalty is too low. Past the highest, the solver loses the costs.
-_PENALTY_GROWTH = 8.0
-_HIGHEST_PENALTY = 1e8
-# The bound may stop short of the optimum by this share of the gap asked for, or of the widest gap.
-_PRECISION = 0.02
-_WIDEST_GAP = 1e-3
-# Shares of a sum that its rounding cannot reach: in a bound, in a refutation, and in the solver's loads.
-_BOUND_MARGIN = 1e-13
-_REFUTATION_MARGIN = 1e-10
-_LOAD_MARGIN = 1e-9
+
+class Tuning(NamedTuple):
+    """When paths and cuts are generated, and when that ends."""
+
+    most_new_paths: int = 2000  # a round; the demands that gain most carry most of the traffic
+    # While the optimum still exceeds a row, the penalty is too low. Past the highest, the solver loses the
+    # costs.
+    penalty_growth: float = 8.0
+    highest_penalty: float = 1e8
+    # The bound may stop short of the optimum by this share of the gap asked for, or of the widest gap.
+    precision: float = 0.02
+    widest_gap: float = 1e-3
+    # Shares of a sum that its rounding cannot reach: in a bound, in a refutation, and in the solver's loads.
+    bound_margin: float = 1e-13
+    refutation_margin: float = 1e-10
+    load_margin: float = 1e-9
+
+
+TUNING = Tuning()
 
 
 class Relaxed(NamedTuple):
@@ -37,10 +45,10 @@ def relax(search: Search, master: Master, patience: Deadline | None = None) -> R
     """Add paths and capacity rows until none is missing, or until `patience` has run out."""
     problem = search.problem
     bound = -np.inf
-    precision = _PRECISION * min(search.gap, _WIDEST_GAP)
+    precision = TUNING.precision * min(search.gap, TUNING.widest_gap)
     while (point := master.solve(search.deadline)) and not search.out_of_time:
         priced = price_demands(problem, point.prices, point.demand_prices)
-        proved = float(priced.least.sum() - point.worth) - _BOUND_MARGIN * abs(point.worth)
+        proved = float(priced.least.sum() - point.worth) - TUNING.bound_margin * abs(point.worth)
         bound = max(bound, proved)
         if not master.branches:
             if not len(point.demand_prices.resource):
@@ -55,21 +63,21 @@ def relax(search: Search, master: Master, patience: Deadline | None = None) -> R
             return Relaxed(np.inf, None)
         if patience and patience.expired:
             return Relaxed(bound, point)
-        grown = master.watch(point.load > problem.room * (1 + _LOAD_MARGIN))
+        grown = master.watch(point.load > problem.room * (1 + TUNING.load_margin))
         if not settled:
-            gainers = gainers[np.argsort(-gain[gainers], kind="stable")[:_MOST_NEW_PATHS]]
+            gainers = gainers[np.argsort(-gain[gainers], kind="stable")[: TUNING.most_new_paths]]
             master.add_paths(gainers, priced.paths.take(gainers))
         elif not grown:
-            if not point.exceeds or master.penalty >= _HIGHEST_PENALTY:
+            if not point.exceeds or master.penalty >= TUNING.highest_penalty:
                 return Relaxed(bound, point)
-            master.set_penalty(_PENALTY_GROWTH * master.penalty)
+            master.set_penalty(TUNING.penalty_growth * master.penalty)
     return Relaxed(bound, None)
 
 
 def _refutes(search: Search, master: Master, point: Point) -> bool:
     """Whether the point's prices leave no placement, whatever its cost."""
     needed = price_demands(search.problem.without_costs(), point.prices, point.demand_prices).least
-    if needed.sum() - point.worth <= _REFUTATION_MARGIN * (np.abs(needed).sum() + abs(point.worth)):
+    if needed.sum() - point.worth <= TUNING.refutation_margin * (np.abs(needed).sum() + abs(point.worth)):
         return False
     if not master.branches and not search.try_refutation(sharpest_refutation(search.problem, point.prices)):
         search.raise_bound(np.inf)

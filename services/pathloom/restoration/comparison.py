@@ -22,7 +22,9 @@ PAPER_METHODS = [
     pb.DESIGN_METHOD_JOINT_WEIGHTED,
 ]
 _SETTINGS = pb.AdmitGrowthRequest.DESCRIPTOR.fields_by_name.keys()
-_TRIALS, _MOST_TRIALS, _MOST_EXTRA = 20, 1000, 10_000
+_TRIALS = 20
+_MOST_TRIALS = 1000
+_MOST_EXTRA = 10_000
 
 
 class _Within(Listener):
@@ -100,7 +102,8 @@ def _settings(request: pb.CompareDesignMethodsRequest) -> dict[str, Any]:
 def _random_growth(
     request: pb.CompareDesignMethodsRequest, size: int, seed: int
 ) -> Iterator[list[network_pb2.Demand]]:
-    random, demands = np.random.default_rng(seed), request.demands
+    random = np.random.default_rng(seed)
+    demands = request.demands
     ends = list(dict.fromkeys(end for demand in demands for end in (demand.source, demand.target)))
     prefix = "+" * max(len(demand.id) for demand in demands)  # longer than any id in use
     while True:
@@ -139,13 +142,12 @@ def _concluded(
             for result in response.methods
         )
         if len(results[0].admitted) < trials:
-            outcome.status, outcome.limit = outcome_pb2.SOLVE_STATUS_FEASIBLE, outcome_pb2.LIMIT_TIME
+            outcome.status = outcome_pb2.SOLVE_STATUS_FEASIBLE
+            outcome.limit = outcome_pb2.LIMIT_TIME
             outcome.explanation = f"time ran out after {len(results[0].admitted)} of {trials} trials"
         elif not proved:
-            outcome.status, outcome.limit = (
-                outcome_pb2.SOLVE_STATUS_FEASIBLE,
-                outcome.limit or outcome_pb2.LIMIT_METHOD,
-            )
+            outcome.status = outcome_pb2.SOLVE_STATUS_FEASIBLE
+            outcome.limit = outcome.limit or outcome_pb2.LIMIT_METHOD
             outcome.explanation = "not every design and trial is proved optimal"
     outcome.scope = first.scope
     response.outcome.CopyFrom(outcome)

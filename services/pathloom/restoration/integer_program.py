@@ -25,7 +25,8 @@ from pathloom.solver.model import Model
 # With bandwidths of up to this many grains, spare is modelled as a whole number of them.
 _COARSE = 1000
 # HiGHS is given no model with more entries than this, nor more than it reads and presolves in the time.
-_MOST_ENTRIES, _ENTRIES_PER_SECOND = 10_000_000, 500_000
+_MOST_ENTRIES = 10_000_000
+_ENTRIES_PER_SECOND = 500_000
 # A start this close to the bound is nearly always the best, and the proof comes sooner without these.
 _CLOSE = 0.03
 _PROOF_ONLY = {
@@ -51,7 +52,9 @@ def solve_exactly(stage: Stage, slots: Ints, deadline: Deadline, most_nodes: int
 
     Unless pairs are generated, no better design may need another slot: the stage's bound is then raised.
     """
-    state, goal, columns = stage.state, stage.goal, stage.state.columns
+    state = stage.state
+    goal = stage.goal
+    columns = stage.state.columns
     slots = slots[columns.slots["cost"][slots] < math.inf]
     owners = columns.first.searchsorted(slots, side="right") - 1
     records = columns.slots[slots]
@@ -76,7 +79,8 @@ def solve_exactly(stage: Stage, slots: Ints, deadline: Deadline, most_nodes: int
     # What the model leaves out is above `high`.
     beyond = stage.value if high >= just_below(goal, stage.value) else math.nextafter(high, math.inf)
     if solution.values is not None:
-        chosen, choice = solution.values[: len(slots)] > 0.5, columns.best.copy()
+        chosen = solution.values[: len(slots)] > 0.5
+        choice = columns.best.copy()
         choice[owners[chosen]] = slots[chosen]
         if (value := state.value(goal, choice)) < stage.value:
             stage.value = value
@@ -93,8 +97,11 @@ def _build(
 
     Amounts are in units of `unit` Mb/s.
     """
-    state, goal, fixed = stage.state, stage.goal, stage.lagrangian.fixed
-    pools, capacity_rate = len(goal.room), goal.rates.capacity
+    state = stage.state
+    goal = stage.goal
+    fixed = stage.lagrangian.fixed
+    pools = len(goal.room)
+    capacity_rate = goal.rates.capacity
     held, moved, cells = _loads(state.columns, slots, state.bandwidth[owners] / unit, pools)
     most_gain = (high - low) / unit if goal.kind == PEAK else 0.0
     costs = capacity_rate * held.sum(axis=0) + state.columns.slots["cost"][slots] / unit
@@ -107,7 +114,8 @@ def _build(
 
     one_each = sparse.eye_array(len(state.bandwidth), format="csr")[owners].T.tocsr()[goal.movable]
     model.add_rows(1.0, 1.0, one_each)
-    spare, cell_pool = sparse.eye_array(pools, format="csr"), cells % pools
+    spare = sparse.eye_array(pools, format="csr")
+    cell_pool = cells % pools
     headroom = (fixed.spare[cell_pool] - fixed.switched.ravel()[cells]) / unit
     needed = moved.sum(axis=1) > headroom
     model.add_rows(-math.inf, headroom[needed], sparse.hstack((moved[needed], -spare[cell_pool[needed]])))
