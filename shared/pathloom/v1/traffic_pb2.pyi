@@ -270,7 +270,7 @@ class LinkOutlook(_message.Message):
         """Up to five demands that put most on it then, the greatest first."""
 
     @_builtins.property
-    def proofs(self) -> _containers.RepeatedCompositeFieldContainer[Global___CounterPrices]:
+    def proofs(self) -> _containers.RepeatedCompositeFieldContainer[_counters_pb2.CounterPrices]:
         """With nothing failed and in each failure, one of these proves the limit."""
 
     def __init__(
@@ -287,7 +287,7 @@ class LinkOutlook(_message.Message):
         month: _builtins.int | None = ...,
         most_normal: _builtins.float | None = ...,
         most_worst: _builtins.float | None = ...,
-        proofs: _abc.Iterable[Global___CounterPrices] | None = ...,
+        proofs: _abc.Iterable[_counters_pb2.CounterPrices] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_month", b"_month", "_most_normal", b"_most_normal", "_most_worst", b"_most_worst", "month", b"month", "most_normal", b"most_normal", "most_worst", b"most_worst"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
@@ -822,11 +822,11 @@ class DemandEstimate(_message.Message):
     most: _builtins.float
     """No matrix that fits has more. Absent if not sought, or if no counter sees the demand."""
     @_builtins.property
-    def least_proof(self) -> Global___CounterPrices:
+    def least_proof(self) -> _counters_pb2.CounterPrices:
         """The proof of `least`, as a limit on minus the demand."""
 
     @_builtins.property
-    def most_proof(self) -> Global___CounterPrices:
+    def most_proof(self) -> _counters_pb2.CounterPrices:
         """The proof of `most`."""
 
     def __init__(
@@ -838,8 +838,8 @@ class DemandEstimate(_message.Message):
         likely: _builtins.float = ...,
         least: _builtins.float | None = ...,
         most: _builtins.float | None = ...,
-        least_proof: Global___CounterPrices | None = ...,
-        most_proof: Global___CounterPrices | None = ...,
+        least_proof: _counters_pb2.CounterPrices | None = ...,
+        most_proof: _counters_pb2.CounterPrices | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_least", b"_least", "_most", b"_most", "least", b"least", "least_proof", b"least_proof", "most", b"most", "most_proof", b"most_proof"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
@@ -857,40 +857,6 @@ class DemandEstimate(_message.Message):
 Global___DemandEstimate: _TypeAlias = DemandEstimate  # noqa: Y015
 
 @_typing.final
-class CounterPrices(_message.Message):
-    """A proved limit on a weighted sum of demands. Each counter pays its price at the limit of its tolerance
-    that pays most. Weight that the prices leave unpaid is charged at the most that one counter allows.
-    """
-
-    DESCRIPTOR: _descriptor.Descriptor
-
-    COUNTERS_FIELD_NUMBER: _builtins.int
-    PRICES_FIELD_NUMBER: _builtins.int
-    @_builtins.property
-    def counters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """Positions among the counters: those of links that are up, each node's ingress and then its egress
-        where given, and those of demands.
-        """
-
-    @_builtins.property
-    def prices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """One for each, of either sign."""
-
-    def __init__(
-        self,
-        *,
-        counters: _abc.Iterable[_builtins.int] | None = ...,
-        prices: _abc.Iterable[_builtins.float] | None = ...,
-    ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
-    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["counters", b"counters", "prices", b"prices"]  # noqa: Y015
-    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
-
-Global___CounterPrices: _TypeAlias = CounterPrices  # noqa: Y015
-
-@_typing.final
 class Contradiction(_message.Message):
     """Counters that no traffic fits."""
 
@@ -904,7 +870,7 @@ class Contradiction(_message.Message):
         """The counters that cannot all be right, by name."""
 
     @_builtins.property
-    def proof(self) -> Global___CounterPrices:
+    def proof(self) -> _counters_pb2.CounterPrices:
         """Prices on them that put a negative limit on no traffic at all."""
 
     @_builtins.property
@@ -915,7 +881,7 @@ class Contradiction(_message.Message):
         self,
         *,
         counters: _abc.Iterable[_builtins.str] | None = ...,
-        proof: Global___CounterPrices | None = ...,
+        proof: _counters_pb2.CounterPrices | None = ...,
         corrections: _abc.Iterable[Global___Correction] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["proof", b"proof"]  # noqa: Y015

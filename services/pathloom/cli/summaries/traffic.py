@@ -19,6 +19,10 @@ class Table(NamedTuple):
     rows: list[Sequence[str]]
 
 
+def is_overloaded(load: pb.LinkOutlook) -> bool:
+    return load.worst > load.capacity * (1 + 1e-9)
+
+
 def fullest_first(response: pb.SimulateResponse) -> list[pb.LinkOutlook]:
     """A pool that has load and no capacity is the fullest."""
     return sorted(
@@ -41,7 +45,7 @@ def simulation_lines(response: pb.SimulateResponse) -> Iterator[str]:
     intact = response.intact
     effects = response.effects
     worst = max([intact, *effects], key=lambda effect: effect.peak_utilisation)
-    overloaded = sum(x.worst > x.capacity * (1 + 1e-9) for x in response.loads)
+    overloaded = sum(map(is_overloaded, response.loads))
     over = sum(x.HasField("month") and x.month == 0 for x in response.loads)
     where = f" on {pool_text(worst.peak_pool)}" * worst.HasField("peak_pool")
     peak = f"{worst.peak_utilisation:.1%}{where}, with {describe_risks(worst.failure) or 'nothing'} down"
