@@ -79,7 +79,7 @@ def _other_policies(succession: Succession, units: Ints) -> set[int]:
 
 def _lists(route: pb.PlannedRoute) -> list[bytes]:
     lists = route.segments, route.backup_segments, *route.split_segments
-    return sorted(each.SerializeToString() for each in lists)
+    return sorted(each.SerializeToString() for each in lists if each.ByteSize())
 
 
 def _ways_at(ingress: Rows, row: int) -> _Ways:
