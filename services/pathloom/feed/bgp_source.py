@@ -36,13 +36,14 @@ class _Session:
 class BgpSource:
     name = "BGP-LS"
 
-    def __init__(self, peers: Iterable[str], quiet_seconds: float = _QUIET_SECONDS) -> None:
+    def __init__(self, peers: Iterable[str], quiet_seconds: float) -> None:
         self._sessions = {peer: _Session() for peer in peers}
         self._quiet_seconds = quiet_seconds
         self._table = Table()
         self._lock = threading.Lock()
         self._news = threading.Event()
-        self._reading: Reading | None = None
+        self._built: Reading | None = None  # of the table
+        self._reading: Reading | None = None  # the same, with the state of the sessions
         self._ended = ""  # why ExaBGP has
 
     def read(self) -> Reading:
@@ -58,13 +59,15 @@ class BgpSource:
                 f"peer {peer} {each.trouble}" for peer, each in self._sessions.items() if each.trouble
             ]
             if len(troubles) == len(self._sessions):
+                if any(each.filling and each.has_ended_rib for each in self._sessions.values()):
+                    with contextlib.suppress(InputError):
+                        self._of_table()  # so that it is ready when the wait is over
                 raise InputError(self.name, "; ".join(troubles))
             if not self._reading:
-                draft = Draft()
-                view = self._table.add_to(draft, self.name, tolerant=True)
-                view = replace(view, problems=[*troubles, *view.problems])
+                reading = self._of_table()
+                view = replace(reading.view, problems=[*troubles, *reading.view.problems])
                 incomplete = not all(session.ever_whole for session in self._sessions.values())
-                self._reading = Reading(draft.network, view, draft.take_notes(self.name), incomplete)
+                self._reading = replace(reading, view=view, incomplete=incomplete)
             return self._reading
 
     def wait(self, seconds: float) -> None:
@@ -92,6 +95,7 @@ class BgpSource:
                 session.has_ended_rib = True
             elif update := neighbour.get("message", {}).get("update"):
                 announced = self._table.update(peer, update, f"peer {peer}")
+                self._built = None
                 if session.filling and not session.routes.issuperset(announced):
                     session.routes.update(announced)
                     session.grown_at = time.monotonic()
@@ -111,8 +115,17 @@ class BgpSource:
             self._ended = str(error)
         self._news.set()
 
+    def _of_table(self) -> Reading:
+        if not self._built:
+            draft = Draft()
+            view = self._table.add_to(draft, self.name, tolerant=True)
+            self._built = Reading(draft.network, view, draft.take_notes(self.name))
+        return self._built
+
     def _has_sent_all(self, session: _Session) -> None:
-        self._table.sweep(session.stale)
+        if session.stale:
+            self._table.sweep(session.stale)
+            self._built = None
         session.stale = set()
         session.routes = set()
         session.trouble = ""
@@ -122,9 +135,9 @@ class BgpSource:
 
 
 @contextlib.contextmanager
-def bgp_source(settings: BgpSettings) -> Iterator[BgpSource]:
+def bgp_source(settings: BgpSettings, quiet_seconds: float = _QUIET_SECONDS) -> Iterator[BgpSource]:
     """While this lasts, ExaBGP keeps a session with each peer."""
-    source = BgpSource(map(str, settings.peers))
+    source = BgpSource(map(str, settings.peers), quiet_seconds)
     with running_exabgp(settings) as exabgp:
         threading.Thread(target=source.listen, args=[exabgp], daemon=True).start()
         yield source

@@ -213,10 +213,11 @@ class _Merge:
 
     def _is_out_of_sight(self, key: Element, element: Any) -> bool:
         """For one that the observation lacks: whether the routers that could tell of it are missing too."""
-        routers = [key] if key[0] == _NODE else [end for end in _ends(element) if not is_lan(end[1])]
-        if self._observation.incomplete and any(router not in self._seen for router in routers):
+        nodes = [key] if key[0] == _NODE else _ends(element)
+        if self._observation.incomplete and any(node not in self._seen for node in nodes):
             return True
-        return self._has_unread_routers and all(r in self._unread or r not in self._seen for r in routers)
+        witnesses = [node for node in nodes if node in self._seen and not is_lan(node[1])]
+        return self._has_unread_routers and self._unread.issuperset(witnesses)
 
     def _sight(self, key: Element, element: Any, new: Any) -> None:
         """Bring an element that the feed sees up to date, but for its state."""

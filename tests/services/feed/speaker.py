@@ -7,7 +7,7 @@ import threading
 from ipaddress import ip_address, ip_network
 
 AS = 65000
-ISIS_LEVEL_1, ISIS, OSPF = 1, 2, 3
+ISIS, OSPF = 2, 3
 _OPEN, _UPDATE, _KEEPALIVE = 1, 2, 4
 _FAMILY = struct.pack("!HB", 16388, 71)
 
@@ -135,8 +135,13 @@ class Speaker:
         if header[18:] != bytes([_OPEN]):
             return False
         stream.read(int.from_bytes(header[16:18]) - 19)
-        threading.Thread(target=self._read, args=[stream], daemon=True).start()
+        self._reader = threading.Thread(target=self._read, args=[stream], daemon=True)
+        self._reader.start()
         return True
+
+    @property
+    def has_ended(self):
+        return not self._reader.is_alive()
 
     def send(self, data):
         self._session.sendall(data)
