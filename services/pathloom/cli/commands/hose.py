@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pathloom.cli.flags import enum_value
+from pathloom.cli.flags import enum_value, read_rates_in_and_out
 from pathloom.cli.solving import solver_command
 from pathloom.errors import InputError
 
@@ -18,7 +18,7 @@ def hose(
         list[str] | None,
         typer.Option(
             metavar="NODE[=IN[/OUT]]",
-            help="An edge node and its hose in Mb/s (default: its attached capacity). Repeatable.",
+            help="An edge node and its hose, such as 10G (default: its attached capacity). Repeatable.",
         ),
     ] = None,
     method: Annotated[
@@ -69,8 +69,5 @@ def _hose_fields(text: str, nodes: set[str]) -> dict[str, Any]:
     node, _, amounts = text.rpartition("=")
     if node not in nodes:
         raise InputError("--edge", f"unknown node {node or text!r}")
-    ingress, slash, egress = amounts.partition("/")
-    try:
-        return {"node": node, "ingress": float(ingress), "egress": float(egress if slash else ingress)}
-    except ValueError:
-        raise InputError("--edge", f"{text!r} is not NODE, NODE=MBPS or NODE=IN/OUT") from None
+    ingress, egress = read_rates_in_and_out(amounts, "--edge")
+    return {"node": node, "ingress": ingress, "egress": egress}
