@@ -30,6 +30,10 @@ def load_options(
         int | None, _flag("Make up only the N largest.", "--gravity-pairs", metavar="N", min=1)
     ] = None,
     gravity_seed: Annotated[int, _flag("Seed for --gravity. Default: 0.", "--gravity-seed", metavar="N")] = 0,
+    percentile: Annotated[
+        float | None,
+        _flag("Make one matrix of a series, such as 95. Default: the maximum.", "--percentile", metavar="N"),
+    ] = None,
     unit: Annotated[
         str | None, _flag("Of bare numbers, if the file names none. Default: Mbps.", "--unit", metavar="UNIT")
     ] = None,
@@ -51,7 +55,10 @@ def load_options(
         raise InputError("--unit", f"must be such as kbps, Mbps or Gbps, not {unit!r}")
     if gravity is None and gravity_pairs is not None:
         raise InputError("--gravity-pairs", "needs --gravity")
+    if percentile is not None and not 1 <= percentile <= 100:
+        raise InputError("--percentile", f"must be from 1 to 100, such as 95, not {percentile:g}")
     return LoadOptions(
+        percentile=percentile,
         capacity=None if capacity is None else bandwidth(capacity, "--capacity", "the value"),
         unit=None if unit is None else rate_unit(unit),
         encoding=encoding,

@@ -43,7 +43,10 @@ def hose(
         bool, typer.Option("--unprotect-bridges", help="Use links that can have no detour, unprotected.")
     ] = False,
 ) -> None:
-    """Design routes and detours that fit any traffic within the hoses, whichever link fails."""
+    """Design routes and detours that fit any traffic within the hoses, whichever link fails.
+
+    With DEMANDS, such as a series, each hose is what its router sends and receives there.
+    """
     from pathloom.v1 import hose_design_pb2 as pb
 
     if edge:
