@@ -133,7 +133,7 @@ def _hot(revision: pb.Revision, threshold: float) -> Columns:
 def _degraded(revision: pb.Revision, cautions: Cautions) -> Columns:
     plan = revision.plan
     summary = revision.summary
-    faults = {x.demand: "off its pin, group or pair" for x in plan.routes if x.off_policy}
+    faults = {x.demand: "off its constraints, pin, group or pair" for x in plan.routes if x.off_policy}
     faults |= {x.demand: f"not fully protected, as {cautions.degraded(x)}" for x in plan.routes if x.degraded}
     lost = {x.demand: f"{amount(x.bandwidth)} Mb/s left out: {x.explanation}" for x in plan.left_out}
     items = [Item(f"{name}: {text}", "demand", name) for name, text in (lost | faults | lost).items()]

@@ -88,7 +88,7 @@ def _add_shortcomings(page: Page, plan: pb.PlanResponse, cautions: Cautions) -> 
         if route.shared_risks:
             faults.append(f"Does not survive {', '.join(map(describe_risk, route.shared_risks))}.")
         if route.off_policy:
-            faults.append("Off its pin, group or co-routing, to keep flowing.")
+            faults.append("Off its constraints, pin, group or pair, to keep flowing.")
         if faults:
             demands["faults"][demand] = " ".join(faults)
     demands["stretch"] = stretch if any(stretch) else None

@@ -122,7 +122,7 @@ def _paths(plan: pb.PlanResponse) -> Iterator[str]:
         mean, worst = f"{totals.mean_stretch:.2f}", f"{totals.worst_stretch:.2f}"
         yield f"Stretch: paths are {mean} times as long as needed on average, and {worst} at worst{lifted}."
     if astray := [route.demand for route in plan.routes if route.off_policy]:
-        yield f"Off their pin, group or pair, to keep flowing: {some_of(astray)}."
+        yield f"Off their constraints, pin, group or pair, to keep flowing: {some_of(astray)}."
     if (labels := plan.label_counts).transit_entries:
         most = f"at most {labels.most_per_router:,} per router ({labels.busiest_router})"
         yield f"Labels: {most}, against {labels.most_without_merging:,} without merging."
