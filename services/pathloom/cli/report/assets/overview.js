@@ -10,8 +10,8 @@ const STATUSES = { optimal: "Proved the best", feasible: "Valid", infeasible: "N
 
 function showHeading() {
   const words = answer.kind === "plan" ? PLAN_STATUSES : STATUSES;
-  const isBad = !["optimal", "feasible"].includes(answer.status);
-  replace(byId("status"), words[answer.status]).classList.toggle("bad", isBad);
+  const [verdict, isBad] = answer.verdict ?? [words[answer.status], !["optimal", "feasible"].includes(answer.status)];
+  replace(byId("status"), verdict).classList.toggle("bad", isBad);
   replace(byId("size"), `${counted(nodes.id.length, "node")}, ${counted(links.id.length, "link")}`);
   replace(
     byId("outcome"),
@@ -49,10 +49,11 @@ function failureFigure(kind, update) {
   const hasFuller = (of, { count, costliest, fullest }) =>
     count > 0 && of.peak[fullest] > Math.max(of.peak[costliest], of.intactPeak) + 5e-4;
   const loss = avoidableLoss(analysis, own.costliest);
+  const isOverloaded = analysis.peak[own.fullest] > 1 + 1e-6;
   const all = failures.kind.filter((other) => other === kind).length;
   return figure(
     own.count < all ? `Worst of the first ${whole(own.count)} ${kind} failures` : `Worst ${kind} failure`,
-    flagged(loss > 0, lossPhrase(loss)),
+    isOverloaded && !(loss > 0) ? flagged(true, "overloaded") : flagged(loss > 0, lossPhrase(loss)),
     line(analysis, own.costliest, false),
     hasFuller(analysis, own) && line(analysis, own.fullest),
     plain.count > 0 && line(igp, plain.costliest),
@@ -67,7 +68,7 @@ function showFigures(update) {
   replace(
     byId("figures"),
     hasDemands && carriedFigure(),
-    figure(
+    answer.kind !== "traffic" && figure(
       answer.kind === "hose" ? "Peak utilisation, for the worst traffic" : "Peak utilisation",
       utilisationText(peakOf(pools.working)),
       hasDemands && leftOut.demand.length > 0 && `with ${rate(sum(leftOut.bandwidth))} not carried`,
