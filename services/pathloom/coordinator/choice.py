@@ -46,6 +46,8 @@ class Tuning(NamedTuple):
     quick_seconds: float = 0.1
     # It takes this share if flowing traffic would be torn down.
     tearing_share: float = 0.1
+    # Once a link is back, this share may go into making room for the backups that were lost.
+    regaining_share: float = 0.2
     # With more demands than this left out again, the network is full, and a re-plan does not wait for them.
     many_left_out: int = 50
     # Negotiation by moves is slower than routing everything again when more demands than this are short.
@@ -89,7 +91,7 @@ def start_routing(
     admit_designed(routing, design)
     score = Score(routing, admit_previous(router, previous))
     score.hold_backups()
-    return Admission(router, score, previous)
+    return Admission(router, score, previous.history)
 
 
 def choose_routes(
@@ -116,6 +118,9 @@ def choose_routes(
     negotiation.restore_broken(*time_to_negotiate())
     routing.close_headroom()
     admission.admit_all(deadline)
+    if previous.has_more_room and not negotiation.is_small and len(admission.exposed(admission.order)):
+        negotiation.regain_backups(deadline.share(TUNING.regaining_share))
+        admission.admit_all(deadline)
     first_seconds = run.elapsed - started
     cut_short = deadline.expired
 

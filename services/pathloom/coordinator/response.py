@@ -130,7 +130,7 @@ def write_left_out(plan: pb.PlanResponse, admission: Admission) -> Ints:
             explanation = f"the increase is refused: {explanation}"
         plan.left_out.add(demand=ids[demand], bandwidth=missing, cause=cause, explanation=explanation)
     is_interrupted = (
-        admission.previous.ever_carried[short] & (routing.ledger.flow_of[short] < 0) & (carried[short] == 0)
+        admission.history.ever_carried[short] & (routing.ledger.flow_of[short] < 0) & (carried[short] == 0)
     )
     plan.interrupted.extend(ids[demand] for demand in short[is_interrupted].tolist())
     plan.totals.offered = bandwidth.sum()

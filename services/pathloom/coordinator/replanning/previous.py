@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathloom.coordinator.carriage import Carried, read_routes, read_trees, riders_of
+from pathloom.coordinator.carriage import Carried, is_whole, read_routes, read_trees, riders_of
+from pathloom.coordinator.routes.history import History
 from pathloom.coordinator.routes.instance import NEW
 from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.kernels.arrays import Bools, Floats
@@ -24,9 +25,13 @@ class Previous:
     carried: Floats  # Mb/s, or NEW
     cut_off: Floats  # Mb/s of that which a switch left out, for the repair to restore
     is_new: Bools  # whether the previous plan was not even asked for it
-    ever_carried: Bools  # by the previous plan or one before it
-    never_fitted: Bools  # whether the previous plan left it out for lack of room, and none carried it
-    had_protection: Bools  # whether it had a backup, or was degraded for the lack of one
+    history: History
+    has_more_room: bool  # whether some link has come back, or has grown
+
+    @property
+    def had_protection(self) -> Bools:
+        """Whether it had a backup, or was degraded for the lack of one."""
+        return self.history.had_protection
 
 
 def read_previous(problem: PlanProblem) -> Previous:
@@ -49,15 +54,39 @@ def read_previous(problem: PlanProblem) -> Previous:
     on_one_path = np.isin(problem.stage, (Stage.PLACEMENT, Stage.RESTORATION))
     carried[(carried == 0) & (problem.demands.bandwidth > 0) & ~on_one_path] = NEW
     ids = Spans.of_texts(problem.demands.ids)
-    protected = np.flatnonzero(routes.has("backup") | routes.flags("degraded"))
-    had_protection = Index(routes.text("demand").take(protected)).find(ids) >= 0
-    ever_carried = (carried != NEW) | (Index(whole.texts("interrupted")[0]).find(ids) >= 0)
+
+    def is_named(rows: Rows, chosen: Bools) -> Bools:
+        return Index(rows.text("demand").take(np.flatnonzero(chosen))).find(ids) >= 0
+
+    has_more_room, has_failed = _compare_links(problem)
+    settled = np.zeros(count, np.bool_)
+    if has_failed and not has_more_room:
+        settled[flows.demand[owned & is_whole(flows.paths) & is_whole(flows.backups)]] = True
+        settled &= is_named(routes, routes.doubles("stretch") > problem.max_stretch)
     left_out = whole.children("left_out")[0]
-    crowded_out = left_out.text("demand").take(
-        np.flatnonzero(left_out.integers("cause") == network_pb2.CAUSE_CONGESTION)
+    ever_carried = (carried != NEW) | (Index(whole.texts("interrupted")[0]).find(ids) >= 0)
+    history = History(
+        ever_carried=ever_carried,
+        never_fitted=is_named(left_out, left_out.integers("cause") == network_pb2.CAUSE_CONGESTION)
+        & ~ever_carried,
+        had_protection=is_named(routes, routes.has("backup") | routes.flags("degraded")),
+        settled=settled,
     )
-    never_fitted = (Index(crowded_out).find(ids) >= 0) & ~ever_carried
-    return Previous(flows, carried, cut_off, asked.find(ids) < 0, ever_carried, never_fitted, had_protection)
+    return Previous(flows, carried, cut_off, asked.find(ids) < 0, history, has_more_room)
+
+
+def _compare_links(problem: PlanProblem) -> tuple[bool, bool]:
+    """Whether some link offers more than in the previous plan, and whether one has failed since."""
+    graph = problem.graph
+    if not problem.request.HasField("previous"):
+        return False, False
+    loads = problem.previous_rows.children("loads")[0]
+    link = Index(Spans.of_texts(graph.link_ids)).find(loads.child("pool").text("link"))
+    offered = np.where(loads.has("reservable"), loads.doubles("reservable"), loads.doubles("capacity"))
+    before = np.bincount(link[link >= 0], offered[link >= 0], graph.link_count)
+    now = np.bincount(graph.pool_link, graph.capacity, graph.link_count)
+    has_failed = problem.request.previous.switched or ((before > 0) & (now == 0)).any()
+    return bool((now > before).any()), bool(has_failed)
 
 
 def _read_flows(problem: PlanProblem, plan: pb.PlanResponse, routes: Rows, asked: Index) -> Carried:

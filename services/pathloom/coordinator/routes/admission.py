@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from pathloom.coordinator.replanning.previous import Previous
 from pathloom.coordinator.routes.causes import Causes
-from pathloom.coordinator.routes.flows import STRAY_PATH
+from pathloom.coordinator.routes.flows import STRAY_PATH, TOO_LONG
+from pathloom.coordinator.routes.history import History
 from pathloom.coordinator.routes.instance import NEW
 from pathloom.coordinator.routes.router import Router
 from pathloom.coordinator.routes.score import FLOWING, Score
@@ -30,13 +30,13 @@ _PREEMPTION_PRICE = 100.0
 
 
 class Admission:
-    def __init__(self, router: Router, score: Score, previous: Previous) -> None:
+    def __init__(self, router: Router, score: Score, history: History) -> None:
         self.router = router
         self.score = score
         self.causes = Causes(router)
-        self.previous = previous
+        self.history = history
         # Per demand, whether it must leave room for lost backups.
-        self.deferred = np.zeros(len(previous.carried), np.bool_)
+        self.deferred = np.zeros(len(history.settled), np.bool_)
         self._routing = router.routing
         self._instance = router.routing.instance
         instance = self._instance
@@ -54,7 +54,7 @@ class Admission:
             -worth,
             table.splits[demands],
             -self.score.weight[demands],
-            ~self.previous.ever_carried[demands],
+            ~self.history.ever_carried[demands],
             not_flowing,
         )
         return demands[np.lexsort((*keys, instance.priority[demands]))]
@@ -71,8 +71,16 @@ class Admission:
 
     def faulty(self, demands: Ints) -> Ints:
         """Those with a flow that strays, lacks protection, is off policy or too long, or drains."""
-        flows = self._routing.active(demands)
-        return demands[np.isin(demands, self._routing.flows.demand[flows[self._routing.rank(flows) > 0]])]
+        routing = self._routing
+        flows = routing.active(demands)
+        rank = routing.rank(flows)
+        is_wanting = (rank > 0) & ~((rank == TOO_LONG) & self.history.settled[routing.flows.demand[flows]])
+        return demands[np.isin(demands, routing.flows.demand[flows[is_wanting]])]
+
+    def exposed(self, demands: Ints) -> Ints:
+        """Those that are carried with less protection than they could have."""
+        flows = self._routing.active(demands[self._instance.table.protected[demands]])
+        return self._routing.flows.demand[flows[self._routing.is_underprotected(flows)]]
 
     def restore_broken(self, deadline: Deadline) -> None:
         for level in self._levels(self.broken(self.order)):
@@ -86,13 +94,11 @@ class Admission:
             self._admit(self.broken(level), self._instance.table.earlier, deadline, bare=True)
             if len(faulty := self.faulty(level)):
                 self.mend(faulty, deadline)
-                exposed = self._routing.active(faulty)
-                exposed = self._routing.flows.demand[exposed[self._routing.is_underprotected(exposed)]]
-                self.mend(self.causes.examine(exposed, deadline), deadline)
+                self.mend(self.causes.examine(self.exposed(faulty), deadline), deadline)
                 self.score.hold_backups()
             self.deferred[level] = False
             short = self.short(level)
-            waiting = short[self.previous.never_fitted[short]]
+            waiting = short[self.history.never_fitted[short]]
             lost = self._lost_backups(self._instance.priority[level[0]]) if len(waiting) else 0.0
             if lost:
                 self.deferred[waiting] = True
@@ -110,9 +116,7 @@ class Admission:
         flows = routing.active(
             np.flatnonzero(self._instance.table.protected & (self._instance.priority <= priority))
         )
-        return float(
-            routing.flows.bandwidth[flows] @ routing.is_degraded(flows, self.previous.had_protection)
-        )
+        return float(routing.flows.bandwidth[flows] @ routing.is_degraded(flows, self.history.had_protection))
 
     def top_up(self, deadline: Deadline) -> bool:
         """Use the room that the last changes have left. Returns whether more is carried for it."""
@@ -131,8 +135,7 @@ class Admission:
             for level in self._levels(members):
                 self._admit(self.broken(level), self._instance.table.earlier, deadline, bare=True)
                 self._admit(self.short(level), self._instance.bandwidth, deadline)
-                flows = self._routing.active(level)
-                self.mend(self._routing.flows.demand[flows[self._routing.is_underprotected(flows)]], deadline)
+                self.mend(self.exposed(level), deadline)
         relations.mark_off_policy(self._routing.active(members))
 
     def dropped(self) -> Ints:

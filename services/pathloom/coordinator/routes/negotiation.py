@@ -55,6 +55,8 @@ class Tuning(NamedTuple):
     # A flow that is too long gets a second opinion from the listed candidates, if there are no more than
     # this.
     most_second_opinions: int = 20
+    # Backups are sought again after each of this many parts of the flows has been compacted.
+    compacted_parts: int = 8
 
 
 TUNING = Tuning()
@@ -87,6 +89,30 @@ class Negotiation:
             everything
         )
         return not np.array_equal(before, self._score.measures(everything))
+
+    def regain_backups(self, deadline: Deadline) -> None:
+        """Take traffic off the detours of a failure that is over, until the lost backups fit again.
+
+        The flows that take the most room go first, a part at a time, so that few move without need.
+        """
+        admission = self._admission
+        routing = self._routing
+        demands = np.sort(admission.order[~self._instance.table.splits[admission.order]])
+
+        def compact() -> None:
+            flows = routing.active(demands)
+            hops = routing.lists(flows, WORKING).hops + routing.lists(flows, BACKUP).hops
+            order = routing.flows.demand[flows[np.argsort(-hops * routing.flows.bandwidth[flows])]]
+            for part in np.array_split(order, TUNING.compacted_parts):
+                if deadline.expired or not len(exposed := admission.exposed(admission.order)):
+                    return
+                self._router.compact(part, deadline)
+                admission.mend(exposed, deadline)
+
+        while len(admission.exposed(demands)) and not deadline.expired:
+            if self._score.attempt(demands, compact) <= 0:
+                return
+            self._score.hold_backups()
 
     def rebuild(self, deadline: Deadline, seconds: float) -> None:
         """Route everything again at rising prices, while that helps. One round takes about `seconds`.

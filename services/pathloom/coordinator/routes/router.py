@@ -16,7 +16,7 @@ from pathloom.coordinator.routes.depth import Depths
 from pathloom.coordinator.routes.flows import BACKUP, WORKING, Ledger
 from pathloom.coordinator.routes.relations import Relations
 from pathloom.coordinator.routes.routing import Arcs, Routing
-from pathloom.coordinator.routes.search import BARE, DUST, PROPOSE, ArcCosts, fits, route_each
+from pathloom.coordinator.routes.search import BARE, COMPACT, DUST, PROPOSE, ArcCosts, fits, route_each
 from pathloom.engine.ledger import Loads
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.paths import Paths
@@ -66,6 +66,11 @@ class Router:
         go without. The first batch is routed even after the deadline.
         """
         self._search(demands, sizes, BARE * bare, costs or self.costs, None, deadline)
+
+    def compact(self, demands: Ints, deadline: Deadline) -> None:
+        """Move demands on one path to flows that are no worse, and take clearly less of what is scarce."""
+        costs = self.costs._replace(balance=np.ones(2))
+        self._search(demands, self.routing.ledger.carried[demands], COMPACT, costs, None, deadline)
 
     def propose(
         self, demands: Ints, sizes: Floats, *, alone: bool, bare: bool = False, costs: ArcCosts | None = None

@@ -6,6 +6,7 @@ import numpy as np
 
 from pathloom.errors import InvalidAnswerError
 from pathloom.kernels.arrays import Floats, Ints
+from pathloom.kernels.lookup import Index, Spans
 from pathloom.network.failures import Failures
 from pathloom.v1 import network_pb2
 from pathloom.verify.checks import TOLERANCE, check_capacity, check_loads, path_loads, require
@@ -92,10 +93,8 @@ def _check_shared_risks(carriage: Carriage, failures: Failures, routes: Ints, re
         unfounded = degraded & (~exposed | (carriage.earlier[demand] < 0))
         carriage.refuse(demand[unfounded], "is called degraded, but is new or survives every failure")
     risks, owner = rows.children("shared_risks")
-    position = {
-        risk.SerializeToString(): failure for failure, risk in enumerate(failures.risks if len(risks) else ())
-    }
-    listed = np.array([position.get(risks.spans.item(row), -1) for row in range(len(risks))], np.int64)
+    known = [risk.SerializeToString() for risk in (failures.risks if len(risks) else ())]
+    listed = Index(Spans.cut(b"".join(known), np.cumsum([0, *map(len, known)]))).find(risks.spans)
     miscounted = np.bincount(owner, minlength=len(routes)) != np.diff(replay.lost.indptr)
     carriage.refuse(demand[miscounted], "lists the wrong shared risks")
     carriage.refuse(
