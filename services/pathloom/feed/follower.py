@@ -8,16 +8,13 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
-from pathloom.errors import DeadlineError, ExhaustedError, InputError, InternalError, UnavailableError
-from pathloom.feed.heartbeat import Heart
+from pathloom.errors import InputError
 from pathloom.feed.sources import Reading, Source
 from pathloom.network.links import Element, elements
 from pathloom.network.validation import quoted
 from pathloom.v1 import network_pb2 as pb
 from pathloom.v1.feed_pb2 import Observation
 
-# These may pass by themselves, so the same topology is sent again.
-_PASSING = (UnavailableError, DeadlineError, ExhaustedError, InternalError)
 _NAMED_IN_REFUSAL = re.compile(r"(nodes|links)\[(.+)\]")
 
 
@@ -54,27 +51,8 @@ class Follower:
         self._routers = 0  # in the last reading that was believed
         self._shrunk_at: float | None = None
 
-    def run(self, seconds: float, heart: Heart) -> None:
-        """Poll without end. A fault is told once, and so is its end."""
-        fault = ""
-        while True:
-            started = time.monotonic()
-            try:
-                self.poll(*heart.other_feeds)
-            except (InputError, *_PASSING) as error:
-                heart.cut_off(str(error))
-                if str(error) != fault:
-                    self._warn(f"not applied: {error}")
-                fault = str(error)
-            else:
-                heart.working(self.problems)
-                if fault:
-                    self._warn("the feed works again")
-                fault = ""
-            self._source.wait(max(started + seconds - time.monotonic(), 0))
-
-    def poll(self, working_feeds: tuple[str, ...] = (), silent_feeds: tuple[str, ...] = ()) -> None:
-        """Read the source once, and send what it has unless that has been sent."""
+    def poll(self, working_feeds: tuple[str, ...] = (), silent_feeds: tuple[str, ...] = ()) -> list[str]:
+        """Read the source once, and send what it has unless that has been sent. Returns the problems."""
         reading = self._source.read()
         doubts = self._lasting_disagreements(reading)
         filling = self._is_filling(reading)
@@ -102,6 +80,7 @@ class Follower:
             if text not in self._told:
                 self._warn(text)
         self._told = {*reading.notes, *self.problems}
+        return self.problems
 
     def _lasting_disagreements(self, reading: Reading) -> dict[str, str]:
         now, found = time.monotonic(), reading.view.disagreements

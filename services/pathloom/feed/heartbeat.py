@@ -1,15 +1,25 @@
-"""A feed's heartbeat. It has a thread of its own, so that a slow re-plan does not make the feed look dead."""
+"""A feed's loop, and its heartbeat: in a thread, so that a slow re-plan does not make the feed look dead."""
 
 import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator
 
-from pathloom.errors import PathloomError
+from pathloom.errors import (
+    DeadlineError,
+    ExhaustedError,
+    InputError,
+    InternalError,
+    PathloomError,
+    UnavailableError,
+)
 from pathloom.problems.names import MAX_FREE_TEXT, MOST_PROBLEMS
 from pathloom.v1 import feed_pb2 as pb
+from pathloom.v1.network_pb2 import PoolLoad
 
 _BEATS_PER_HOLD = 4
+# These may pass by themselves, so the feed goes on.
+_PASSING = (InputError, UnavailableError, DeadlineError, ExhaustedError, InternalError)
 _HEARD = (pb.REPORTER_STATE_WORKING, pb.REPORTER_STATE_PARTIAL)
 
 
@@ -19,12 +29,15 @@ class Heart:
     def __init__(
         self,
         name: str,
+        kind: pb.ReporterKind.ValueType,
         hold_seconds: float,
         patience: float,
         send: Callable[[pb.Heartbeat], pb.SendHeartbeatResponse],
     ) -> None:
         self.other_feeds: tuple[tuple[str, ...], tuple[str, ...]] = (), ()  # working, and silent
+        self.fullest: list[PoolLoad] = []  # as a counter feed last read them
         self._name = name
+        self._kind = kind
         self._hold_seconds = hold_seconds
         self._patience = patience
         self._send = send
@@ -32,20 +45,41 @@ class Heart:
         self._told_at = time.monotonic()
         self._news = threading.Event()
 
-    def working(self, problems: list[str]) -> None:
-        self._tell(pb.REPORTER_STATE_PARTIAL if problems else pb.REPORTER_STATE_WORKING, problems)
+    def run(
+        self,
+        poll: Callable[[], list[str]],
+        wait: Callable[[float], None],
+        seconds: float,
+        warn: Callable[[str], None],
+    ) -> None:
+        """Beat, and call `poll` for its problems, without end. A fault is told once, and so is its end."""
+        fault = ""
+        with self._beating():
+            while True:
+                started = time.monotonic()
+                try:
+                    problems = poll()
+                except _PASSING as error:
+                    self._tell(pb.REPORTER_STATE_CUT_OFF, str(error).splitlines())
+                    if str(error) != fault:
+                        warn(f"not applied: {error}")
+                    fault = str(error)
+                else:
+                    self._tell(pb.REPORTER_STATE_PARTIAL if problems else pb.REPORTER_STATE_WORKING, problems)
+                    if fault:
+                        warn("the feed works again")
+                    fault = ""
+                wait(max(started + seconds - time.monotonic(), 0))
 
-    def cut_off(self, reason: str) -> None:
-        self._tell(pb.REPORTER_STATE_CUT_OFF, [reason])
-
-    def beat(self) -> None:
+    def _beat(self) -> None:
         """Send one heartbeat, and learn of the network's other feeds."""
         state, problems = self._report
         if time.monotonic() > self._told_at + self._patience:
             state, problems = pb.REPORTER_STATE_CUT_OFF, [f"no reading has ended for {self._patience:g} s"]
         heartbeat = pb.Heartbeat(
             name=self._name,
-            kind=pb.REPORTER_KIND_TOPOLOGY,
+            kind=self._kind,
+            fullest=self.fullest if state in _HEARD else (),
             hold_seconds=self._hold_seconds,
             state=state,
             problems=[text[:MAX_FREE_TEXT] for text in problems[:MOST_PROBLEMS]],
@@ -59,13 +93,13 @@ class Heart:
         self.other_feeds = working, tuple(name for name in others if name not in working)
 
     @contextlib.contextmanager
-    def beating(self) -> Iterator[None]:
+    def _beating(self) -> Iterator[None]:
         """The first beat comes before the block, and the last says that the feed has stopped."""
         stopped = False
 
         def try_beat() -> None:
             with contextlib.suppress(PathloomError):  # the feed's own calls meet the fault, and tell of it
-                self.beat()
+                self._beat()
 
         def beat_on() -> None:
             while not stopped:
@@ -80,7 +114,7 @@ class Heart:
             yield
         finally:
             stopped = True
-            self.cut_off("it was stopped")
+            self._tell(pb.REPORTER_STATE_CUT_OFF, ["it was stopped"])
             thread.join()
             try_beat()
 

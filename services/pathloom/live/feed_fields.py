@@ -58,8 +58,8 @@ def merge_fields(stored: Any, seen: Any, earlier: Any, operators: set[str], sids
         if name not in old:
             continue
         if name in _NUMBERED:
-            lists = (group.get(name, {}).get(name, ()) for group in (old, new, was))
-            new[name] = {name: _merge_names(name, *lists, bool(earlier), name in operators)}
+            kept, given, before = (group.get(name, {}).get(name, ()) for group in (old, new, was))
+            new[name] = {name: _merge_names(name, kept, given, before, bool(earlier), name in operators)}
         elif _stays(name, old[name], new.get(name), was.get(name), name in operators, sids):
             if name == "metric":
                 _keep_igp_metrics(seen, old, new)

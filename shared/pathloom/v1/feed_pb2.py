@@ -26,7 +26,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from pathloom.v1 import network_pb2 as pathloom_dot_v1_dot_network__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pathloom/v1/feed.proto\x12\x0bpathloom.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19pathloom/v1/network.proto\".\n\x0c\x46\x61iledPolicy\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\xde\x01\n\tHeartbeat\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\'\n\x04kind\x18\x02 \x01(\x0e\x32\x19.pathloom.v1.ReporterKind\x12\x14\n\x0chold_seconds\x18\x03 \x01(\x01\x12)\n\x05state\x18\x04 \x01(\x0e\x32\x1a.pathloom.v1.ReporterState\x12\x10\n\x08problems\x18\x05 \x03(\t\x12\x32\n\x0f\x66\x61iled_policies\x18\x06 \x03(\x0b\x32\x19.pathloom.v1.FailedPolicy\x12\x13\n\x0bwants_lease\x18\x07 \x01(\x08\"\xa5\x01\n\x08Reporter\x12)\n\theartbeat\x18\x01 \x01(\x0b\x32\x16.pathloom.v1.Heartbeat\x12)\n\x05state\x18\x02 \x01(\x0e\x32\x1a.pathloom.v1.ReporterState\x12.\n\nheard_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0bholds_lease\x18\x04 \x01(\x08\"R\n\x14SendHeartbeatRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12)\n\theartbeat\x18\x02 \x01(\x0b\x32\x16.pathloom.v1.Heartbeat\"V\n\x15SendHeartbeatResponse\x12\x13\n\x0bholds_lease\x18\x01 \x01(\x08\x12(\n\treporters\x18\x02 \x03(\x0b\x32\x15.pathloom.v1.Reporter\"6\n\x15\x46orgetReporterRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\"+\n\x16\x46orgetReporterResponse\x12\x11\n\tforgotten\x18\x01 \x01(\x08\"\xec\x01\n\x0bObservation\x12\x0c\n\x04\x66\x65\x65\x64\x18\x01 \x01(\t\x12%\n\x07network\x18\x02 \x01(\x0b\x32\x14.pathloom.v1.Network\x12%\n\x07\x65\x61rlier\x18\x03 \x01(\x0b\x32\x14.pathloom.v1.Network\x12\x0c\n\x04part\x18\x04 \x01(\x08\x12\x14\n\x0csilent_feeds\x18\x05 \x03(\t\x12\x0f\n\x07retired\x18\x06 \x01(\x08\x12\x15\n\rworking_feeds\x18\x07 \x03(\t\x12!\n\x06unread\x18\x08 \x03(\x0b\x32\x11.pathloom.v1.Risk\x12\x12\n\nincomplete\x18\t \x01(\x08\"\x93\x01\n\nProvenance\x12\"\n\x07\x65lement\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Risk\x12\x17\n\x0fset_by_operator\x18\x02 \x03(\t\x12\x0f\n\x07seen_by\x18\x03 \x03(\t\x12\x0f\n\x07lost_by\x18\x04 \x03(\t\x12\x12\n\ndrained_by\x18\x05 \x03(\t\x12\x12\n\ndoubted_by\x18\x06 \x03(\t*|\n\x0cReporterKind\x12\x1d\n\x19REPORTER_KIND_UNSPECIFIED\x10\x00\x12\x1a\n\x16REPORTER_KIND_TOPOLOGY\x10\x01\x12\x15\n\x11REPORTER_KIND_PCE\x10\x02\x12\x1a\n\x16REPORTER_KIND_COUNTERS\x10\x03*\x9d\x01\n\rReporterState\x12\x1e\n\x1aREPORTER_STATE_UNSPECIFIED\x10\x00\x12\x1a\n\x16REPORTER_STATE_WORKING\x10\x01\x12\x1a\n\x16REPORTER_STATE_PARTIAL\x10\x02\x12\x1a\n\x16REPORTER_STATE_CUT_OFF\x10\x03\x12\x18\n\x14REPORTER_STATE_STALE\x10\x04\x42%\n\x0bpathloom.v1Z\x16pathloom/v1;pathloomv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pathloom/v1/feed.proto\x12\x0bpathloom.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19pathloom/v1/network.proto\".\n\x0c\x46\x61iledPolicy\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\x86\x02\n\tHeartbeat\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\'\n\x04kind\x18\x02 \x01(\x0e\x32\x19.pathloom.v1.ReporterKind\x12\x14\n\x0chold_seconds\x18\x03 \x01(\x01\x12)\n\x05state\x18\x04 \x01(\x0e\x32\x1a.pathloom.v1.ReporterState\x12\x10\n\x08problems\x18\x05 \x03(\t\x12\x32\n\x0f\x66\x61iled_policies\x18\x06 \x03(\x0b\x32\x19.pathloom.v1.FailedPolicy\x12\x13\n\x0bwants_lease\x18\x07 \x01(\x08\x12&\n\x07\x66ullest\x18\x08 \x03(\x0b\x32\x15.pathloom.v1.PoolLoad\"\xa5\x01\n\x08Reporter\x12)\n\theartbeat\x18\x01 \x01(\x0b\x32\x16.pathloom.v1.Heartbeat\x12)\n\x05state\x18\x02 \x01(\x0e\x32\x1a.pathloom.v1.ReporterState\x12.\n\nheard_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0bholds_lease\x18\x04 \x01(\x08\"R\n\x14SendHeartbeatRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12)\n\theartbeat\x18\x02 \x01(\x0b\x32\x16.pathloom.v1.Heartbeat\"V\n\x15SendHeartbeatResponse\x12\x13\n\x0bholds_lease\x18\x01 \x01(\x08\x12(\n\treporters\x18\x02 \x03(\x0b\x32\x15.pathloom.v1.Reporter\"6\n\x15\x46orgetReporterRequest\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\"+\n\x16\x46orgetReporterResponse\x12\x11\n\tforgotten\x18\x01 \x01(\x08\"\xec\x01\n\x0bObservation\x12\x0c\n\x04\x66\x65\x65\x64\x18\x01 \x01(\t\x12%\n\x07network\x18\x02 \x01(\x0b\x32\x14.pathloom.v1.Network\x12%\n\x07\x65\x61rlier\x18\x03 \x01(\x0b\x32\x14.pathloom.v1.Network\x12\x0c\n\x04part\x18\x04 \x01(\x08\x12\x14\n\x0csilent_feeds\x18\x05 \x03(\t\x12\x0f\n\x07retired\x18\x06 \x01(\x08\x12\x15\n\rworking_feeds\x18\x07 \x03(\t\x12!\n\x06unread\x18\x08 \x03(\x0b\x32\x11.pathloom.v1.Risk\x12\x12\n\nincomplete\x18\t \x01(\x08\"\x93\x01\n\nProvenance\x12\"\n\x07\x65lement\x18\x01 \x01(\x0b\x32\x11.pathloom.v1.Risk\x12\x17\n\x0fset_by_operator\x18\x02 \x03(\t\x12\x0f\n\x07seen_by\x18\x03 \x03(\t\x12\x0f\n\x07lost_by\x18\x04 \x03(\t\x12\x12\n\ndrained_by\x18\x05 \x03(\t\x12\x12\n\ndoubted_by\x18\x06 \x03(\t*|\n\x0cReporterKind\x12\x1d\n\x19REPORTER_KIND_UNSPECIFIED\x10\x00\x12\x1a\n\x16REPORTER_KIND_TOPOLOGY\x10\x01\x12\x15\n\x11REPORTER_KIND_PCE\x10\x02\x12\x1a\n\x16REPORTER_KIND_COUNTERS\x10\x03*\x9d\x01\n\rReporterState\x12\x1e\n\x1aREPORTER_STATE_UNSPECIFIED\x10\x00\x12\x1a\n\x16REPORTER_STATE_WORKING\x10\x01\x12\x1a\n\x16REPORTER_STATE_PARTIAL\x10\x02\x12\x1a\n\x16REPORTER_STATE_CUT_OFF\x10\x03\x12\x18\n\x14REPORTER_STATE_STALE\x10\x04\x42%\n\x0bpathloom.v1Z\x16pathloom/v1;pathloomv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,26 +34,26 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pathloom.v1.feed_pb2', _glo
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\013pathloom.v1Z\026pathloom/v1;pathloomv1'
-  _globals['_REPORTERKIND']._serialized_start=1202
-  _globals['_REPORTERKIND']._serialized_end=1326
-  _globals['_REPORTERSTATE']._serialized_start=1329
-  _globals['_REPORTERSTATE']._serialized_end=1486
+  _globals['_REPORTERKIND']._serialized_start=1242
+  _globals['_REPORTERKIND']._serialized_end=1366
+  _globals['_REPORTERSTATE']._serialized_start=1369
+  _globals['_REPORTERSTATE']._serialized_end=1526
   _globals['_FAILEDPOLICY']._serialized_start=99
   _globals['_FAILEDPOLICY']._serialized_end=145
   _globals['_HEARTBEAT']._serialized_start=148
-  _globals['_HEARTBEAT']._serialized_end=370
-  _globals['_REPORTER']._serialized_start=373
-  _globals['_REPORTER']._serialized_end=538
-  _globals['_SENDHEARTBEATREQUEST']._serialized_start=540
-  _globals['_SENDHEARTBEATREQUEST']._serialized_end=622
-  _globals['_SENDHEARTBEATRESPONSE']._serialized_start=624
-  _globals['_SENDHEARTBEATRESPONSE']._serialized_end=710
-  _globals['_FORGETREPORTERREQUEST']._serialized_start=712
-  _globals['_FORGETREPORTERREQUEST']._serialized_end=766
-  _globals['_FORGETREPORTERRESPONSE']._serialized_start=768
-  _globals['_FORGETREPORTERRESPONSE']._serialized_end=811
-  _globals['_OBSERVATION']._serialized_start=814
-  _globals['_OBSERVATION']._serialized_end=1050
-  _globals['_PROVENANCE']._serialized_start=1053
-  _globals['_PROVENANCE']._serialized_end=1200
+  _globals['_HEARTBEAT']._serialized_end=410
+  _globals['_REPORTER']._serialized_start=413
+  _globals['_REPORTER']._serialized_end=578
+  _globals['_SENDHEARTBEATREQUEST']._serialized_start=580
+  _globals['_SENDHEARTBEATREQUEST']._serialized_end=662
+  _globals['_SENDHEARTBEATRESPONSE']._serialized_start=664
+  _globals['_SENDHEARTBEATRESPONSE']._serialized_end=750
+  _globals['_FORGETREPORTERREQUEST']._serialized_start=752
+  _globals['_FORGETREPORTERREQUEST']._serialized_end=806
+  _globals['_FORGETREPORTERRESPONSE']._serialized_start=808
+  _globals['_FORGETREPORTERRESPONSE']._serialized_end=851
+  _globals['_OBSERVATION']._serialized_start=854
+  _globals['_OBSERVATION']._serialized_end=1090
+  _globals['_PROVENANCE']._serialized_start=1093
+  _globals['_PROVENANCE']._serialized_end=1240
 # @@protoc_insertion_point(module_scope)

@@ -120,6 +120,7 @@ class Heartbeat(_message.Message):
     PROBLEMS_FIELD_NUMBER: _builtins.int
     FAILED_POLICIES_FIELD_NUMBER: _builtins.int
     WANTS_LEASE_FIELD_NUMBER: _builtins.int
+    FULLEST_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among the network's reporters, and the same after a restart. Required."""
     kind: Global___ReporterKind.ValueType
@@ -138,6 +139,12 @@ class Heartbeat(_message.Message):
     def failed_policies(self) -> _containers.RepeatedCompositeFieldContainer[Global___FailedPolicy]:
         """Of a PCE. Default: none."""
 
+    @_builtins.property
+    def fullest(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.PoolLoad]:
+        """Of a counter feed: the fullest pools as it has measured them, the fullest first. Only `pool`,
+        `capacity` and `working` are set. Default: none.
+        """
+
     def __init__(
         self,
         *,
@@ -148,10 +155,11 @@ class Heartbeat(_message.Message):
         problems: _abc.Iterable[_builtins.str] | None = ...,
         failed_policies: _abc.Iterable[Global___FailedPolicy] | None = ...,
         wants_lease: _builtins.bool = ...,
+        fullest: _abc.Iterable[_network_pb2.PoolLoad] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["failed_policies", b"failed_policies", "hold_seconds", b"hold_seconds", "kind", b"kind", "name", b"name", "problems", b"problems", "state", b"state", "wants_lease", b"wants_lease"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failed_policies", b"failed_policies", "fullest", b"fullest", "hold_seconds", b"hold_seconds", "kind", b"kind", "name", b"name", "problems", b"problems", "state", b"state", "wants_lease", b"wants_lease"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from pathloom.cli.output import counted, say
+from pathloom.cli.output import counted, pool_text, say
 from pathloom.v1 import feed_pb2 as pb
 
 _KINDS = {
@@ -17,6 +17,7 @@ _STATES = {
     pb.REPORTER_STATE_STALE: "stale",
 }
 _MOST_LINES = 8
+_MOST_LOADS = 3
 
 
 def show_reporters(reporters: Iterable[pb.Reporter]) -> None:
@@ -30,6 +31,9 @@ def show_reporters(reporters: Iterable[pb.Reporter]) -> None:
             continue
         say(line + (", and programs the routers." if reporter.holds_lease else "."))
         details = [*beat.problems]
+        loads = (load for load in beat.fullest[:_MOST_LOADS] if load.capacity)
+        if shares := [f"{pool_text(load.pool)} {load.working / load.capacity:.0%}" for load in loads]:
+            details.append(f"fullest, as measured: {', '.join(shares)}")
         details += [f"demand {each.demand} is degraded: {each.reason}" for each in beat.failed_policies]
         for detail in details[:_MOST_LINES]:
             say(f"  {detail}")

@@ -18,14 +18,19 @@ from pathloom.cli.target import Target
 from pathloom.errors import InputError
 
 if TYPE_CHECKING:
+    from pathloom.client import Client
     from pathloom.feed.exabgp_process import BgpSettings
     from pathloom.feed.follower import FeedSettings
+    from pathloom.feed.heartbeat import Heart
     from pathloom.feed.sources import Source
 
 app = typer.Typer()
 
 _AS = {"metavar": "NUMBER", "min": 1, "max": 2**32 - 1}
-_UPDATE_SECONDS = 600  # a call that is never answered must not stop the feed for good
+UPDATE_SECONDS = 600  # a call that is never answered must not stop the feed for good
+Hold = Annotated[
+    float, typer.Option(metavar="SECONDS", min=0.1, max=3600, help="A feed that is silent so long is stale.")
+]
 
 
 def _bgp(name: str, text: str, **more: Any) -> Any:
@@ -100,10 +105,7 @@ def follow(
     feed: Annotated[
         str, typer.Option(metavar="NAME", help="Among the network's feeds. Default: made from the source.")
     ] = "",
-    hold: Annotated[
-        float,
-        typer.Option(metavar="SECONDS", min=0.1, max=3600, help="A feed that is silent so long is stale."),
-    ] = 10,
+    hold: Hold = 10,
     part: Annotated[bool, typer.Option("--part", help="Leave alone what this feed has never seen.")] = False,
 ) -> None:
     """Keep the topology equal to the routers', from BGP-LS or FRR, until Ctrl-C. What vanishes is down."""
@@ -112,13 +114,11 @@ def follow(
     from pathloom.feed.bgp_source import bgp_source
     from pathloom.feed.follower import FeedSettings
     from pathloom.feed.sources import command_source, file_source
-    from pathloom.problems.names import check_name
 
     if [command, file, bgp].count(None) != 2:
         raise InputError("--command", "give either this, --file or --bgp-peer")
     if once and bgp:
         raise InputError("--once", "is not for BGP-LS, which is a session")
-    check_name("--feed", feed, required=False)
     with contextlib.ExitStack() as stack:
         source: Source
         if bgp:
@@ -128,9 +128,8 @@ def follow(
         if once:
             _follow_once(target, name, source, FeedSettings(feed, capacity, part, route_lag=0))
             return
-        origin = ascii(sorted(map(str, bgp.peers)) if bgp else command or os.path.abspath(file or ""))  # noqa: PTH100
+        origin = ascii(sorted(map(str, bgp.peers)) if bgp else file.absolute() if file else command)
         feed = feed or f"{'bgp-ls' if bgp else 'frr'}-{zlib.crc32(origin.encode()):08x}"
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
         with contextlib.suppress(KeyboardInterrupt):
             _follow(target, name, source, FeedSettings(feed, capacity, part), interval, hold)
 
@@ -156,30 +155,46 @@ def _follow_once(target: Target, name: str, source: "Source", settings: "FeedSet
 def _follow(
     target: Target, name: str, source: "Source", settings: "FeedSettings", interval: float, hold: float
 ) -> None:
-    from pathloom.cli.live_calls import lasting_client, make_request
+    from pathloom.cli.live_calls import make_request
     from pathloom.cli.output import warn
     from pathloom.cli.summaries.live import followed
-    from pathloom.coordinator.needs import needed_services
     from pathloom.feed.follower import Follower
-    from pathloom.feed.heartbeat import Heart
+    from pathloom.v1.feed_pb2 import REPORTER_KIND_TOPOLOGY
 
-    planners = (
-        () if target.server else ("coordinator", *needed_services(get_revision(target, name, 0).definition))
-    )
-    with lasting_client(target, planners) as client:
+    with running_feed(target, name, settings.name) as client:
 
         def send(observation: Any) -> None:
             request = make_request("UpdateNetwork", **_update(name, observation))
-            followed(client.update_network(request, timeout=_UPDATE_SECONDS))
+            followed(client.update_network(request, timeout=UPDATE_SECONDS))
             sys.stdout.flush()
 
-        def beat(heartbeat: Any) -> Any:
-            request = make_request("SendHeartbeat", network=name, heartbeat=heartbeat)
-            return client.send_heartbeat(request, timeout=min(hold, 3))
+        follower = Follower(source, settings, send, warn)
+        heart = heart_of(client, name, settings.name, REPORTER_KIND_TOPOLOGY, hold, interval)
+        heart.run(lambda: follower.poll(*heart.other_feeds), source.wait, interval, warn)
 
-        heart = Heart(settings.name, hold, hold + interval, beat)
-        with heart.beating():
-            Follower(source, settings, send, warn).run(interval, heart)
+
+def running_feed(target: Target, name: str, feed: str) -> "contextlib.AbstractContextManager[Client]":
+    """The client of a feed, which SIGTERM stops as Ctrl-C does."""
+    from pathloom.cli.live_calls import lasting_client
+    from pathloom.coordinator.needs import needed_services
+    from pathloom.problems.names import check_name
+
+    check_name("--feed", feed)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if target.server:
+        return lasting_client(target)
+    return lasting_client(target, ("coordinator", *needed_services(get_revision(target, name, 0).definition)))
+
+
+def heart_of(client: "Client", name: str, feed: str, kind: Any, hold: float, interval: float) -> "Heart":
+    from pathloom.cli.live_calls import make_request
+    from pathloom.feed.heartbeat import Heart
+
+    def send(heartbeat: Any) -> Any:
+        request = make_request("SendHeartbeat", network=name, heartbeat=heartbeat)
+        return client.send_heartbeat(request, timeout=min(hold, 3))
+
+    return Heart(feed, kind, hold, hold + interval, send)
 
 
 @app.command()

@@ -89,7 +89,7 @@ def _add_te(topology: Topology, te: Topology) -> None:
     topology.problems += te.problems
     figures = {(edge.link.source, edge.local): edge for edge in te.edges if edge.local}
     for edge in topology.edges:
-        if not (same := figures.get((edge.link.source, edge.local))):
+        if not edge.local or not (same := figures.get((edge.link.source, edge.local))):
             continue
         link = deepcopy(same.link)
         if edge.ospf:

@@ -55,7 +55,7 @@ class _Lsp:
 def read_isis_database(text: str, file: str, topology: Topology) -> None:
     """Fill an empty topology. A database that is cut off is an InputError."""
     lsps = list(_lsps(text, file, topology))
-    members = defaultdict(set)  # of each LAN, by its designated router's word
+    members: defaultdict[tuple[str, str], set[str]] = defaultdict(set)  # by LAN and level
     for lsp in lsps:
         if lsp.pseudonode != "00":
             named = (value.rpartition(".00 ")[0] for name, value, _ in lsp.tlvs if _is_neighbour(name))
