@@ -49,6 +49,11 @@ class WatchedPlan:
         self.loads: dict[tuple[str, str], PoolLoad] = self._lists["loads"]
 
     @property
+    def steered(self) -> bool:
+        """Whether a demand without a route follows the IGP."""
+        return self._rest.steered
+
+    @property
     def changes(self) -> PlanChanges:
         """The steps from the revision before."""
         return self._rest.changes
