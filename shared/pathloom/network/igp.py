@@ -9,7 +9,6 @@ import numpy as np
 
 from pathloom.kernels.arrays import Bools, Floats
 from pathloom.network.graph import Graph
-from pathloom.v1 import network_pb2 as pb
 
 # A link with this metric is advertised for traffic engineering alone (RFC 5305, section 3).
 NOT_FOR_SPF = 2**24 - 1
@@ -25,10 +24,6 @@ class Igp(NamedTuple):
 
     weight: Floats  # per arc
     lan: Bools  # per node
-
-
-def read_igp(network: pb.Network, graph: Graph) -> Igp:
-    return igp_of(graph)
 
 
 def igp_of(graph: Graph) -> Igp:
