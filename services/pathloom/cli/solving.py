@@ -23,6 +23,8 @@ Adjust = Callable[..., Callable[[Any], None] | None]
 # The answers that have a page, with the function in pathloom.cli.report that gives its data.
 _PAGES = {
     "segments.SteerTraffic": "steering_page:steering_data",
+    "traffic.Simulate": "traffic_pages:simulation_data",
+    "traffic.PlanUpgrades": "traffic_pages:upgrade_data",
     "hose.DesignHose": "design_pages:hose_data",
     "multilayer.DesignMultilayer": "design_pages:multilayer_data",
 }
