@@ -128,6 +128,7 @@ class WholeModel:
         self._at_most(changes, fewest.objective + 1e-5)
         length = space.problem.length
         delay = space.totals(self._demands, self._lists, space.segment_costs(length), length)
+        delay[delay == np.inf] = 0.0  # it has no route
         delay *= space.traffic.mean(axis=1)[self._demands]
         self._model.set_costs(self._columns, delay * _SCALE / (delay.max(initial=0) or 1))
         return self._steering(self._model.solve(deadline, start=fewest.values)) or self._steering(fewest)

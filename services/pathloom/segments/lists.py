@@ -252,7 +252,9 @@ class ListSpace:
         overloaded = self.problem.graph.node_overloaded
         if not overloaded.any():
             return np.zeros(self.table.distance.shape, np.bool_)
-        return np.asarray(self.segment_costs(1.0 * overloaded[self.arcs.tail], worst=True) > overloaded)
+        return np.asarray(
+            self.segment_costs(overloaded[self.arcs.tail].astype(np.float64), worst=True) > overloaded
+        )
 
     def _without_labels(self) -> Floats:
         """[to, from]: infinite unless every router on the way has a label for the SID, and takes transit."""

@@ -29,10 +29,11 @@ def write_response(request: pb.SteerTrafficRequest, run: Run, result: Result) ->
     peak = max(map(_write_period, parts, result.periods))
     previous = problem.previous
     for part, period in zip(parts, result.periods, strict=True):
-        _write_changes(part, previous, period.goal.space.problem.recoloured)
+        write_changes(part, previous, period.goal.space.problem.recoloured)
         previous = {policy.demand: policy for policy in part.policies}
         _write_least_policies(part, period, max(peak, problem.target or 0.0))
-    response.outcome.CopyFrom(_outcome(run, result, parts, peak))
+    goals = [period.goal for period in result.periods]
+    response.outcome.CopyFrom(outcome_of(run, goals, parts, peak, max(result.bound, 0.0)))
     return response
 
 
@@ -111,9 +112,10 @@ def write_policies(response: pb.SteerTrafficResponse, space: ListSpace, demands:
         policy.labels.extend(codec.labels(reader, segments))
 
 
-def _write_changes(
+def write_changes(
     response: pb.SteerTrafficResponse, previous: dict[str, pb.Policy] | None, recoloured: frozenset[str]
 ) -> None:
+    """The difference between the response's policies and those before."""
     if previous is None:
         return
     gone = dict(previous)
@@ -171,13 +173,14 @@ def _entry(
     )
 
 
-def _outcome(
-    run: Run, result: Result, parts: list[pb.SteerTrafficResponse], peak: float
+def outcome_of(
+    run: Run, goals: list[Goal], parts: list[pb.SteerTrafficResponse], peak: float, bound: float | None
 ) -> outcome_pb2.Outcome:
-    problems = [period.goal.space.problem for period in result.periods]
+    """`goals` and `parts` have one for each period."""
+    problems = [goal.space.problem for goal in goals]
     problem = problems[0]
-    forced = max(len(period.goal.start.demands) for period in result.periods)
-    outcome = solved(run, peak, max(result.bound, 0.0))
+    forced = max(len(goal.start.demands) for goal in goals)
+    outcome = solved(run, peak, bound)
     target = problem.target
     unmet = [entry for part in parts for entry in part.unmet]
     proved = [entry for entry in unmet if entry.cause != network_pb2.CAUSE_TIME_LIMIT]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pathloom.network.warnings import input_warnings
+from pathloom.network.warnings import input_warnings, unrerouted_load
 from pathloom.problems.segments.steering import SteeringProblem, read_steering
+from pathloom.segments.counters.control import steer_from_counters
 from pathloom.segments.failures import failure_peaks, write_analyses
 from pathloom.segments.goal import Goal
 from pathloom.segments.lists import ListSpace
@@ -26,6 +27,10 @@ def steer_traffic(
     run.warn([*input_warnings(first.graph, first.demands), *first.sids.warnings(), *_warnings(first)])
     spaces = [ListSpace(problem) for problem in problems]
     goals = [Goal(space, find_permits(space)) for space in spaces]
+    if first.counters:
+        response = steer_from_counters(request, run, goals[0], tuning)
+        check_steering(problems, response)
+        return response
 
     def checked(result: Result) -> pb.SteerTrafficResponse:
         response = write_response(request, run, result)
@@ -39,6 +44,8 @@ def steer_traffic(
             tuning.search_time_alone if request.skip_analysis else tuning.search_time
         )
         result = steer(run, goals, tuning, deadline, lambda x: run.checkpoint(lambda: checked(x), force=True))
+    if not request.skip_analysis:
+        run.warn(unrerouted_load(first.graph))
     response = checked(result)
     parts = [] if request.skip_analysis else [response, *response.later_periods]
     for done, (part, period) in enumerate(zip(parts, result.periods, strict=False)):
@@ -61,6 +68,5 @@ def _short_of_policies(goal: Goal) -> PeriodResult:
     space = goal.space
     on_igp = space.igp_lists(np.arange(len(space.source)))
     lists = on_igp if len(goal.start.demands) > space.problem.max_policies else goal.start.lists_of(space)
-    return PeriodResult(
-        goal, lists, *(float(failure_peaks(space, x).max(initial=0)) for x in (lists, on_igp))
-    )
+    ours, plain = (float(failure_peaks(space, x).max(initial=0)) for x in (lists, on_igp))
+    return PeriodResult(goal, lists, ours, plain)

@@ -81,6 +81,19 @@ class Tuning:
     watched_failures: int = 4  # taken in at a time, of those that exceed the IGP's worst
     most_watched_cells: int = 20_000_000  # of their tables of nodes by nodes, and of pools by samples
 
+    # From counters. A demand may move if it is known to send at least this share of its most.
+    known_share: float = 0.25
+    least_gain: float = 0.03  # of the peak, for which policies change although the target is still missed
+    headroom: float = 0.1  # a move aims this share below the target, as traffic will not stand still
+    hot_links: int = 3  # that a move lowers in turn
+    counters_patience: int = 30  # in place of `patience_per_demand`
+    corrections: int = 3  # times that the proved loads are fed back into the steering
+    # Policies that only measure are added until the demands measured on each hot link are likely to carry
+    # so many times its excess; so many at a time, and while there are no more policies than these in all.
+    cover: float = 10.0
+    meters_at_once: int = 10
+    most_meters: int = 40
+
     def __post_init__(self) -> None:
         for field in fields(self):
             if not getattr(self, field.name) > 0:

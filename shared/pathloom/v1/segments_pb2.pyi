@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from pathloom.v1 import coordinator_pb2 as _coordinator_pb2
+from pathloom.v1 import counters_pb2 as _counters_pb2
 from pathloom.v1 import network_pb2 as _network_pb2
 from pathloom.v1 import outcome_pb2 as _outcome_pb2
 import builtins as _builtins
@@ -108,6 +109,7 @@ class SteerTrafficRequest(_message.Message):
     FULLEST_LINKS_FIELD_NUMBER: _builtins.int
     PERIODS_FIELD_NUMBER: _builtins.int
     RELEASE_MARGIN_FIELD_NUMBER: _builtins.int
+    COUNTERS_FIELD_NUMBER: _builtins.int
     max_segments: _builtins.int
     """The most segments in a list, from 1 to 16. An ingress's `max_sid_depth` may lower it. Default: 3."""
     max_policies: _builtins.int
@@ -168,6 +170,15 @@ class SteerTrafficRequest(_message.Message):
         like those from `previous`. Default: one, with all the samples and nothing out.
         """
 
+    @_builtins.property
+    def counters(self) -> _counters_pb2.Counters:
+        """Rates counted while `previous` was installed, which must still obey every rule. `demands` then only
+        says which pairs may talk, and every load and peak is the greatest that any traffic which fits can
+        cause. The peak is never above both the target and that of doing nothing. A policy may be just its
+        target, to get a counter. There is no bound and no failure analysis, and `failures` and `periods` are
+        refused, as are counters that contradict each other. Default: none.
+        """
+
     def __init__(
         self,
         *,
@@ -185,10 +196,11 @@ class SteerTrafficRequest(_message.Message):
         fullest_links: _builtins.int | None = ...,
         periods: _abc.Iterable[Global___Period] | None = ...,
         release_margin: _builtins.float | None = ...,
+        counters: _counters_pb2.Counters | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fullest_links", b"_fullest_links", "_max_policies", b"_max_policies", "_max_segments", b"_max_segments", "_max_stretch", b"_max_stretch", "_release_margin", b"_release_margin", "_target_utilisation", b"_target_utilisation", "fullest_links", b"fullest_links", "max_policies", b"max_policies", "max_segments", b"max_segments", "max_stretch", b"max_stretch", "network", b"network", "options", b"options", "previous", b"previous", "release_margin", b"release_margin", "target_utilisation", b"target_utilisation"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fullest_links", b"_fullest_links", "_max_policies", b"_max_policies", "_max_segments", b"_max_segments", "_max_stretch", b"_max_stretch", "_release_margin", b"_release_margin", "_target_utilisation", b"_target_utilisation", "counters", b"counters", "fullest_links", b"fullest_links", "max_policies", b"max_policies", "max_segments", b"max_segments", "max_stretch", b"max_stretch", "network", b"network", "options", b"options", "previous", b"previous", "release_margin", b"release_margin", "target_utilisation", b"target_utilisation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fullest_links", b"_fullest_links", "_max_policies", b"_max_policies", "_max_segments", b"_max_segments", "_max_stretch", b"_max_stretch", "_release_margin", b"_release_margin", "_target_utilisation", b"_target_utilisation", "demands", b"demands", "failures", b"failures", "fullest_links", b"fullest_links", "invent_sids", b"invent_sids", "max_policies", b"max_policies", "max_segments", b"max_segments", "max_stretch", b"max_stretch", "network", b"network", "options", b"options", "periods", b"periods", "previous", b"previous", "release_margin", b"release_margin", "skip_analysis", b"skip_analysis", "target_utilisation", b"target_utilisation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fullest_links", b"_fullest_links", "_max_policies", b"_max_policies", "_max_segments", b"_max_segments", "_max_stretch", b"_max_stretch", "_release_margin", b"_release_margin", "_target_utilisation", b"_target_utilisation", "counters", b"counters", "demands", b"demands", "failures", b"failures", "fullest_links", b"fullest_links", "invent_sids", b"invent_sids", "max_policies", b"max_policies", "max_segments", b"max_segments", "max_stretch", b"max_stretch", "network", b"network", "options", b"options", "periods", b"periods", "previous", b"previous", "release_margin", b"release_margin", "skip_analysis", b"skip_analysis", "target_utilisation", b"target_utilisation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fullest_links: _TypeAlias = _typing.Literal["fullest_links"]  # noqa: Y015
     _WhichOneofArgType__fullest_links: _TypeAlias = _typing.Literal["_fullest_links", b"_fullest_links"]  # noqa: Y015
@@ -293,6 +305,8 @@ class SteerTrafficResponse(_message.Message):
     FAILURE_PEAK_FIELD_NUMBER: _builtins.int
     IGP_FAILURE_PEAK_FIELD_NUMBER: _builtins.int
     LATER_PERIODS_FIELD_NUMBER: _builtins.int
+    LOAD_PROOFS_FIELD_NUMBER: _builtins.int
+    IGP_LOAD_PROOFS_FIELD_NUMBER: _builtins.int
     igp_peak: _builtins.float
     """The peak utilisation with no policy at all."""
     least_policies: _builtins.int
@@ -374,6 +388,14 @@ class SteerTrafficResponse(_message.Message):
         is the last of its `curve`. Default: none.
         """
 
+    @_builtins.property
+    def load_proofs(self) -> _containers.RepeatedCompositeFieldContainer[_counters_pb2.CounterPrices]:
+        """With `counters`, the proof of each of `loads`. Default: none."""
+
+    @_builtins.property
+    def igp_load_proofs(self) -> _containers.RepeatedCompositeFieldContainer[_counters_pb2.CounterPrices]:
+        """The same with no policy at all, for `igp_peak`."""
+
     def __init__(
         self,
         *,
@@ -396,10 +418,12 @@ class SteerTrafficResponse(_message.Message):
         failure_peak: _builtins.float | None = ...,
         igp_failure_peak: _builtins.float | None = ...,
         later_periods: _abc.Iterable[Global___SteerTrafficResponse] | None = ...,
+        load_proofs: _abc.Iterable[_counters_pb2.CounterPrices] | None = ...,
+        igp_load_proofs: _abc.Iterable[_counters_pb2.CounterPrices] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_failure_peak", b"_failure_peak", "_igp_failure_peak", b"_igp_failure_peak", "analysis", b"analysis", "failure_peak", b"failure_peak", "igp_baseline", b"igp_baseline", "igp_failure_peak", b"igp_failure_peak", "network", b"network", "outcome", b"outcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_failure_peak", b"_failure_peak", "_igp_failure_peak", b"_igp_failure_peak", "analysis", b"analysis", "busiest_sample", b"busiest_sample", "changes", b"changes", "curve", b"curve", "demands", b"demands", "failure_peak", b"failure_peak", "igp_baseline", b"igp_baseline", "igp_failure_peak", b"igp_failure_peak", "igp_peak", b"igp_peak", "later_periods", b"later_periods", "least_policies", b"least_policies", "left_out", b"left_out", "loads", b"loads", "network", b"network", "outcome", b"outcome", "policies", b"policies", "policy_prices", b"policy_prices", "prices", b"prices", "unmet", b"unmet"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_failure_peak", b"_failure_peak", "_igp_failure_peak", b"_igp_failure_peak", "analysis", b"analysis", "busiest_sample", b"busiest_sample", "changes", b"changes", "curve", b"curve", "demands", b"demands", "failure_peak", b"failure_peak", "igp_baseline", b"igp_baseline", "igp_failure_peak", b"igp_failure_peak", "igp_load_proofs", b"igp_load_proofs", "igp_peak", b"igp_peak", "later_periods", b"later_periods", "least_policies", b"least_policies", "left_out", b"left_out", "load_proofs", b"load_proofs", "loads", b"loads", "network", b"network", "outcome", b"outcome", "policies", b"policies", "policy_prices", b"policy_prices", "prices", b"prices", "unmet", b"unmet"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__failure_peak: _TypeAlias = _typing.Literal["failure_peak"]  # noqa: Y015
     _WhichOneofArgType__failure_peak: _TypeAlias = _typing.Literal["_failure_peak", b"_failure_peak"]  # noqa: Y015

@@ -28,6 +28,7 @@ class PolicyFormat(StrEnum):
 )
 def steer(
     request: Any,
+    loaded: Any,
     max_segments: Annotated[
         int | None, typer.Option(min=1, max=16, help="Most segments in a list. Default: 3.")
     ] = None,
@@ -41,6 +42,15 @@ def steer(
     previous: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="The output of `steer --json` now installed: change little."),
+    ] = None,
+    counters: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="Steer by rates counted under --previous, not by a matrix. Repeatable."
+        ),
+    ] = None,
+    tolerance: Annotated[
+        str | None, typer.Option(metavar="SHARE", help="How far each counter may be off, such as 1%.")
     ] = None,
     release_margin: Annotated[
         str | None,
@@ -85,9 +95,11 @@ def steer(
     ] = False,
 ) -> None:
     """Lower the peak utilisation with few, short segment lists, and prove how low it can go."""
+    from pathloom.cli.output import warn
     from pathloom.cli.plan_policies import set_states
     from pathloom.formats.load import load_message
     from pathloom.formats.numbers import share
+    from pathloom.formats.series.counters import add_counters
     from pathloom.v1 import network_pb2
     from pathloom.v1 import segments_pb2 as pb
 
@@ -109,6 +121,14 @@ def steer(
     set_states(request.network, "--drain", drain or ())
     set_states(request.network, "--down", down or ())
     _add_windows(request, window or [], max_changes)
+    for file in counters or ():
+        request.counters.SetInParent()
+        for note in add_counters(request.counters, file, request.network, loaded.options):
+            warn(note)
+    if tolerance is not None:
+        if not request.HasField("counters"):
+            raise InputError("--tolerance", "is of counters; give --counters FILE")
+        request.counters.tolerance = share(tolerance, "--tolerance", "the tolerance")
     if previous:
         installed = load_message(pb.SteerTrafficResponse, previous)
         colours = (network_pb2.Demand(id=x.id, color=x.color or None) for x in installed.demands)

@@ -32,6 +32,8 @@ def opening_lines(
     when = " in the worst period" if len(periods) > 1 else ""
     if not when and response.demands and len(response.demands[0].samples) > 1:
         when = f" in the worst of {len(response.demands[0].samples):,} samples"
+    if response.load_proofs:
+        when = " at worst, for any traffic that fits the counters"
     result = f"With no policy, the fullest link is {outcome.objective:.2%} full{when}"
     if count:
         result = (
@@ -193,11 +195,15 @@ def _show_failures(response: pb.SteerTrafficResponse) -> None:
 
 def _show_policies(request: pb.SteerTrafficRequest, response: pb.SteerTrafficResponse) -> None:
     demands = {demand.id: demand for demand in request.demands}
+    rates = {x.demand: amount(x.bandwidth) for x in request.counters.demands}
+    if not request.HasField("counters"):
+        steered = (demands[policy.demand] for policy in response.policies)
+        rates = {x.id: amount(max(x.samples, default=x.bandwidth)) for x in steered}
     timed = any(policy.HasField("igp_delay") for policy in response.policies)
     rows = (
         (
             x.demand,
-            amount(max(demands[x.demand].samples, default=demands[x.demand].bandwidth)),
+            rates.get(x.demand, "not counted"),
             *[f"{_added_delay(x):.3g}"] * timed,
             demands[x.demand].source,
             segments_text(x.segments),

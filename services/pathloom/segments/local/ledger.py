@@ -73,7 +73,7 @@ class Scene(NamedTuple):
 @in_place_kernel
 def segment_end(arcs: Arcs, segment: int) -> int:
     """The node where a segment ends."""
-    return segment if segment >= 0 else arcs.head[~segment]  # type: ignore[no-any-return]
+    return segment if segment >= 0 else arcs.head[~segment]
 
 
 @in_place_kernel

@@ -4,6 +4,7 @@ Failures are many, and few of them matter. So only those are *watched* that some
 to overload, and a steering is *confirmed* against all of them before it is given out.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +105,7 @@ class LocalSearch:
     @property
     def policies(self) -> int:
         """In all periods."""
-        return round(self._best.value[POLICIES : self._counts : PER_PERIOD].sum())
+        return round(float(self._best.value[POLICIES : self._counts : PER_PERIOD].sum()))
 
     @property
     def changes(self) -> float:
@@ -149,7 +150,9 @@ class LocalSearch:
             if deadline.expired:
                 break
             moves = min(effort, self._moves_at_once)
-            made = meet_ceilings(scene, moves, growth, self._tuning.widest_beam, self._rng.integers(2**31))
+            made = meet_ceilings(
+                scene, moves, growth, self._tuning.widest_beam, int(self._rng.integers(2**31))
+            )
             self.moves += made
             effort -= made
         if over:
@@ -273,7 +276,7 @@ class LocalSearch:
         tuning = self._tuning
         counts = self._counts
         graph = self._spaces[0].problem.graph
-        ledger = Ledger(*map(np.copy, self._best)) if start is None else self._ledger(start)
+        ledger = copy.deepcopy(self._best) if start is None else self._ledger(start)
         failed = self.failure_limit[self._topologies.period[len(self._spaces) :]]
         pools = np.append(ceilings.pools, np.repeat(failed, graph.pool_count))
         ceiling = np.append(self._limits, pools * (1 + ROUNDING) + ROUNDING**2 * self.peak)

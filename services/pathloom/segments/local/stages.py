@@ -59,7 +59,8 @@ def is_lower(peaks: Floats, others: Floats, ranks: int, by: float = 100 * ROUNDI
 
 def held_ceilings(peaks: Floats, ranks: int) -> Floats:
     """The ceilings, [period, pool] like `peaks`, under which none of the fullest `ranks` gets fuller."""
-    return np.maximum(peaks, np.sort(peaks, axis=None)[-ranks:].min(initial=peaks.max(initial=0)))
+    level = np.sort(peaks, axis=None)[-ranks:].min(initial=peaks.max(initial=0))
+    return np.asarray(np.maximum(peaks, level))
 
 
 def save_changes(search: LocalSearch, pools: Floats, effort: int, tuning: Tuning, deadline: Deadline) -> None:

@@ -16,8 +16,8 @@ def exceeded_limit(problems: Sequence[SteeringProblem], periods: Sequence[pb.Ste
     before: dict[str, set[_Leg]] = {}
     for number, (problem, period) in enumerate(zip(problems, periods, strict=True), 1):
         if period.failure_peak > period.igp_failure_peak * (1 + _ROUNDING):
-            on_igp = period.igp_failure_peak
-            return f"a failure fills a link to {period.failure_peak:.2%}, and on the IGP to {on_igp:.2%}"
+            limit = period.igp_failure_peak
+            return f"a failure fills a link to {period.failure_peak:.2%}, and on the IGP to {limit:.2%}"
         if len(problems) == 1:
             break
         now = {policy.demand: _legs(problem, policy) for policy in period.policies}

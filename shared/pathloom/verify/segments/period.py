@@ -15,6 +15,7 @@ from pathloom.verify.checks import check_loads, close, demand_positions, require
 from pathloom.verify.distances import least_costs_within
 from pathloom.verify.findings import Findings
 from pathloom.verify.segments.bounds import Choices, Groups, free_search
+from pathloom.verify.segments.counters import check_promise
 from pathloom.verify.segments.policies import read_policies
 from pathloom.verify.segments.routes import Legs, Routes
 
@@ -34,15 +35,12 @@ class CheckedPeriod:
         self.igp = Legs(np.arange(len(demands)), demands.source, demands.target, np.full(len(demands), -1))
         self.igp = self.igp.of(self.travelling)
         self.legs = Legs(*map(np.concatenate, zip(policies, self.igp.of(~self.steered), strict=True)))
-        added = routes.loads(self.legs, problem.traffic)
-        self.peak = self._peak(added)
         self.busiest = int(np.searchsorted(problem.samples, response.busiest_sample))
-        busiest = response.busiest_sample in problem.samples and close(
-            self._peak(added[self.busiest]), self.peak
-        )
-        require(busiest, "the peak does not fall in `busiest_sample`")
-        check_loads(problem.graph, response.loads, added[self.busiest])
-        self._check_curve(response, steered, policies)
+        if problem.counters:
+            self.peak = check_promise(routes, self.legs, self.igp, response)
+        else:
+            self.peak = self._check_loads()
+            self._check_curve(response, steered, policies)
         left_out = self._listed(response.left_out, "left_out")
         require((left_out == ~self.connected).all(), "`left_out` is not the demands that no path joins")
         causes = {entry.cause for entry in response.left_out}
@@ -52,6 +50,18 @@ class CheckedPeriod:
             not (self.unmet & (self.steered | ~self.travelling)).any(), "an unmet demand is not on the IGP"
         )
         self._find_rules(response)
+
+    def _check_loads(self) -> float:
+        response = self.response
+        added = self.routes.loads(self.legs, self.problem.traffic)
+        peak = self._peak(added)
+        is_known = response.busiest_sample in self.problem.samples
+        require(
+            is_known and close(self._peak(added[self.busiest]), peak), "the peak is not in `busiest_sample`"
+        )
+        check_loads(self.problem.graph, response.loads, added[self.busiest])
+        require(not (response.load_proofs or response.igp_load_proofs), "there are proofs without counters")
+        return peak
 
     def _peak(self, added: Floats) -> float:
         return float(((self.problem.graph.load + added) * self.problem.per_rate).max(initial=0))

@@ -18,7 +18,7 @@ def read_policies(routes: Routes, response: pb.SteerTrafficResponse) -> tuple[In
     require(len(steered) <= problem.max_policies, f"{len(steered)} policies are more than `max_policies`")
     rows = []
     for demand, policy in zip(steered.tolist(), response.policies, strict=True):
-        segments = _segments(routes, demand, policy)
+        segments = read_segments(routes, demand, policy)
         if fault := _label_fault(routes, segments, policy):
             raise InvalidAnswerError(f"the policy of demand {policy.demand} {fault}")
         rows += [(demand, *segment) for segment in segments]
@@ -31,7 +31,7 @@ def read_policies(routes: Routes, response: pb.SteerTrafficResponse) -> tuple[In
             raise InvalidAnswerError(
                 f"a failure loses demand {problem.demands.ids[demand]}, which the IGP would carry"
             )
-    timed = problem.graph.has_delay.all()
+    timed = bool(problem.graph.has_delay.all())
     delay = legs.totals(routes.length, problem.length, len(problem.demands))[steered]
     on_igp = routes.length[problem.demands.target[steered], problem.demands.source[steered]]
     for policy, true, direct in zip(response.policies, delay.tolist(), on_igp.tolist(), strict=True):
@@ -62,7 +62,8 @@ def check_changes(
     require(stated == wanted, "`changes` is not the difference from the previous policies")
 
 
-def _segments(routes: Routes, demand: int, policy: pb.Policy) -> Segments:
+def read_segments(routes: Routes, demand: int, policy: pb.Policy) -> Segments:
+    """Each must be usable where the last one ends, and they must reach the target."""
     problem, graph, what = routes.problem, routes.graph, f"the policy of demand {policy.demand}"
     depth, at, segments = problem.depth[demand], int(problem.demands.source[demand]), []
     require(

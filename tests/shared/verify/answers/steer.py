@@ -13,9 +13,12 @@ FREE = {
     "policy_prices.price": "other prices can prove as much",
     "least_policies": "a lower limit is true as well",
     "unmet.cause": "a search that was given up claims less",
+    "igp_load_proofs.counters": "only the fullest pool's proof shows in `igp_peak`",
+    "igp_load_proofs.prices": "only the fullest pool's proof shows in `igp_peak`",
+    "load_proofs.prices": "other prices can prove as much",
     "curve": "any of its points may be left out",
+    "later_periods.curve": "any of its points may be left out",
 }
-FREE |= {f"later_periods.{name}": why for name, why in FREE.items() if name in ("curve",)}
 
 
 def answers():
@@ -36,5 +39,9 @@ def answers():
         demand.samples.extend([1, 4])
     windows.failures.append(network_pb2.RISK_KIND_LINK)
     windows.periods.extend([pb.Period(), pb.Period(samples=[0])])
-    for request in (steered, refused, windows):
+    counted = pb.SteerTrafficRequest(network=windows.network, demands=sketch_demands("A-C:0 A-C:0"))
+    counted.counters.tolerance = 0.1
+    counted.counters.links.add(link="AC", source="A", bandwidth=9)
+    counted.counters.demands.add(demand="d0", bandwidth=4)
+    for request in (steered, refused, windows, counted):
         yield request, steer_traffic(request, Run())
