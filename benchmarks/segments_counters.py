@@ -8,12 +8,14 @@ import argparse
 import csv
 import gzip
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from google.protobuf import json_format
 from scipy import sparse
 
+from benchmarks.calm_control import CalmControl
 from benchmarks.segments import table
 from pathloom.kernels.arrays import Floats
 from pathloom.problems.counters import read_counters
@@ -51,6 +53,10 @@ class Backbone:
         self.problem = read_steering(request)[0]
         self._routes = Routes(self.problem)
         self._rng = np.random.default_rng(0)
+
+    @cached_property
+    def control(self) -> CalmControl:
+        return CalmControl(self.request)
 
     def shares(self, steering: pb.SteerTrafficResponse) -> sparse.csr_array:
         """[demand, pool]."""
@@ -124,7 +130,12 @@ def knowing_the_matrix(
     return net.steer(previous, traffic)
 
 
+def calmly(net: Backbone, traffic: Floats, previous: pb.SteerTrafficResponse) -> pb.SteerTrafficResponse:
+    return net.control.read(net.counters(previous, traffic))
+
+
 CONTROLLERS: dict[str, Steer] = {
+    "live": calmly,
     "counters": from_counters,
     "estimate": on_the_estimate,
     "matrix": knowing_the_matrix,

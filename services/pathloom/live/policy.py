@@ -38,6 +38,10 @@ def check_control(policy: LivePolicy, definition: PlanRequest) -> None:
         return
     if not definition.HasField("steering"):
         raise InputError("policy.control", "is for a network that was created with steering")
+    if definition.steering.failures:
+        raise InputError(
+            "policy.control", "cannot promise anything for the `failures` of the network's steering"
+        )
     control = control_with_defaults(policy)
     if control.release > control.threshold:
         raise InputError(
