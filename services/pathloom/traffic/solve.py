@@ -21,13 +21,13 @@ from pathloom.traffic.upgrades.response import find_deferral, write_purchases
 from pathloom.traffic.upgrades.search import search
 from pathloom.v1 import outcome_pb2
 from pathloom.v1 import traffic_pb2 as pb
-from pathloom.verify.traffic import check_estimate, check_simulation, check_upgrades
+from pathloom.verify.traffic import check_deferral, check_estimate, check_simulation, check_upgrades
 
 # Shares of the time that is left. The rest is for the later steps, and the check.
 _SWEEP_TIME = 0.6
 _LIMITS_TIME = 0.7
-_SEARCH_TIME = 0.75
-_DEFERRAL_TIME = 0.5
+_SEARCH_TIME = 0.65
+_DEFERRAL_TIME = 0.35
 
 
 def simulate(request: pb.SimulateRequest, run: Run) -> pb.SimulateResponse:
@@ -122,9 +122,11 @@ def plan_upgrades(request: pb.PlanUpgradesRequest, run: Run) -> pb.PlanUpgradesR
     upgraded = problem.upgraded(response.built, {x.link: x.modules for x in response.upgrades})
     response.after.CopyFrom(analyse(Sweep(upgraded), run, Deadline(math.inf)))
     response.after.outcome.CopyFrom(exact(run))
+    check_upgrades(problem, response)
+    run.checkpoint(lambda: response, force=True)
     run.report("steering", bill.cost, best.bound)
     if deferral := find_deferral(bills, bill, run.deadline.share(_DEFERRAL_TIME)):
         response.deferral.CopyFrom(deferral)
-    check_upgrades(problem, response)
+        check_deferral(problem, response)
     response.outcome.seconds = run.elapsed
     return response

@@ -1,110 +1,243 @@
-"""A lower bound on the bill, by logic-based Benders decomposition (Hooker and Ottosson 2003).
+"""A lower bound on the bill of every set of new links that has the `built` ones and any of the `free`.
 
-Take one set of new links, and a pool that is short of capacity in some state and sample. A demand on
-that pool stays on it under any other set that keeps the new links K that it crosses, and builds none of
-its *escapes* E: the candidates that are the first unbuilt one on some path which avoids the pool and is
-no longer than the demand's. With y for the candidates and m for the modules, every set thus obeys
+It looks only at *bottlenecks*: a pool in one state and sample, which some set left short of capacity. With
+the built links alone, each lacks an exact amount. A demand leaves the pool only for a path that avoids it
+and is no longer, and the first and the last free link on such a path each get half of the demand as their
+*relief*; a link that makes such a path alone gets all. If ECMP splits the demand, paths over the pool count
+too. Mixed-integer rounding turns relief into modules saved, at most r[l, c] of the k[l] that link l needs.
+For any prices 0 <= p <= the module's cost, the rest of the bill is then at least
 
-    stays[K, E] >= 1 - sum(1 - y[K]) - sum(y[E]),    stays >= 0,
-    sum over the demands of Mb/s on the pool * stays[K, E] <= ceiling * (capacity + module * m).
-
-A demand that ECMP splits has its share changed by a path over the pool too, so such paths count for it.
-The rows are exact for the set that they came from, so the program's answer is either right or new.
+    p k + the sum over the free links c of min(0, cost[c] - p r[:, c]).
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
-from scipy import sparse
 
 from pathloom.kernels.arrays import Bools, Floats, Ints
+from pathloom.kernels.decorator import in_place_kernel, kernel
+from pathloom.network.graph import Arcs
+from pathloom.network.igp import Igp
 from pathloom.problems.traffic.study import ROUNDING
+from pathloom.problems.traffic.upgrades import UpgradeProblem
+from pathloom.routing.segments.ecmp import forward
 from pathloom.routing.shortest import tree_to
-from pathloom.solver.deadline import Deadline
-from pathloom.solver.model import Model
-from pathloom.traffic.sweep import Sweep
-from pathloom.traffic.upgrades.bills import Bill, Bills
+from pathloom.traffic.upgrades.bills import Bill
+
+# Numbers in all the bottlenecks' tables. Beyond it none is added, which only weakens the bound.
+_MOST_CELLS = 25_000_000
+_PRICE_STEPS = 60
 
 
-class Relaxation:
-    def __init__(self, bills: Bills) -> None:
-        self._problem = problem = bills.problem
+class Assessment(NamedTuple):
+    alone: float  # a bound on the bill of the built links themselves
+    with_any: float  # the same, with any of the free ones
+    gain: Floats  # per candidate: building it raises `with_any` by at least minus this
+
+
+class _Tables(NamedTuple):
+    """By bottleneck. Amounts are in modules."""
+
+    pool: Ints
+    link: Ints
+    room: Floats
+    traffic: Floats  # by demand
+    weight: Floats  # by arc, infinite where its state has it down
+    avoiding: Floats  # distances by target and source, without the pool and without any candidate
+
+
+class Bottlenecks:
+    def __init__(self, problem: UpgradeProblem) -> None:
+        self._problem = problem
         self._graph = graph = problem.study.routing.graph
-        self._model = Model()
-        self._built = self._model.add_columns(problem.candidate_cost, upper=1.0, integer=True)
-        costs = np.full(graph.link_count, problem.request.module.cost)
-        self._modules = self._model.add_columns(costs, integer=True)
-        self._stays: dict[bytes, int] = {}
-        self._known: set[tuple[bytes, int]] = set()
-        self._new_arcs = np.flatnonzero(np.isin(graph.arcs.link, problem.candidates))
-        self._of_candidate = graph.arcs.link[self._new_arcs, None] == problem.candidates
+        # Per arc, and negative for the links that are there today.
+        self._candidate = graph.arcs.link - (graph.link_count - len(problem.candidates))
+        self._rows: dict[tuple[int, int, int], tuple[object, ...]] = {}
+        self._tables: _Tables | None = None
 
-    def solve(self, best: float, deadline: Deadline) -> tuple[float, list[tuple[Bools, Floats]]]:
-        found = self._model.solve(deadline)
-        if found.values is None:
-            return found.bound, []
-        return found.bound, [(found.values[self._built] > 0.5, found.values[self._modules].round())]
-
-    def learn(self, bill: Bill, modules: Floats | None, deadline: Deadline) -> bool:
-        """Add a row for each pool that lacks more than these `modules` give; say if any is new."""
+    def learn(self, bill: Bill) -> bool:
+        """Add the bottlenecks of a bill, and say whether any is new."""
         graph = self._graph
-        short = np.flatnonzero(bill.lack > (0 if modules is None else modules[graph.pool_link]))
-        sweep = Sweep(self._problem.with_built(bill.built))
-        before = len(self._known)
-        for pool in short.tolist():
-            if (bill.built.tobytes(), pool) not in self._known and not deadline.expired:
-                self._known.add((bill.built.tobytes(), pool))
-                self._add_row(sweep, pool, int(bill.state[pool]), int(bill.sample[pool]))
-        return len(self._known) > before
+        most = _MOST_CELLS // (graph.node_count**2 + len(self._problem.study.traffic))
+        known = len(self._rows)
+        for pool in np.argsort(-bill.lack)[: np.count_nonzero(bill.lack)].tolist():
+            key = pool, int(bill.state[pool]), int(bill.sample[pool])
+            if key not in self._rows and len(self._rows) < most:
+                self._rows[key] = self._row(*key)
+        if len(self._rows) > known:
+            self._tables = _Tables(*map(np.array, zip(*self._rows.values(), strict=True)))
+        return len(self._rows) > known
 
-    def _add_row(self, sweep: Sweep, pool: int, state: int, sample: int) -> None:
-        study = sweep.study
+    def assess(self, built: Bools, free: Bools) -> Assessment:
+        problem = self._problem
+        spent = float(problem.candidate_cost @ built)
+        if self._tables is None:
+            return Assessment(spent, spent, -problem.candidate_cost)
+        routing = problem.study.routing
+        ends = routing.demands.source, routing.demands.target
+        needed, saved = _savings(
+            self._graph.arcs, routing.igp.lan, *ends, self._tables, self._candidate, built, free
+        )
+        module_cost = problem.request.module.cost
+        rest, gain = _best_prices(needed, saved, problem.candidate_cost, module_cost)
+        return Assessment(spent + module_cost * needed.sum(), spent + rest, gain)
+
+    def _row(self, pool: int, state: int, sample: int) -> tuple[object, ...]:
         graph = self._graph
-        shares = sweep.on(pool, sweep.moved(state))
-        users = np.flatnonzero(shares * study.traffic[:, sample])
-        patterns, pattern = np.unique(
-            self._patterns(sweep, pool, state, users, shares[users]), axis=0, return_inverse=True
-        )
-        module = study.ceiling(state) * self._problem.request.module.capacity
-        amounts = np.bincount(pattern, shares[users] * study.traffic[users, sample]) / module
-        columns = [*map(self._column, patterns), self._modules[graph.pool_link[pool]]]
-        room = (study.ceiling(state) * graph.line_rate[pool] * (1 + ROUNDING) - graph.load[pool]) / module
-        self._model.add_rows(-np.inf, room, self._row(columns, np.append(amounts, -1.0)))
+        study = self._problem.study
+        ceiling = study.ceiling(state) * (1 + ROUNDING)
+        module = ceiling * self._problem.request.module.capacity
+        weight = np.where(np.isin(graph.arcs.link, study.links(state)), np.inf, study.routing.igp.weight)
+        others = np.where((graph.arcs.pool == pool) | (self._candidate >= 0), np.inf, weight)
+        avoiding = [tree_to(graph.arcs, others, node)[0] for node in range(graph.node_count)]
+        room = (ceiling * graph.line_rate[pool] - graph.load[pool]) / module + ROUNDING
+        return pool, graph.pool_link[pool], room, study.traffic[:, sample] / module, weight, avoiding
 
-    def _patterns(self, sweep: Sweep, pool: int, state: int, users: Ints, shares: Floats) -> Ints:
-        """By user and candidate: -1 for those in K, 1 for those in E."""
-        arcs = self._graph.arcs
-        routing = sweep.study.routing
-        source = routing.demands.source[users]
-        target = routing.demands.target[users]
-        everything = np.where(np.isin(arcs.link, sweep.study.links(state)), np.inf, routing.igp.weight)
-        present = np.where(routing.down[arcs.link], np.inf, everything)
-        far = self._distances(present)
-        length = far[target, source][:, None]
-        new = self._new_arcs
 
-        def by_way_of(before: Floats, weight: Floats, behind: Floats) -> Bools:
-            through = before[arcs.tail[new]][:, source].T + weight[new] + behind[target][:, arcs.head[new]]
-            return np.asarray((through <= length) @ self._of_candidate)
+@kernel
+def _savings(
+    arcs: Arcs,
+    lan: Bools,
+    source: Ints,
+    target: Ints,
+    tables: _Tables,
+    candidate: Ints,
+    built: Bools,
+    free: Bools,
+) -> tuple[Floats, Floats]:
+    """k, and r by link and candidate, for the links that need modules: each by its worst bottleneck."""
+    new = np.flatnonzero(candidate >= 0)
+    built_arcs = new[built[candidate[new]]]
+    free_arcs = new[free[candidate[new]]]
+    unbuilt_arcs = new[~built[candidate[new]]]
+    far = np.empty((4, len(lan), len(lan)))  # avoiding the pool and not; then the same with the free links
+    waiting = np.zeros(len(lan))
+    on_arc = np.zeros(len(candidate))
+    part = np.zeros(len(source))
+    lack = np.zeros(tables.link.max() + 1)
+    relief = np.zeros((len(lack), len(built)))
+    for row in range(len(tables.pool)):
+        weight = tables.weight[row].copy()
+        own = np.flatnonzero(arcs.pool == tables.pool[row])
+        for arc in unbuilt_arcs:
+            weight[arc] = np.inf
+        if len(own) and weight[own].min() == np.inf:
+            continue
+        _extend(arcs, tables.avoiding[row], weight, built_arcs, tables.pool[row], far[0])
+        _extend(arcs, far[0], weight, own, -1, far[1])
+        load = 0.0
+        for demand in range(len(source)):
+            s = source[demand]
+            t = target[demand]
+            part[demand] = 0.0
+            if far[1, t, s] < far[0, t, s]:
+                part[demand] = tables.traffic[row, demand]
+            else:
+                for arc in own:
+                    if (
+                        far[0, arcs.tail[arc], s] + weight[arc] + far[0, t, arcs.head[arc]]
+                        == far[1, t, s]
+                        < np.inf
+                    ):
+                        on_arc[arc] = 0.0
+                        waiting[s] = tables.traffic[row, demand]
+                        forward(
+                            arcs, Igp(weight, lan), far[1, t], source[demand : demand + 1], waiting, on_arc
+                        )
+                        part[demand] += on_arc[arc]
+            load += part[demand]
+        link = tables.link[row]
+        if load - tables.room[row] > lack[link]:
+            lack[link] = load - tables.room[row]
+            _extend(arcs, far[0], tables.weight[row], free_arcs, -1, far[2])
+            _extend(arcs, far[2], weight, own, -1, far[3])
+            _relieve(arcs, source, target, part, far, tables.weight[row], free_arcs, candidate, relief[link])
 
-        kept = by_way_of(far, present, far)
-        avoiding = [np.where(arcs.pool == pool, np.inf, weight) for weight in (present, everything)]
-        escapes = by_way_of(self._distances(avoiding[0]), avoiding[1], self._distances(avoiding[1]))
-        if (split := shares < 1 - ROUNDING).any():
-            escapes[split] = by_way_of(far, everything, self._distances(everything))[split]
-        return (escapes & routing.down[self._problem.candidates]).astype(np.int64) - kept
+    short = np.flatnonzero(lack > 0)
+    needed = np.ceil(lack[short])
+    saved = np.zeros((len(short), len(built)))
+    for at, link in enumerate(short):
+        for c in range(len(built)):
+            whole = math.floor(relief[link, c])
+            last = lack[link] - needed[at] + 1  # what is used of the last module
+            saved[at, c] = min(whole + min((relief[link, c] - whole) / last, 1.0), needed[at])
+    return needed, saved
 
-    def _distances(self, weight: Floats) -> Floats:
-        """By target and source."""
-        return np.array(
-            [tree_to(self._graph.arcs, weight, node)[0] for node in range(self._graph.node_count)]
-        )
 
-    def _column(self, pattern: Ints) -> int:
-        if (key := pattern.tobytes()) not in self._stays:
-            self._stays[key] = column = int(self._model.add_columns([0.0])[0])
-            named = np.flatnonzero(pattern)
-            row = self._row([*self._built[named], column], np.append(pattern[named], 1.0))
-            self._model.add_rows(1.0 - (pattern < 0).sum(), np.inf, row)
-        return self._stays[key]
+@in_place_kernel
+def _extend(arcs: Arcs, before: Floats, weight: Floats, added: Ints, but_pool: int, after: Floats) -> None:
+    """Fill `after` with the distances, by target and source, with these arcs but for one pool's."""
+    for t in range(len(before)):
+        for s in range(len(before)):
+            after[t, s] = before[t, s]
+    for arc in added:
+        if arcs.pool[arc] == but_pool:
+            continue
+        tail = arcs.tail[arc]
+        for t in range(len(after)):
+            onward = weight[arc] + after[t, arcs.head[arc]]
+            if onward < after[t, tail]:
+                for s in range(len(after)):
+                    after[t, s] = min(after[t, s], after[tail, s] + onward)
 
-    def _row(self, columns: list[int], values: Floats) -> sparse.csr_array:
-        return sparse.csr_array((values, columns, [0, len(columns)]), (1, self._model.column_count))
+
+@kernel
+def _relieve(
+    arcs: Arcs,
+    source: Ints,
+    target: Ints,
+    part: Floats,
+    far: Floats,
+    weight: Floats,
+    free_arcs: Ints,
+    candidate: Ints,
+    relief: Floats,
+) -> None:
+    """Fill `relief`, per candidate. `part` is each demand's load on the pool; `far` is the caller's."""
+    relief[:] = 0.0
+    for demand in np.flatnonzero(part):
+        s = source[demand]
+        t = target[demand]
+        length = far[1, t, s]
+        now = 0 if length < far[0, t, s] else 1
+        if far[now + 2, t, s] > length:
+            continue
+        for arc in free_arcs:
+            tail = arcs.tail[arc]
+            head = arcs.head[arc]
+            rest = length - weight[arc]
+            # A link that is both first and last need not be enough alone; then it is only overrated.
+            is_first = far[now, tail, s] + far[now + 2, t, head] <= rest
+            is_last = far[now + 2, tail, s] + far[now, t, head] <= rest
+            relief[candidate[arc]] += part[demand] * (0.5 * is_first + 0.5 * is_last)
+
+
+@kernel
+def _best_prices(needed: Floats, saved: Floats, cost: Floats, module_cost: float) -> tuple[float, Floats]:
+    """The best bound that subgradient steps find, and at its prices each candidate's worth less cost."""
+    prices = np.full(len(needed), module_cost / 2)
+    gain = np.empty(len(cost))
+    slope = np.empty(len(needed))
+    best = 0.0
+    best_gain = -cost
+    for step in range(_PRICE_STEPS):
+        value = 0.0
+        for link in range(len(needed)):
+            value += prices[link] * needed[link]
+            slope[link] = needed[link]
+        for c in range(len(cost)):
+            gain[c] = -cost[c]
+            for link in range(len(needed)):
+                gain[c] += prices[link] * saved[link, c]
+            if gain[c] > 0:
+                value -= gain[c]
+                for link in range(len(needed)):
+                    slope[link] -= saved[link, c]
+        if value > best:
+            best = value
+            best_gain = gain.copy()
+        for link in range(len(needed)):
+            move = 0.3 * 0.93**step * module_cost * slope[link] / max(abs(slope[link]), 1.0)
+            prices[link] = min(max(prices[link] + move, 0.0), module_cost)
+    return best, best_gain

@@ -1,49 +1,72 @@
-"""Chooses the new links: all sets of a few, and else a descent and then the program of `bound.py`."""
+"""Chooses the new links: a descent, and then branch and bound."""
 
+import heapq
+import itertools
+import math
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 
-from pathloom.kernels.arrays import Bools
+from pathloom.kernels.arrays import Bools, Floats
 from pathloom.problems.traffic.study import ROUNDING
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.incumbent import Incumbent
 from pathloom.traffic.upgrades.bills import Bill, Bills
-from pathloom.traffic.upgrades.bound import Relaxation
+from pathloom.traffic.upgrades.bound import Bottlenecks
 
-MOST_ENUMERATED = 8
 _DESCENT_SHARE = 0.4
+# Of the unit of cost, for rounding.
+_SLACK = 1e-6
 
 
 def search(bills: Bills, best: Incumbent[Bill], deadline: Deadline) -> None:
     """Improve on the answer in `best`, and prove a bound."""
-    count = len(bills.problem.candidates)
     best.prove(0.0)
-    if count <= MOST_ENUMERATED:
-        for size in range(1, count + 1):
-            for chosen in combinations(range(count), size):
-                _offer(bills, best, np.isin(np.arange(count), chosen), deadline)
-                if deadline.expired:
-                    return
+    if not len(bills.problem.candidates):
         best.prove(best.value)
         return
-    assert best.answer
-    relaxation = Relaxation(bills)
-    relaxation.learn(best.answer, None, deadline)
     descend(bills, best, deadline.share(_DESCENT_SHARE))
-    relaxation.learn(best.answer, None, deadline)
-    while not (best.settled or deadline.expired):
-        bound, proposals = relaxation.solve(best.value, deadline)
-        best.prove(min(bound, best.value))
-        learned = False
-        for built, modules in proposals:
-            if bill := bills.of(built, deadline):
-                learned |= relaxation.learn(bill, modules, deadline)
-                if best.offer(bill, bill.cost):
-                    descend(bills, best, deadline.share(_DESCENT_SHARE))
-        if not learned:
-            return
+    _branch(bills, best, deadline)
+
+
+def _branch(bills: Bills, best: Incumbent[Bill], deadline: Deadline) -> None:
+    """Best first. A node has some links built and some still free, and a set is priced in full only when
+    the known bottlenecks leave it a chance."""
+    bottlenecks = Bottlenecks(bills.problem)
+    count = len(bills.problem.candidates)
+    flips = np.eye(count, dtype=np.bool_)
+    unit = _common_unit(np.append(bills.problem.candidate_cost, bills.problem.request.module.cost))
+    ticket = itertools.count(0, -1)
+    nodes = [(0.0, next(ticket), np.zeros(count, np.bool_), np.ones(count, np.bool_))]
+    priced = set()
+    while nodes and not (best.settled or deadline.expired):
+        bound, _, built, free = heapq.heappop(nodes)
+        best.prove(min(unit * math.ceil(bound / unit - _SLACK) if unit else bound, best.value))
+        found = bottlenecks.assess(built, free)
+        hopeless = best.value - max(unit * (1 - _SLACK), ROUNDING * best.value)
+        if found.alone <= hopeless and built.tobytes() not in priced:
+            priced.add(built.tobytes())
+            if (bill := bills.of(built, deadline)) is None:
+                return
+            if best.offer(bill, bill.cost):
+                descend(bills, best, deadline.share(_DESCENT_SHARE))
+            if bottlenecks.learn(bill):
+                found = bottlenecks.assess(built, free)
+        # The built links alone are dealt with, so what is left has at least one more.
+        free = free & (found.with_any - np.minimum(found.gain, 0) <= hopeless)
+        if free.any():
+            chosen = np.where(free, found.gain, -np.inf).argmax()
+            bound = max(bound, found.with_any - min(found.gain[chosen], 0))
+            for child in (built, built | flips[chosen]):
+                heapq.heappush(nodes, (bound, next(ticket), child, free & ~flips[chosen]))
+    if not nodes:
+        best.prove(best.value)
+
+
+def _common_unit(costs: Floats) -> float:
+    """What every bill is a multiple of, if the costs are whole cents; else 0."""
+    cents = np.round(100 * costs)
+    return math.gcd(*map(int, cents)) / 100 if np.allclose(cents, 100 * costs, 1e-14, 0) else 0.0
 
 
 def descend(bills: Bills, best: Incumbent[Bill], deadline: Deadline) -> None:
