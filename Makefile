@@ -63,8 +63,8 @@ stubs: $(VENV)/dev-installed
 	$(BIN)/python tools/generate_stubs.py
 
 # One at a time, since each needs the machine to itself.
-BENCHMARKS ?= pathset placement restoration labels hose admission multilayer segments coordinator finishing live \
-	pcep load formats report startup
+BENCHMARKS ?= pathset placement restoration labels hose admission multilayer segments traffic coordinator finishing \
+	live pcep load formats report startup
 bench: $(VENV)/dev-installed setup
 	for name in $(BENCHMARKS); do echo "# $$name"; $(BIN)/python -m benchmarks.$$name || exit 1; done
 
