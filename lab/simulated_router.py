@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 OPEN, KEEPALIVE, REQUEST, REPLY, NOTIFICATION, ERROR, CLOSE = range(1, 8)
 REPORT, UPDATE, INITIATE = range(10, 13)
-_RP, _END_POINTS, _ERO, _ERROR, _LSP, _SRP, _VENDOR = 2, 4, 7, 13, 32, 33, 34
+_RP, _END_POINTS, _ERO, _ERROR, _LSP, _SRP, _VENDOR, _ASSOCIATION = 2, 4, 7, 13, 32, 33, 34, 40
 DOWN, UP, ACTIVE, GOING_UP = 0, 1, 2, 4
 
 
@@ -35,14 +35,30 @@ def objects_of(body: bytes) -> Iterator[tuple[int, bytes]]:
         body = body[length:]
 
 
+def tlvs_of(body: bytes) -> Iterator[tuple[int, bytes]]:
+    while body:
+        kind, length = struct.unpack_from("!HH", body)
+        yield kind, body[4 : 4 + length]
+        body = body[4 + length + -length % 4 :]
+
+
 def labels_of(ero: bytes) -> tuple[int, ...]:
     return tuple(sid >> 12 for (sid,) in struct.iter_unpack("!4xI", ero))
 
 
-def opening(depth: int = 10, dead_timer: int = 120, capabilities: int = 0x5) -> bytes:
+def opening(depth: int = 10, dead_timer: int = 120, capabilities: int = 0x5, more: bytes = b"") -> bytes:
     setup_types = bytes([0, 0, 0, 1, 1, 0, 0, 0]) + tlv(26, bytes([0, 0, 0, depth]))
-    tlvs = tlv(16, struct.pack("!I", capabilities)) + tlv(34, setup_types)
+    tlvs = tlv(16, struct.pack("!I", capabilities)) + tlv(34, setup_types) + more
     return message(OPEN, item(1, bytes([0x20, 30, dead_timer, 0]) + tlvs))
+
+
+def association_types(*types: int) -> bytes:
+    """A TLV for `opening`."""
+    return tlv(35, struct.pack(f"!{len(types)}H", *types))
+
+
+def association(kind: int, number: int, *tlvs: bytes, leaves: bool = False) -> bytes:
+    return item(_ASSOCIATION, struct.pack("!2xHHH4x", leaves, kind, number) + b"".join(tlvs))
 
 
 def path_request(number: int, source: str, endpoint: str, *attributes: bytes) -> bytes:
@@ -67,10 +83,22 @@ class Lsp:
     color: int = 0
     attributes: bytes = b""  # objects that follow the ERO
     operational: int = ACTIVE
+    preference: int = 0
+    created: bool = False  # by a PCE
+    instance: int = 0  # the LSP-ID
 
     def report(self, number: int, srp_id: int = 0, syncing: bool = False, removed: bool = False) -> bytes:
-        word = number << 12 | self.operational << 4 | removed << 2 | syncing << 1 | self.delegated
-        tlvs = tlv(18, bytes(12) + socket.inet_aton(self.endpoint)) + tlv(17, self.name.encode())
+        word = (
+            number << 12
+            | self.created << 7
+            | self.operational << 4
+            | removed << 2
+            | syncing << 1
+            | self.delegated
+        )
+        tlvs = tlv(18, struct.pack("!4xH6x4s", self.instance, socket.inet_aton(self.endpoint))) + tlv(
+            17, self.name.encode()
+        )
         ero = b"".join(struct.pack("!BBHI", 36, 8, 0x9, label << 12) for label in self.labels)
         lsp = item(_LSP, struct.pack("!I", word) + tlvs)
         return message(REPORT, item(_SRP, _numbered(srp_id)), lsp, item(_ERO, ero), self.attributes)
@@ -80,23 +108,27 @@ END_OF_SYNC = message(REPORT, item(_LSP, bytes(4)), item(_ERO, b""))
 
 
 class Change(NamedTuple):
-    action: str  # initiate, update or remove
+    action: str  # initiate, update, remove or claim
     name: str
     labels: tuple[int, ...]
 
 
 class SimulatedRouter:
-    """Like FRR, it enforces neither its depth nor delegation, and keeps its paths between sessions."""
+    """Like FRR, it enforces neither its depth nor delegation, and keeps its paths between sessions.
 
-    def __init__(self, address: str, depth: int = 10, capabilities: int = 0x5) -> None:
+    Also like FRR, it does not report that it has emptied a path, and asks for it in its next session.
+    """
+
+    def __init__(self, address: str, depth: int = 10, capabilities: int = 0x5, more: bytes = b"") -> None:
+        """`more` has further TLVs for its Open."""
         self.address = address
         self.paths: dict[int, Lsp] = {}
         self.changes: list[Change] = []  # every one that the PCE asked for
         self.heard: list[tuple[int, dict[int, bytes]]] = []  # every other message: its type and objects
-        self.manner = "obey"  # or "refuse", "pretend" or "ignore"
+        self.manner = "obey"  # or "refuse", "pretend", "ignore" or "hang up on associations"
         self.answering = asyncio.Event()  # clear it to delay the answers
         self.answering.set()
-        self._opening = opening(depth, capabilities=capabilities)
+        self._opening = opening(depth, capabilities=capabilities, more=more)
         self._numbers = itertools.count(1)
         self._writer: asyncio.StreamWriter | None = None
 
@@ -105,8 +137,12 @@ class SimulatedRouter:
         reader, self._writer = await asyncio.open_connection(host, port, local_addr=(self.address, 0))
         self.send(self._opening + message(KEEPALIVE))
         for number, path in self.paths.items():
-            self.send(path.report(number, syncing=True))
+            if path.labels:
+                self.send(path.report(number, syncing=True))
         self.send(END_OF_SYNC)
+        for number, path in self.paths.items():
+            if not path.labels:
+                self.send(path_request(number, self.address, path.endpoint, path.attributes))
         self.session = asyncio.create_task(self._answer_all(reader, self._writer))
 
     async def disconnect(self) -> None:
@@ -137,27 +173,50 @@ class SimulatedRouter:
                     await self._change(kind, objects)
                 elif kind not in (OPEN, KEEPALIVE):
                     self.heard.append((kind, objects))
+                if kind == CLOSE:
+                    return
 
     async def _change(self, kind: int, objects: dict[int, bytes]) -> None:
         removing, srp_id = struct.unpack_from("!II", objects[_SRP])
         number = int.from_bytes(objects[_LSP][:4]) >> 12
         name = self.paths[number].name if number else objects[_LSP][8:].rstrip(b"\0").decode()
         labels = labels_of(objects.get(_ERO, b""))
-        self.changes.append(
-            Change("update" if kind == UPDATE else "remove" if removing else "initiate", name, labels)
-        )
+        action = "update" if kind == UPDATE else "remove" if removing else "claim" if number else "initiate"
+        self.changes.append(Change(action, name, labels))
         await self.answering.wait()
         if self.manner == "refuse":
             self.send(message(ERROR, item(_SRP, _numbered(srp_id)), item(_ERROR, bytes([0, 0, 24, 1]))))
         elif self.manner == "pretend" and number:
             self.send(self.paths[number].report(number, srp_id))
-        elif self.manner != "obey":
+        elif self.manner == "hang up on associations" and _ASSOCIATION in objects:
+            raise ConnectionError
+        elif self.manner in ("pretend", "ignore"):
             return
-        elif kind == UPDATE:
-            self.paths[number].labels = labels
-            self.send(self.paths[number].report(number, srp_id))
-        elif removing:
+        elif action == "remove":
             self.send(self.paths.pop(number).report(number, srp_id, removed=True))
+        elif action == "initiate":
+            self._initiate(name, labels, objects, srp_id)
+        elif action == "claim":
+            self.paths[number].delegated = True
+            self.send(self.paths[number].report(number, srp_id))
         else:
-            endpoint = socket.inet_ntoa(objects[_END_POINTS][4:])
-            self.add(Lsp(name, endpoint, labels, color=int.from_bytes(objects[_VENDOR][8:])), srp_id)
+            self.paths[number].labels = labels
+            if labels:
+                self.send(self.paths[number].report(number, srp_id))
+
+    def _initiate(self, name: str, labels: tuple[int, ...], objects: dict[int, bytes], srp_id: int) -> None:
+        for number, known in self.paths.items():
+            if known.name == name:
+                self.send(known.report(number, srp_id))
+                return
+        path = Lsp(name, socket.inet_ntoa(objects[_END_POINTS][4:]), labels)
+        if _ASSOCIATION in objects:
+            stated = dict(tlvs_of(objects[_ASSOCIATION][12:]))
+            color, preference = stated[31][:4], stated[59]
+            path.attributes = item(_ASSOCIATION, objects[_ASSOCIATION])
+        else:
+            stated = dict(tlvs_of(objects[_VENDOR][4:]))
+            color, preference = stated[1], stated[3]
+        path.color = int.from_bytes(color)
+        path.preference = int.from_bytes(preference)
+        self.add(path, srp_id)

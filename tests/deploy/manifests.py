@@ -35,6 +35,10 @@ def render(overlay):
     return objects
 
 
+def workloads(objects):
+    return objects["Deployment"] | objects.get("StatefulSet", {})
+
+
 def pod_of(deployment):
     return deployment["spec"]["template"]
 
@@ -53,8 +57,8 @@ def selects(selector, labels):
 
 
 def selected(objects, selector):
-    """The names of the Deployments whose pods a label selector picks."""
-    deployments = objects["Deployment"].items()
+    """The names of the workloads whose pods a label selector picks."""
+    deployments = workloads(objects).items()
     return [name for name, each in deployments if selects(selector, pod_of(each)["metadata"]["labels"])]
 
 

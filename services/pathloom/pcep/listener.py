@@ -37,24 +37,41 @@ class Listener:
     @contextlib.asynccontextmanager
     async def listening(self, host: str, port: int, key: bytes) -> AsyncIterator[str]:
         """Yields the address. At the end each router gets a Close, and keeps its policies."""
+        self._host = host
+        self._port = port
+        self._key = key
+        await self._open_port()
+        try:
+            yield join_address(host, self._port)
+        finally:
+            self._server.close()
+            for router in self._reconciler.routers.values():
+                router.call_again("the PCE stopped")
+            await asyncio.gather(*self._tasks)
+
+    def shut(self) -> None:
+        """Take no new sessions. To FRR, a connection that is accepted and closed is a PCE that is back."""
+        self._server.close()
+
+    async def reopen(self) -> None:
+        """Take sessions again after `shut`."""
+        if not self._server.is_serving():
+            await self._open_port()
+
+    async def _open_port(self) -> None:
         try:
             server = await asyncio.start_server(
-                self._admit, host, port, backlog=_BACKLOG, start_serving=False
+                self._admit, self._host, self._port, backlog=_BACKLOG, start_serving=False
             )
-            if key:
-                _sign(server, key)
+            if self._key:
+                _sign(server, self._key)
             await server.start_serving()
         except OSError as error:
             why = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise UnavailableError(f"cannot listen for PCEP on {join_address(host, port)}: {why}") from None
-        try:
-            yield join_address(host, server.sockets[0].getsockname()[1])
-        finally:
-            server.close()
-            for router in self._reconciler.routers.values():
-                if router.session:
-                    router.session.end("the PCE stopped")
-            await asyncio.gather(*self._tasks)
+            address = join_address(self._host, self._port)
+            raise UnavailableError(f"cannot listen for PCEP on {address}: {why}") from None
+        self._server = server
+        self._port = server.sockets[0].getsockname()[1]
 
     def _admit(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         peer = writer.get_extra_info("peername")
@@ -111,6 +128,7 @@ class Listener:
                 router.take_refusal(message)
                 self._reconciler.doubt()
             case PathRequest():
+                router.has_asked = True
                 self._requests.take(router, message)
             case Cancellation():
                 self._requests.cancel(router, message.request_id)

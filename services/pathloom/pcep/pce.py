@@ -3,11 +3,13 @@
 import asyncio
 import contextlib
 import logging
+import socket
 import traceback
 from collections.abc import AsyncIterator, Awaitable, Callable
 
 from pathloom.errors import NotFoundError, PathloomError
 from pathloom.pcep.delegations import Delegations
+from pathloom.pcep.lease import Lease
 from pathloom.pcep.listener import Listener
 from pathloom.pcep.live_network import LiveNetwork
 from pathloom.pcep.path_requests import PathRequests
@@ -15,6 +17,7 @@ from pathloom.pcep.policies import Revision
 from pathloom.pcep.protocol.session import Timers
 from pathloom.pcep.reconciler import Reconciler
 from pathloom.pcep.router import Router
+from pathloom.pcep.standby import Handover
 from pathloom.pcep.status import Survey, publish
 from pathloom.rpc.logs import log, log_fault
 from pathloom.rpc.pcep_settings import PcepSettings
@@ -33,10 +36,12 @@ class Pce:
         routers = [Router(address, node, timers) for address, node in settings.routers.items()]
         self._settings = settings
         self._live = live
-        self._reconciler = Reconciler(routers, settings.program)
+        self._lease = Lease(live, timers.lease, settings.program)
+        self._reconciler = Reconciler(routers, self._lease)
         self._delegations = Delegations(self._reconciler, live)
-        self._requests = PathRequests(self._reconciler, live)
+        self._requests = PathRequests(self._reconciler, self._delegations, live)
         self._listener = Listener(self._reconciler, self._requests, timers)
+        self._handover = Handover(self._reconciler, self._listener, timers)
         self._problem = "the live network has not been read yet"
         self._refusal = ""  # why the newest revision was not taken
         self.address = ""
@@ -45,13 +50,16 @@ class Pce:
     async def running(self) -> AsyncIterator[None]:
         settings = self._settings
         async with self._listener.listening(settings.host, settings.port, settings.key) as self.address:
-            log("pcep listening", address=self.address, programming=self._reconciler.programming)
+            log("pcep listening", address=self.address, programming=self._lease.is_wanted)
+            self._lease.name = settings.name or f"{socket.gethostname()} {self.address}"
             loops = [
                 asyncio.create_task(_keep_running(loop))
                 for loop in (
                     self._follow,
                     self._reconciler.run,
                     self._adopt_delegations,
+                    self._requests.serve_refused,
+                    self._send_heartbeats,
                     self._publish_metrics,
                 )
             ]
@@ -61,6 +69,7 @@ class Pce:
                 for loop in loops:
                     loop.cancel()
                 await asyncio.wait(loops)
+                await self._lease.leave()
 
     def status(self, _: object = None) -> pcep_pb2.GetPcepStatusResponse:
         status = self._survey().status()
@@ -69,6 +78,8 @@ class Pce:
         status.problem = self._problem
         if (revision := self._reconciler.revision) and revision.doubt:
             status.doubts.append(revision.doubt)
+        status.doubts.extend(self._lease.doubts())
+        status.reporters.extend(self._lease.reporters)
         if status.problem or status.doubts:
             status.in_step = False
         return status
@@ -87,10 +98,10 @@ class Pce:
         return pcep_pb2.ListPcepPoliciesResponse(policies=chosen)
 
     def set_programming(self, request: pcep_pb2.SetProgrammingRequest) -> pcep_pb2.SetProgrammingResponse:
-        self._reconciler.set_programming(request.programming)
+        self._lease.is_wanted = request.programming
+        self._lease.hurry()
+        self._reconciler.doubt()
         log("pcep programming", programming=request.programming)
-        if request.programming:
-            self._requests.have_refused_ask_again()
         return pcep_pb2.SetProgrammingResponse(status=self.status())
 
     def _survey(self) -> Survey:
@@ -103,6 +114,8 @@ class Pce:
                 async for revision, before in news:
                     if revision:
                         self._take(revision, before)
+                    if self._problem:
+                        self._lease.hurry()
                     self._problem = self._refusal
                     self._reconciler.doubt()
         except Exception as error:
@@ -121,6 +134,27 @@ class Pce:
     async def _adopt_delegations(self) -> None:
         async for _ in self._changes(_DELEGATION_SECONDS):
             await self._delegations.update_network()
+
+    async def _send_heartbeats(self) -> None:
+        """A failure is reported once it has lasted from one heartbeat to the next: FRR's reports flicker."""
+        earlier: dict[str, str] = {}
+        while True:
+            failures = self._survey().failures() if self._reconciler.programming else {}
+            problems = [
+                f"it has no session with {router.node or router.address}"
+                for router in self._reconciler.routers.values()
+                if self._reconciler.programming and self._is_missed(router)
+            ]
+            lasting = {demand: reason for demand, reason in failures.items() if demand in earlier}
+            earlier = failures
+            await self._lease.beat(list(filter(None, [self._problem, *problems])), lasting)
+            await self._handover.look()
+            self._reconciler.doubt()
+            await self._lease.pause()
+
+    def _is_missed(self, router: Router) -> bool:
+        revision = self._reconciler.revision
+        return not router.synchronised and not (revision and router.node in revision.down)
 
     async def _publish_metrics(self) -> None:
         async for _ in self._changes(_METRICS_SECONDS):

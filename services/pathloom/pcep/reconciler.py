@@ -11,6 +11,7 @@ from collections.abc import Iterable
 
 from pathloom.pcep import metrics
 from pathloom.pcep.comparison import compare
+from pathloom.pcep.lease import Lease
 from pathloom.pcep.policies import Key, Revision
 from pathloom.pcep.rollout import Progress, Rollout
 from pathloom.pcep.router import Router
@@ -20,10 +21,10 @@ _TICK_SECONDS = 0.25
 
 
 class Reconciler:
-    def __init__(self, routers: Iterable[Router], programming: bool) -> None:
+    def __init__(self, routers: Iterable[Router], lease: Lease) -> None:
         self.routers = {router.address: router for router in routers}
         self.by_node: dict[str, Router] = {}
-        self.programming = programming
+        self.lease = lease
         self.revision: Revision | None = None
         self.rollout: Rollout | None = None  # while programming
         self.events = 0  # lets a reader tell whether anything has happened since it last looked
@@ -33,12 +34,19 @@ class Reconciler:
         self._wake = asyncio.Event()
         self._has_revision = asyncio.Event()
 
-    async def first_revision(self, seconds: float) -> bool:
-        """Whether there is a revision, after waiting so long for one."""
+    @property
+    def programming(self) -> bool:
+        """Whether this PCE may change routers and the live network at this moment."""
+        return self.lease.is_held
+
+    async def has_started(self, seconds: float) -> bool:
+        """Whether there are a revision and an answer about the lease, after waiting so long for them."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._has_revision.wait()
-        return self._has_revision.is_set()
+                await self.lease.answered.wait()
+                return True
+        return False
 
     def take_revision(self, revision: Revision, before: Revision | None = None) -> None:
         """`before` is for the first revision only: it says from where that revision's steps lead."""
@@ -53,12 +61,6 @@ class Reconciler:
         else:
             self._start()
         self.doubt()
-
-    def set_programming(self, programming: bool) -> None:
-        if programming != self.programming:
-            self.programming = programming
-            self._start()
-            self.doubt()
 
     def doubt(self, router: Router | None = None, names: Iterable[str] = ()) -> None:
         """Have the loop run again, and look at these paths."""
@@ -86,6 +88,9 @@ class Reconciler:
         now = time.monotonic()
         for router in self.routers.values():
             self.events += router.expire_attempts(now)
+        if self.revision and self.programming != (self.rollout is not None):
+            self._start()
+            self.events += 1
         if self.rollout is None:
             return
         self.rollout.advance(self._drive)
@@ -103,7 +108,7 @@ class Reconciler:
             is_retry = router.silent or router.failure(key.name, goal.labels if goal else ())
             return Progress.STUCK if is_retry else Progress.BUSY
         verdict = compare(key, goal, router, self.revision)
-        if verdict.is_right:
+        if verdict.is_right and verdict.action is None:
             if router:
                 router.forget_failure(key.name)
             return Progress.DONE

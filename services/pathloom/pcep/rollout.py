@@ -165,7 +165,7 @@ def _steps(before: Revision | None, revision: Revision) -> list[list[_Change]]:
             # A hit: its traffic stops, so that others can move, and starts again later.
             paused = replace(
                 old,
-                labels=(),
+                segments=(),
                 pools=_NOWHERE,
                 absence="it is interrupted while others move",
                 tolerated=new.labels if new else (),

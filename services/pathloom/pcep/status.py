@@ -41,10 +41,12 @@ class Survey:
             if policy := revision.policies.get(key):
                 shown.demand = policy.demand
                 shown.role = policy.role
-                shown.color = policy.color
+                shown.color = policy.candidate(router.dialect).color if router else policy.color
                 shown.endpoint = policy.endpoint
                 shown.bandwidth = policy.bandwidth
                 shown.wanted_labels.extend(policy.labels)
+                for segment in policy.segments:
+                    shown.wanted_segments.add(node=segment.node or None, link=segment.link or None)
             yield shown
 
     def status(self) -> GetPcepStatusResponse:
@@ -65,24 +67,39 @@ class Survey:
             )
         steps_left = len(reconciler.rollout.revisions_left()) if reconciler.rollout else 0
         return GetPcepStatusResponse(
-            programming=reconciler.programming,
+            programming=reconciler.lease.is_wanted,
+            standby=reconciler.lease.is_wanted and not reconciler.programming,
             wanted_revision=reconciler.revision.number if reconciler.revision else 0,
             in_step=reconciler.revision is not None and not behind and not steps_left,
             steps_left=steps_left,
             routers=routers,
         )
 
+    def failures(self) -> dict[str, str]:
+        """By demand, why a router does not forward by one of its policies, and will not soon."""
+        revision = self._reconciler.revision
+        return {
+            policy.demand: f"{policy.role} policy at {key.router}: {verdict.reason}"
+            for key, verdict in self._verdicts.items()
+            if verdict.is_down or verdict.state == pcep_pb2.POLICY_STATE_FAILED
+            if revision and (policy := revision.policies.get(key))
+        }
+
     def _next(self, key: Key, verdict: Verdict, router: Router | None) -> str:
         """What the PCE is doing about it."""
         rollout = self._reconciler.rollout
         if verdict.action is None or router is None:
             return ""
+        if rollout is None and self._reconciler.lease.is_wanted:
+            return "this PCE stands by"
         if rollout is None:
             return f"once told to program, the PCE will {verdict.action} it"
         if router.awaits(key.name):
             return "the change is sent"
         if verdict.state == pcep_pb2.POLICY_STATE_FAILED:
             return "it will be tried again"
+        if verdict.is_right:
+            return "it is not delegated to this PCE, which is claiming it"
         return rollout.held.get(key, "it waits for its turn")
 
 
@@ -90,7 +107,8 @@ def publish(status: GetPcepStatusResponse) -> None:
     metrics.ROUTERS.set(sum(bool(router.address) for router in status.routers))
     metrics.SESSIONS_UP.set(sum(router.session == pcep_pb2.SESSION_STATE_UP for router in status.routers))
     metrics.OUT_OF_STEP.set(sum(bool(router.node) and not router.in_step for router in status.routers))
-    metrics.PROGRAMMING.set(status.programming)
+    metrics.PROGRAMMING.set(status.programming and not status.standby)
+    metrics.STANDBY.set(status.standby)
     metrics.FOLLOWING.set(not status.problem)
     metrics.IN_STEP.set(status.in_step)
     counts = [count for router in status.routers for count in router.policies]
@@ -116,4 +134,5 @@ def _listed(router: Router) -> PcepRouter:
         reason="" if router.session else router.ending,
         max_sid_depth=router.open.max_sid_depth if router.open else None,
         changes_sent=router.changes_sent,
+        dialect=router.dialect if router.open else "",
     )

@@ -21,6 +21,7 @@ class PcepSettings:
     port: int = 4189  # 0 takes a free one
     program: bool = False
     key: bytes = field(default=b"", repr=False)  # for TCP-MD5; without one, sessions are unsigned
+    name: str = ""  # in its heartbeats; without one, its host name and address
 
     def __post_init__(self) -> None:
         if self.network and not self.routers:
@@ -46,13 +47,13 @@ def read_routers(listed: Iterable[str]) -> dict[str, str]:
     return routers
 
 
-def read_key(file: Path) -> bytes:
+def read_key(file: Path, flag: str = "--pcep-key-file") -> bytes:
     """`PcepSettings.key`: the file's one line."""
     try:
         with file.open("rb") as stream:
             lines = stream.read(2 * _MOST_KEY_BYTES).splitlines()
     except OSError as error:
-        raise InputError("--pcep-key-file", f"cannot read {file}: {error.strerror}") from None
+        raise InputError(flag, f"cannot read {file}: {error.strerror}") from None
     if len(lines) != 1 or not 0 < len(lines[0]) <= _MOST_KEY_BYTES:
-        raise InputError("--pcep-key-file", f"{file} must hold one line of 1 to {_MOST_KEY_BYTES} bytes")
+        raise InputError(flag, f"{file} must hold one line of 1 to {_MOST_KEY_BYTES} bytes")
     return lines[0]

@@ -22,9 +22,11 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from pathloom.v1 import feed_pb2 as pathloom_dot_v1_dot_feed__pb2
+from pathloom.v1 import network_pb2 as pathloom_dot_v1_dot_network__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pathloom/v1/pcep.proto\x12\x0bpathloom.v1\"\x16\n\x14GetPcepStatusRequest\"\xd7\x01\n\x15GetPcepStatusResponse\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12\x13\n\x0bprogramming\x18\x03 \x01(\x08\x12\x17\n\x0fwanted_revision\x18\x04 \x01(\x04\x12\x0f\n\x07in_step\x18\x05 \x01(\x08\x12\x12\n\nsteps_left\x18\x06 \x01(\r\x12\x0f\n\x07problem\x18\x07 \x01(\t\x12(\n\x07routers\x18\x08 \x03(\x0b\x32\x17.pathloom.v1.PcepRouter\x12\x0e\n\x06\x64oubts\x18\t \x03(\t\"\xe8\x01\n\nPcepRouter\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12*\n\x07session\x18\x03 \x01(\x0e\x32\x19.pathloom.v1.SessionState\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12\x1a\n\rmax_sid_depth\x18\x05 \x01(\rH\x00\x88\x01\x01\x12\x0f\n\x07in_step\x18\x06 \x01(\x08\x12*\n\x08policies\x18\x07 \x03(\x0b\x32\x18.pathloom.v1.PolicyCount\x12\x14\n\x0c\x63hanges_sent\x18\x08 \x01(\x04\x42\x10\n\x0e_max_sid_depth\"E\n\x0bPolicyCount\x12\'\n\x05state\x18\x01 \x01(\x0e\x32\x18.pathloom.v1.PolicyState\x12\r\n\x05\x63ount\x18\x02 \x01(\r\"S\n\x17ListPcepPoliciesRequest\x12\x0e\n\x06router\x18\x01 \x01(\t\x12(\n\x06states\x18\x02 \x03(\x0e\x32\x18.pathloom.v1.PolicyState\"E\n\x18ListPcepPoliciesResponse\x12)\n\x08policies\x18\x01 \x03(\x0b\x32\x17.pathloom.v1.PcepPolicy\"\xe5\x01\n\nPcepPolicy\x12\x0e\n\x06router\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06\x64\x65mand\x18\x03 \x01(\t\x12\x0c\n\x04role\x18\x04 \x01(\t\x12\r\n\x05\x63olor\x18\x05 \x01(\r\x12\x10\n\x08\x65ndpoint\x18\x06 \x01(\t\x12\x11\n\tbandwidth\x18\x07 \x01(\x01\x12\x15\n\rwanted_labels\x18\x08 \x03(\r\x12\x17\n\x0freported_labels\x18\t \x03(\r\x12\'\n\x05state\x18\n \x01(\x0e\x32\x18.pathloom.v1.PolicyState\x12\x0e\n\x06reason\x18\x0b \x01(\t\",\n\x15SetProgrammingRequest\x12\x13\n\x0bprogramming\x18\x01 \x01(\x08\"L\n\x16SetProgrammingResponse\x12\x32\n\x06status\x18\x01 \x01(\x0b\x32\".pathloom.v1.GetPcepStatusResponse*\xb5\x01\n\x0cSessionState\x12\x1d\n\x19SESSION_STATE_UNSPECIFIED\x10\x00\x12\x16\n\x12SESSION_STATE_DOWN\x10\x01\x12\x19\n\x15SESSION_STATE_OPENING\x10\x02\x12\x1f\n\x1bSESSION_STATE_SYNCHRONISING\x10\x03\x12\x14\n\x10SESSION_STATE_UP\x10\x04\x12\x1c\n\x18SESSION_STATE_NOT_LISTED\x10\x05*\xe1\x01\n\x0bPolicyState\x12\x1c\n\x18POLICY_STATE_UNSPECIFIED\x10\x00\x12\x17\n\x13POLICY_STATE_WANTED\x10\x01\x12\x19\n\x15POLICY_STATE_ACCEPTED\x10\x02\x12\x17\n\x13POLICY_STATE_ACTIVE\x10\x03\x12\x17\n\x13POLICY_STATE_FAILED\x10\x04\x12\x19\n\x15POLICY_STATE_UNWANTED\x10\x05\x12\x19\n\x15POLICY_STATE_LEFT_OUT\x10\x06\x12\x18\n\x14POLICY_STATE_FOREIGN\x10\x07\x32\xb0\x02\n\x0bPcepService\x12[\n\rGetPcepStatus\x12!.pathloom.v1.GetPcepStatusRequest\x1a\".pathloom.v1.GetPcepStatusResponse\"\x03\x90\x02\x01\x12\x64\n\x10ListPcepPolicies\x12$.pathloom.v1.ListPcepPoliciesRequest\x1a%.pathloom.v1.ListPcepPoliciesResponse\"\x03\x90\x02\x01\x12^\n\x0eSetProgramming\x12\".pathloom.v1.SetProgrammingRequest\x1a#.pathloom.v1.SetProgrammingResponse\"\x03\x90\x02\x02\x42%\n\x0bpathloom.v1Z\x16pathloom/v1;pathloomv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16pathloom/v1/pcep.proto\x12\x0bpathloom.v1\x1a\x16pathloom/v1/feed.proto\x1a\x19pathloom/v1/network.proto\"\x16\n\x14GetPcepStatusRequest\"\x92\x02\n\x15GetPcepStatusResponse\x12\x0f\n\x07network\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12\x13\n\x0bprogramming\x18\x03 \x01(\x08\x12\x17\n\x0fwanted_revision\x18\x04 \x01(\x04\x12\x0f\n\x07in_step\x18\x05 \x01(\x08\x12\x12\n\nsteps_left\x18\x06 \x01(\r\x12\x0f\n\x07problem\x18\x07 \x01(\t\x12(\n\x07routers\x18\x08 \x03(\x0b\x32\x17.pathloom.v1.PcepRouter\x12\x0e\n\x06\x64oubts\x18\t \x03(\t\x12\x0f\n\x07standby\x18\n \x01(\x08\x12(\n\treporters\x18\x0b \x03(\x0b\x32\x15.pathloom.v1.Reporter\"\xf9\x01\n\nPcepRouter\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\t\x12*\n\x07session\x18\x03 \x01(\x0e\x32\x19.pathloom.v1.SessionState\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12\x1a\n\rmax_sid_depth\x18\x05 \x01(\rH\x00\x88\x01\x01\x12\x0f\n\x07in_step\x18\x06 \x01(\x08\x12*\n\x08policies\x18\x07 \x03(\x0b\x32\x18.pathloom.v1.PolicyCount\x12\x14\n\x0c\x63hanges_sent\x18\x08 \x01(\x04\x12\x0f\n\x07\x64ialect\x18\t \x01(\tB\x10\n\x0e_max_sid_depth\"E\n\x0bPolicyCount\x12\'\n\x05state\x18\x01 \x01(\x0e\x32\x18.pathloom.v1.PolicyState\x12\r\n\x05\x63ount\x18\x02 \x01(\r\"S\n\x17ListPcepPoliciesRequest\x12\x0e\n\x06router\x18\x01 \x01(\t\x12(\n\x06states\x18\x02 \x03(\x0e\x32\x18.pathloom.v1.PolicyState\"E\n\x18ListPcepPoliciesResponse\x12)\n\x08policies\x18\x01 \x03(\x0b\x32\x17.pathloom.v1.PcepPolicy\"\x94\x02\n\nPcepPolicy\x12\x0e\n\x06router\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06\x64\x65mand\x18\x03 \x01(\t\x12\x0c\n\x04role\x18\x04 \x01(\t\x12\r\n\x05\x63olor\x18\x05 \x01(\r\x12\x10\n\x08\x65ndpoint\x18\x06 \x01(\t\x12\x11\n\tbandwidth\x18\x07 \x01(\x01\x12\x15\n\rwanted_labels\x18\x08 \x03(\r\x12\x17\n\x0freported_labels\x18\t \x03(\r\x12\'\n\x05state\x18\n \x01(\x0e\x32\x18.pathloom.v1.PolicyState\x12\x0e\n\x06reason\x18\x0b \x01(\t\x12-\n\x0fwanted_segments\x18\x0c \x03(\x0b\x32\x14.pathloom.v1.Segment\",\n\x15SetProgrammingRequest\x12\x13\n\x0bprogramming\x18\x01 \x01(\x08\"L\n\x16SetProgrammingResponse\x12\x32\n\x06status\x18\x01 \x01(\x0b\x32\".pathloom.v1.GetPcepStatusResponse*\xb5\x01\n\x0cSessionState\x12\x1d\n\x19SESSION_STATE_UNSPECIFIED\x10\x00\x12\x16\n\x12SESSION_STATE_DOWN\x10\x01\x12\x19\n\x15SESSION_STATE_OPENING\x10\x02\x12\x1f\n\x1bSESSION_STATE_SYNCHRONISING\x10\x03\x12\x14\n\x10SESSION_STATE_UP\x10\x04\x12\x1c\n\x18SESSION_STATE_NOT_LISTED\x10\x05*\xe1\x01\n\x0bPolicyState\x12\x1c\n\x18POLICY_STATE_UNSPECIFIED\x10\x00\x12\x17\n\x13POLICY_STATE_WANTED\x10\x01\x12\x19\n\x15POLICY_STATE_ACCEPTED\x10\x02\x12\x17\n\x13POLICY_STATE_ACTIVE\x10\x03\x12\x17\n\x13POLICY_STATE_FAILED\x10\x04\x12\x19\n\x15POLICY_STATE_UNWANTED\x10\x05\x12\x19\n\x15POLICY_STATE_LEFT_OUT\x10\x06\x12\x18\n\x14POLICY_STATE_FOREIGN\x10\x07\x32\xb0\x02\n\x0bPcepService\x12[\n\rGetPcepStatus\x12!.pathloom.v1.GetPcepStatusRequest\x1a\".pathloom.v1.GetPcepStatusResponse\"\x03\x90\x02\x01\x12\x64\n\x10ListPcepPolicies\x12$.pathloom.v1.ListPcepPoliciesRequest\x1a%.pathloom.v1.ListPcepPoliciesResponse\"\x03\x90\x02\x01\x12^\n\x0eSetProgramming\x12\".pathloom.v1.SetProgrammingRequest\x1a#.pathloom.v1.SetProgrammingResponse\"\x03\x90\x02\x02\x42%\n\x0bpathloom.v1Z\x16pathloom/v1;pathloomv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,28 +40,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PCEPSERVICE'].methods_by_name['ListPcepPolicies']._serialized_options = b'\220\002\001'
   _globals['_PCEPSERVICE'].methods_by_name['SetProgramming']._loaded_options = None
   _globals['_PCEPSERVICE'].methods_by_name['SetProgramming']._serialized_options = b'\220\002\002'
-  _globals['_SESSIONSTATE']._serialized_start=1100
-  _globals['_SESSIONSTATE']._serialized_end=1281
-  _globals['_POLICYSTATE']._serialized_start=1284
-  _globals['_POLICYSTATE']._serialized_end=1509
-  _globals['_GETPCEPSTATUSREQUEST']._serialized_start=39
-  _globals['_GETPCEPSTATUSREQUEST']._serialized_end=61
-  _globals['_GETPCEPSTATUSRESPONSE']._serialized_start=64
-  _globals['_GETPCEPSTATUSRESPONSE']._serialized_end=279
-  _globals['_PCEPROUTER']._serialized_start=282
-  _globals['_PCEPROUTER']._serialized_end=514
-  _globals['_POLICYCOUNT']._serialized_start=516
-  _globals['_POLICYCOUNT']._serialized_end=585
-  _globals['_LISTPCEPPOLICIESREQUEST']._serialized_start=587
-  _globals['_LISTPCEPPOLICIESREQUEST']._serialized_end=670
-  _globals['_LISTPCEPPOLICIESRESPONSE']._serialized_start=672
-  _globals['_LISTPCEPPOLICIESRESPONSE']._serialized_end=741
-  _globals['_PCEPPOLICY']._serialized_start=744
-  _globals['_PCEPPOLICY']._serialized_end=973
-  _globals['_SETPROGRAMMINGREQUEST']._serialized_start=975
-  _globals['_SETPROGRAMMINGREQUEST']._serialized_end=1019
-  _globals['_SETPROGRAMMINGRESPONSE']._serialized_start=1021
-  _globals['_SETPROGRAMMINGRESPONSE']._serialized_end=1097
-  _globals['_PCEPSERVICE']._serialized_start=1512
-  _globals['_PCEPSERVICE']._serialized_end=1816
+  _globals['_SESSIONSTATE']._serialized_start=1274
+  _globals['_SESSIONSTATE']._serialized_end=1455
+  _globals['_POLICYSTATE']._serialized_start=1458
+  _globals['_POLICYSTATE']._serialized_end=1683
+  _globals['_GETPCEPSTATUSREQUEST']._serialized_start=90
+  _globals['_GETPCEPSTATUSREQUEST']._serialized_end=112
+  _globals['_GETPCEPSTATUSRESPONSE']._serialized_start=115
+  _globals['_GETPCEPSTATUSRESPONSE']._serialized_end=389
+  _globals['_PCEPROUTER']._serialized_start=392
+  _globals['_PCEPROUTER']._serialized_end=641
+  _globals['_POLICYCOUNT']._serialized_start=643
+  _globals['_POLICYCOUNT']._serialized_end=712
+  _globals['_LISTPCEPPOLICIESREQUEST']._serialized_start=714
+  _globals['_LISTPCEPPOLICIESREQUEST']._serialized_end=797
+  _globals['_LISTPCEPPOLICIESRESPONSE']._serialized_start=799
+  _globals['_LISTPCEPPOLICIESRESPONSE']._serialized_end=868
+  _globals['_PCEPPOLICY']._serialized_start=871
+  _globals['_PCEPPOLICY']._serialized_end=1147
+  _globals['_SETPROGRAMMINGREQUEST']._serialized_start=1149
+  _globals['_SETPROGRAMMINGREQUEST']._serialized_end=1193
+  _globals['_SETPROGRAMMINGRESPONSE']._serialized_start=1195
+  _globals['_SETPROGRAMMINGRESPONSE']._serialized_end=1271
+  _globals['_PCEPSERVICE']._serialized_start=1686
+  _globals['_PCEPSERVICE']._serialized_end=1990
 # @@protoc_insertion_point(module_scope)

@@ -8,6 +8,8 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from pathloom.v1 import feed_pb2 as _feed_pb2
+from pathloom.v1 import network_pb2 as _network_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -131,12 +133,14 @@ class GetPcepStatusResponse(_message.Message):
     PROBLEM_FIELD_NUMBER: _builtins.int
     ROUTERS_FIELD_NUMBER: _builtins.int
     DOUBTS_FIELD_NUMBER: _builtins.int
+    STANDBY_FIELD_NUMBER: _builtins.int
+    REPORTERS_FIELD_NUMBER: _builtins.int
     network: _builtins.str
     """The name of the live network."""
     address: _builtins.str
     """HOST:PORT where routers connect."""
     programming: _builtins.bool
-    """Whether it changes routers. Default: false, so that it only previews."""
+    """Whether it is told to change routers. Default: false, so that it only previews."""
     wanted_revision: _builtins.int
     """The newest revision that it has read. Default: 0, before the first."""
     in_step: _builtins.bool
@@ -147,6 +151,8 @@ class GetPcepStatusResponse(_message.Message):
     """Steps of plans that are not finished. Default: 0."""
     problem: _builtins.str
     """Why it cannot follow the live network at present. Default: empty."""
+    standby: _builtins.bool
+    """Whether it is told to program, and changes nothing since it does not hold the lease. Default: false."""
     @_builtins.property
     def routers(self) -> _containers.RepeatedCompositeFieldContainer[Global___PcepRouter]:
         """The listed routers, in the order of their flags, then any other ingress that has policies."""
@@ -156,6 +162,10 @@ class GetPcepStatusResponse(_message.Message):
         """Why that revision may not fit the real network, such as a repair that is owed or a stale topology
         feed. Default: none.
         """
+
+    @_builtins.property
+    def reporters(self) -> _containers.RepeatedCompositeFieldContainer[_feed_pb2.Reporter]:
+        """The network's feeds and PCEs, as of its last heartbeat. Default: none."""
 
     def __init__(
         self,
@@ -169,10 +179,12 @@ class GetPcepStatusResponse(_message.Message):
         problem: _builtins.str = ...,
         routers: _abc.Iterable[Global___PcepRouter] | None = ...,
         doubts: _abc.Iterable[_builtins.str] | None = ...,
+        standby: _builtins.bool = ...,
+        reporters: _abc.Iterable[_feed_pb2.Reporter] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "doubts", b"doubts", "in_step", b"in_step", "network", b"network", "problem", b"problem", "programming", b"programming", "routers", b"routers", "steps_left", b"steps_left", "wanted_revision", b"wanted_revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "doubts", b"doubts", "in_step", b"in_step", "network", b"network", "problem", b"problem", "programming", b"programming", "reporters", b"reporters", "routers", b"routers", "standby", b"standby", "steps_left", b"steps_left", "wanted_revision", b"wanted_revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -192,6 +204,7 @@ class PcepRouter(_message.Message):
     IN_STEP_FIELD_NUMBER: _builtins.int
     POLICIES_FIELD_NUMBER: _builtins.int
     CHANGES_SENT_FIELD_NUMBER: _builtins.int
+    DIALECT_FIELD_NUMBER: _builtins.int
     node: _builtins.str
     """Node id. Empty if its address belongs to no node of the network."""
     address: _builtins.str
@@ -205,7 +218,9 @@ class PcepRouter(_message.Message):
     in_step: _builtins.bool
     """Whether it reports exactly what is wanted of it. Default: false."""
     changes_sent: _builtins.int
-    """Initiations, updates and removals sent to it since the PCE started. Default: 0."""
+    """Initiations, updates, removals and claims sent to it since the PCE started. Default: 0."""
+    dialect: _builtins.str
+    """How it is told of policies, as chosen from its Open: "plain", "cisco" or "rfc9862". Empty without a session."""
     @_builtins.property
     def policies(self) -> _containers.RepeatedCompositeFieldContainer[Global___PolicyCount]:
         """How many of its policies are in each state; a state without any is omitted."""
@@ -221,10 +236,11 @@ class PcepRouter(_message.Message):
         in_step: _builtins.bool = ...,
         policies: _abc.Iterable[Global___PolicyCount] | None = ...,
         changes_sent: _builtins.int = ...,
+        dialect: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth", "max_sid_depth", b"max_sid_depth"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth", "address", b"address", "changes_sent", b"changes_sent", "in_step", b"in_step", "max_sid_depth", b"max_sid_depth", "node", b"node", "policies", b"policies", "reason", b"reason", "session", b"session"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth", "address", b"address", "changes_sent", b"changes_sent", "dialect", b"dialect", "in_step", b"in_step", "max_sid_depth", b"max_sid_depth", "node", b"node", "policies", b"policies", "reason", b"reason", "session", b"session"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_sid_depth: _TypeAlias = _typing.Literal["max_sid_depth"]  # noqa: Y015
     _WhichOneofArgType__max_sid_depth: _TypeAlias = _typing.Literal["_max_sid_depth", b"_max_sid_depth"]  # noqa: Y015
@@ -327,10 +343,11 @@ class PcepPolicy(_message.Message):
     REPORTED_LABELS_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    WANTED_SEGMENTS_FIELD_NUMBER: _builtins.int
     router: _builtins.str
     """Node id of the ingress."""
     name: _builtins.str
-    """The symbolic name by which the router reports it."""
+    """The symbolic name by which the router reports it, with a suffix if that is not unique."""
     demand: _builtins.str
     """Demand id. Empty for a path that the wanted revision does not know."""
     role: _builtins.str
@@ -353,6 +370,10 @@ class PcepPolicy(_message.Message):
     def reported_labels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The label stack that the router last reported in its present session. Default: none."""
 
+    @_builtins.property
+    def wanted_segments(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.Segment]:
+        """What each of `wanted_labels` stands for. Default: none."""
+
     def __init__(
         self,
         *,
@@ -367,10 +388,11 @@ class PcepPolicy(_message.Message):
         reported_labels: _abc.Iterable[_builtins.int] | None = ...,
         state: Global___PolicyState.ValueType = ...,
         reason: _builtins.str = ...,
+        wanted_segments: _abc.Iterable[_network_pb2.Segment] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth", b"bandwidth", "color", b"color", "demand", b"demand", "endpoint", b"endpoint", "name", b"name", "reason", b"reason", "reported_labels", b"reported_labels", "role", b"role", "router", b"router", "state", b"state", "wanted_labels", b"wanted_labels"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth", b"bandwidth", "color", b"color", "demand", b"demand", "endpoint", b"endpoint", "name", b"name", "reason", b"reason", "reported_labels", b"reported_labels", "role", b"role", "router", b"router", "state", b"state", "wanted_labels", b"wanted_labels", "wanted_segments", b"wanted_segments"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

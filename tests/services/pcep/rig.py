@@ -7,12 +7,12 @@ import itertools
 import time
 
 from lab.simulated_router import SimulatedRouter
-from pathloom.errors import InputError
+from pathloom.errors import InputError, UnavailableError
 from pathloom.pcep.pce import Pce
 from pathloom.pcep.policies import Revision
 from pathloom.pcep.protocol.session import Timers
 from pathloom.rpc.pcep_settings import PcepSettings
-from pathloom.v1 import coordinator_pb2, live_pb2, network_pb2, pcep_pb2
+from pathloom.v1 import coordinator_pb2, feed_pb2, live_pb2, network_pb2, pcep_pb2
 
 NODES = "abcd"
 ADDRESSES = {node: f"127.0.0.{11 + index}" for index, node in enumerate(NODES)}
@@ -85,7 +85,12 @@ class WrittenPlans:
     def __init__(self, first):
         self.plans = [first]
         self.summaries = {}
+        self.room = 100  # Mb/s
         self.updates = []
+        self.groups = []
+        self.heartbeats = {}  # by name, with the time at which each ends
+        self.holder = ""
+        self.deaf_to = set()
 
     def publish(self, plan, **summary):
         self.plans.append(plan)
@@ -105,30 +110,57 @@ class WrittenPlans:
         summary.event_time.GetCurrentTime()
         return Revision.of_plan(summary, self.plans[number - 1])
 
-    async def update(self, changed, withdrawn):
+    async def send_heartbeat(self, heartbeat, _):
+        if heartbeat.name in self.deaf_to:
+            raise UnavailableError("it is away")
+        now = time.monotonic()
+        self.heartbeats[heartbeat.name] = (heartbeat, now + heartbeat.hold_seconds)
+        if self.holder and not (
+            self.heartbeats[self.holder][0].wants_lease and now < self.heartbeats[self.holder][1]
+        ):
+            self.holder = ""
+        if heartbeat.wants_lease and not self.holder:
+            self.holder = heartbeat.name
+        reporters = [
+            {"heartbeat": beat, "state": beat.state if now < end else "REPORTER_STATE_STALE"}
+            for beat, end in self.heartbeats.values()
+        ]
+        return feed_pb2.SendHeartbeatResponse(holds_lease=self.holder == heartbeat.name, reporters=reporters)
+
+    async def forget_reporter(self, name, _):
+        self.heartbeats.pop(name, None)
+
+    async def update(self, changed, withdrawn, groups):
         if any(demand.constraints.include_all for demand in changed):
             raise InputError("constraints", "no link has that affinity")
+        self.groups += [group for group in groups if len(group.demands) > 1]
+        if not changed and not withdrawn:
+            return
         self.updates.append((list(changed), list(withdrawn)))
         kept = {
             demand.id: demand for demand in (*self.plans[-1].demands, *changed) if demand.id not in withdrawn
         }
         self.publish(self._planned(kept.values()))
 
-    async def preview(self, demand):
+    async def preview(self, demand, group=None):
         return self._planned([demand])
 
     def _planned(self, demands):
         routes = {demand.id: f"{demand.source}d{demand.target}" for demand in demands}
         return plan(
-            routes, left_out=[demand.id for demand in demands if demand.bandwidth > 100], demands=demands
+            routes,
+            left_out=[demand.id for demand in demands if demand.bandwidth > self.room],
+            demands=demands,
         )
 
 
 class Rig:
-    def __init__(self, first, program=True, **timers):
-        self.live = WrittenPlans(first)
+    def __init__(self, first, program=True, live=None, name="first", **timers):
+        self.live = live or WrittenPlans(first)
         self.routers = {node: SimulatedRouter(address) for node, address in ADDRESSES.items()}
-        self._settings = PcepSettings("core", dict.fromkeys(ADDRESSES.values(), ""), port=0, program=program)
+        self._settings = PcepSettings(
+            "core", dict.fromkeys(ADDRESSES.values(), ""), port=0, program=program, name=name
+        )
         self._timers = Timers(**timers)
 
     @contextlib.asynccontextmanager

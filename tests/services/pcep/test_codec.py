@@ -9,14 +9,34 @@ import pytest
 
 from lab import simulated_router as sim
 from pathloom.pcep.protocol import codes, encode
-from pathloom.pcep.protocol.codes import CloseReason, ErrorCode, MessageType, NoPathReason, ProtocolError
+from pathloom.pcep.protocol.codes import (
+    CloseReason,
+    ErrorCode,
+    MessageType,
+    Metric,
+    NoPathReason,
+    ProtocolError,
+)
 from pathloom.pcep.protocol.decode import decode
 from pathloom.pcep.protocol.framing import take_message
-from pathloom.pcep.protocol.messages import Cancellation, Constraints, Open, PathRequest, Refusal
+from pathloom.pcep.protocol.messages import (
+    Cancellation,
+    Candidate,
+    Constraints,
+    Dialect,
+    Disjointness,
+    Open,
+    PathRequest,
+    Refusal,
+)
 from tests.tools import require
 
 LABELS = (16003, 15001, 1048575)
 STACK = {"pcep.subobj.sr.sid.label": "16003,15001,1048575"}
+ENDS = ("10.0.0.1", "10.0.0.2")
+IN_POLICY = sim.association(
+    6, 1, sim.tlv(31, struct.pack("!I4B", 4242, 10, 0, 0, 2)), sim.tlv(59, (50).to_bytes(4))
+)
 # Each message, with what tshark must find in it.
 SENT = {
     "open_session": (
@@ -29,6 +49,8 @@ SENT = {
             "pcep.stateful-pce-capability.lsp-update": "1",
             "pcep.stateful-pce-capability.lsp-instantiation": "1",
             "pcep.pst_capability.pst": "1",
+            "pcep.tlv.type": "16,34,35,71",
+            "pcep.association.type": "2,6",
         },
     ),
     "keepalive": (encode.keepalive(), {"pcep.msg": "2"}),
@@ -51,15 +73,42 @@ SENT = {
         {"pcep.object": "33,32,7", "pcep.obj.lsp.flags.delegate": "1"},
     ),
     "initiate": (
-        encode.initiate(6, "a-name", "10.0.0.1", "10.0.0.2", 4242, LABELS),
+        encode.initiate(6, "a-name", ENDS, LABELS, Candidate(4242, 50), Dialect.RFC_9862),
         {
             "pcep.msg": "12",
             "pcep.obj.lsp.plsp-id": "0",
             "pcep.obj.srp.flags.remove": "0",
             "pcep.tlv.symbolic-path-name": "a-name",
             "pcep.obj.end_point.destination_ipv4_address": "10.0.0.2",
+            "pcep.object": "33,32,4,7,40",
             "pcep.tlv.extended_association_id.color": "4242",
+            "pcep.tlv.sr_policy_cpath_id.proto_discriminator": "50",
+            "pcep.tlv.sr_policy_cpath_preference": "50",
             **STACK,
+        },
+    ),
+    **{
+        f"initiate, {dialect}": (
+            encode.initiate(6, "a-name", ENDS, LABELS, Candidate(4242, 50), dialect),
+            {
+                "pcep.object": "33,32,4,7,34",
+                "pcep.vendor-information.enterprise-number": "9",
+                "pcep.vendor-information.enterprise-specific-info": "00010004000010920003000400000032",
+            },
+        )
+        for dialect in (Dialect.PLAIN, Dialect.CISCO)
+    },
+    "update, in a policy": (
+        encode.update(5, 77, LABELS, IN_POLICY[4:]),
+        {"pcep.object": "33,32,40,7", "pcep.tlv.extended_association_id.color": "4242", **STACK},
+    ),
+    "claim": (
+        encode.claim(8, 77),
+        {
+            "pcep.msg": "12",
+            "pcep.object": "33,32",
+            "pcep.obj.srp.flags.remove": "0",
+            "pcep.obj.lsp.plsp-id": "77",
         },
     ),
     "remove": (
@@ -125,9 +174,22 @@ ATTRIBUTES = (
     metric(3, 5),
     metric(12, 2500),
     metric(11, 4),
-    metric(2, 0, bound=False),
+    metric(2, 0, bound=False, required=True),
+    sim.association(2, 7, sim.tlv(46, (0x7).to_bytes(4))),
+    IN_POLICY,
 )
-CONSTRAINTS = Constraints(40, 3, 1, 6, 8, max_hops=5, max_delay=2.5, max_sid_depth=4)
+CONSTRAINTS = Constraints(
+    40,
+    3,
+    1,
+    6,
+    8,
+    max_hops=5,
+    max_delay=2.5,
+    max_sid_depth=4,
+    objective=Metric.TE,
+    disjointness=Disjointness(bytes([0, 7, 0, 0, 0, 0]), nodes=True, srlgs=True),
+)
 PATH = sim.Lsp("gold", "10.0.0.2", LABELS, attributes=b"".join(ATTRIBUTES))
 RP = sim.path_request(8, "10.0.0.1", "10.0.0.2")[4:24]
 SAMPLES = [
@@ -161,6 +223,7 @@ def test_what_a_router_says_is_understood():
         (0, False),
         (4, True),
     ]
+    assert report.candidate == Candidate(4242, 50, IN_POLICY[4:])
     assert refusal == Refusal(ErrorCode(24, 1), (12,), None)
     assert proposal.proposal.dead_timer == 120
     assert cancelled == Cancellation(8)
@@ -187,6 +250,12 @@ def test_a_route_of_addresses_is_not_mistaken_for_an_empty_one():
         (sim.item(9, bytes(14) + b"\1\0"), None),
         (sim.item(99, b""), None),
         (metric(2, 100), None),
+        (metric(7, 0, bound=False, required=True), (4, 4)),
+        (sim.item(21, bytes([0, 1, 0, 0]), required=True), None),
+        (sim.item(21, bytes([0, 2, 0, 0]), required=True), (4, 1)),
+        (sim.association(2, 7), (6, 15)),
+        (b"".join(sim.association(2, number, sim.tlv(46, bytes(4))) for number in (1, 2)), (26, 7)),
+        (bytes([5, 0x52, 0, 8, 0, 0, 0, 0]), None),
     ],
 )
 def test_only_what_is_required_can_be_unsupported(extra, code):
@@ -214,6 +283,30 @@ def test_what_a_path_has_is_not_taken_for_what_it_asks():
     )
     (report,) = decode_all(sim.Lsp("gold", "10.0.0.2", LABELS, attributes=attributes).report(1))
     assert report.constraints == Constraints(bandwidth=40)
+
+
+def test_attributes_that_all_stand_before_the_rro_are_what_a_path_asks():
+    attributes = b"".join(ATTRIBUTES) + sim.item(8, b"")
+    (report,) = decode_all(sim.Lsp("gold", "10.0.0.2", LABELS, attributes=attributes).report(1))
+    assert report.constraints == CONSTRAINTS
+
+
+def test_a_synchronisation_may_end_without_an_ero():
+    assert decode_all(sim.message(sim.REPORT, sim.item(32, bytes(4))))[0].plsp_id == 0
+
+
+@pytest.mark.parametrize(
+    ("tlvs", "dialect"),
+    [
+        (b"", Dialect.PLAIN),
+        (sim.association_types(1, 2), Dialect.PLAIN),
+        (sim.association_types(2, 6, 1), Dialect.RFC_9862),
+        (sim.association_types(2, 6, 20), Dialect.CISCO),
+        (sim.association_types(2, 6, 20) + sim.tlv(71, bytes(4)), Dialect.RFC_9862),
+    ],
+)
+def test_the_open_chooses_the_dialect(tlvs, dialect):
+    assert decode_all(sim.opening(more=tlvs))[0].dialect is dialect
 
 
 def test_each_refused_change_gets_its_own_error():

@@ -7,6 +7,7 @@ import pytest
 
 from lab.simulated_router import GOING_UP, Lsp, SimulatedRouter
 from pathloom.v1 import pcep_pb2
+from pathloom.v1.network_pb2 import SegmentList
 from tests.services.pcep.rig import ADDRESSES, NODES, Rig, asynchronous, labels, plan, until
 from tests.tools import seeds
 
@@ -223,7 +224,7 @@ async def test_unusable_colours_and_endpoints_are_refused():
     async with Rig(made).running("a") as rig:
         await rig.reaches("first", "ACTIVE")
         await rig.reaches("twin", "FAILED", "demand first has the same ends and colour")
-        await rig.reaches("huge", "FAILED", "not from 1 to 65535")
+        await rig.reaches("huge", "FAILED", "give one from 1 to 65535")
         await rig.reaches("six", "FAILED", "no IPv4 router id")
         assert rig.changes() == {"a": [("initiate", labels("ab"))]}
 
@@ -295,15 +296,17 @@ async def test_any_sequence_of_troubles_ends_in_step(seed):
 
 
 @asynchronous
-async def test_the_top_label_is_one_that_the_ingress_knows():
-    made = plan({"far": "abc", "near": "ab", "no adjacency": "ad", "same block": "ac"})
-    for node, first in zip(made.network.nodes, (20000, 16000, 20000, 16000), strict=True):
+async def test_the_planned_labels_are_sent_as_they_are_or_not_at_all():
+    made = plan({"today's": "abc", "of an older release": "adc"})
+    for index, (node, first) in enumerate(zip(made.network.nodes, (20000, 16000, 16000, 16000), strict=True)):
         node.srgb.add(first=first, size=100)
-    made.network.links[0].adjacency_sid = 15000
-    del made.routes[0].segments.labels[0]
-    for route in made.routes:
-        route.segments.segments.add(node=route.path.nodes[-1])
+        node.sid_index = index
+    made.routes[0].segments.CopyFrom(
+        SegmentList(segments=[{"link": "ab"}, {"node": "c"}], labels=[15000, 16002])
+    )
+    made.routes[1].segments.CopyFrom(SegmentList(segments=[{"node": "c"}], labels=[16002]))
     async with Rig(made).running("a") as rig:
-        await rig.reaches("no adjacency", "FAILED", "different SRGBs")
-        await until(lambda: len(rig.routers["a"].paths) == 3)
-        assert sorted(rig.routers["a"].lists().values()) == [(15000,), (15000, 16002), (16002,)]
+        await rig.reaches("of an older release", "FAILED", "not in the ingress's SRGB")
+        await rig.reaches("today's", "ACTIVE")
+        assert rig.policy("today's").wanted_segments == made.routes[0].segments.segments
+        assert rig.changes() == {"a": [("initiate", (15000, 16002))]}

@@ -3,6 +3,8 @@
 import asyncio
 import struct
 
+import pytest
+
 from lab import simulated_router as sim
 from pathloom.v1 import network_pb2, pcep_pb2
 from tests.services.pcep.rig import ADDRESSES, Rig, asynchronous, labels, plan, until
@@ -49,7 +51,7 @@ async def test_a_router_gets_no_path_of_its_own_for_one_that_starts_elsewhere():
 async def test_no_path_is_given_that_needs_other_traffic_to_move_first():
     async with Rig(plan({})).running("a") as rig:
 
-        async def preview(demand):
+        async def preview(demand, group):
             return plan({demand.id: "ab"}, [{"other": "REROUTE"}, {demand.id: "SET_UP"}])
 
         rig.live.preview = preview
@@ -123,3 +125,114 @@ async def test_a_delegation_that_cannot_be_a_demand_keeps_no_other_out():
         await rig.reaches("nowhere", "FAILED", "endpoint")
         await rig.reaches("fussy", "FAILED", "an object of class 10")
         assert {change.name for change in rig.routers["a"].changes} == {"good", "also good"}
+
+
+@asynchronous
+async def test_a_path_that_was_emptied_gets_the_same_list_again_when_there_is_room():
+    rig = Rig(plan({}))
+    for name, rate in (("gold", 40), ("small", 1)):
+        rig.routers["a"].add(sim.Lsp(name, ADDRESSES["b"], labels("adb"), attributes=sim.bandwidth(rate)))
+    async with rig.running():
+        await rig.reaches("pcep:a:gold", "ACTIVE")
+        demands = rig.live.plans[-1].demands
+        routes = {demand.id: "adb" for demand in demands}
+        await rig.publish(plan(routes, left_out=["pcep:a:gold"], demands=demands))
+        await rig.reaches("gold", "LEFT_OUT")
+        assert rig.policy("gold").reported_labels == []
+        await rig.publish(plan(routes, demands=demands))
+        await until(lambda: len(rig.routers["a"].changes) == 3)
+        sent = [(change.name, change.labels) for change in rig.routers["a"].changes]
+        assert sent == [("gold", ()), ("small", labels("adb")), ("gold", labels("adb"))]
+
+
+@asynchronous
+async def test_a_router_that_got_no_path_is_made_to_ask_again_only_when_there_is_one():
+    async with Rig(plan({})).running("a") as rig:
+        assert NO_PATH in await ask(rig, ADDRESSES["b"], sim.bandwidth(500))
+        await rig.publish(plan({}))
+        await asyncio.sleep(0.7)
+        assert not rig.routers["a"].session.done()
+        rig.live.room = 500
+        await rig.publish(plan({}))
+        await asyncio.wait_for(rig.routers["a"].session, 30)
+
+
+@pytest.mark.parametrize("has_its_own", [False, True])
+@asynchronous
+async def test_erased_policies_get_their_planned_lists_and_no_others(has_its_own):
+    rig = Rig(plan({"x": "ab/acb"}))
+    async with rig.running():
+        await rig.in_step()
+    router = rig.routers["a"]
+    for path in router.paths.values():
+        path.labels = ()
+    if has_its_own:
+        router.add(sim.Lsp("own", ADDRESSES["b"], ()))
+    router.heard.clear()
+    async with rig.running("a"):
+        await until(lambda: sorted(filter(None, router.lists().values())) == [labels("ab"), labels("acb")])
+        assert [NO_PATH in objects for kind, objects in router.heard if kind == sim.REPLY] == len(
+            router.paths
+        ) * [True]
+        await asyncio.wait([router.session], timeout=30 if has_its_own else 1)
+        assert router.session.done() == has_its_own
+        if has_its_own:
+            await until(lambda: rig.router("a").session == pcep_pb2.SESSION_STATE_DOWN)
+            await rig.connect("a")
+            await until(lambda: ERO in router.heard[-1][1])
+
+
+@asynchronous
+async def test_paths_with_one_name_are_demands_of_their_own():
+    rig = Rig(plan({}))
+    for name, target in (("-dyn", "b"), ("-dyn", "b"), ("-dyn", "c"), ("twin-a", "b"), ("twin-a", "c")):
+        rig.routers["a"].add(sim.Lsp(name, ADDRESSES[target], (16000,), attributes=sim.bandwidth(5)))
+    async with rig.running():
+        await until(lambda: len(rig.routers["a"].changes) == 5)
+        assert [path.labels[-1] - 16000 for path in rig.routers["a"].paths.values()] == [1, 1, 2, 1, 2]
+        assert [demand.bandwidth for demand in rig.live.plans[-1].demands] == 5 * [5]
+
+
+@pytest.mark.parametrize("by_association", [False, True])
+@asynchronous
+async def test_only_the_candidate_path_in_use_reserves_bandwidth(by_association):
+    rig = Rig(plan({}))
+    router = rig.routers["a"]
+    for name, preference, state in (("gold-b", 10, sim.DOWN), ("gold-a", 20, sim.ACTIVE)):
+        policy = sim.association(
+            6, 1, sim.tlv(31, bytes([0, 0, 0, 5]) + bytes(4)), sim.tlv(59, preference.to_bytes(4))
+        )
+        attributes = sim.bandwidth(40) + by_association * policy
+        name = name.replace("-", " ") if by_association else name
+        router.add(sim.Lsp(name, ADDRESSES["b"], labels("adb"), attributes=attributes, operational=state))
+
+    async def report(*states):
+        for (number, path), state in zip(router.paths.items(), states, strict=True):
+            path.operational = state
+            router.send(path.report(number))
+        await asyncio.sleep(0.5)
+
+    def reserved():
+        return [demand.bandwidth for demand in rig.live.plans[-1].demands]
+
+    async with rig.running():
+        await until(lambda: rig.live.updates)
+        await rig.in_step()
+        await report(sim.DOWN, sim.DOWN)
+        assert reserved() == [0, 40]
+        await report(sim.ACTIVE, sim.DOWN)
+        # One that is known to be preferred keeps its room, since the router will go back to it.
+        await until(lambda: reserved() == [40, 40 * by_association])
+
+
+@asynchronous
+async def test_a_request_that_follows_a_failover_is_answered_only_in_a_new_session():
+    rig = Rig(plan({}))
+    router = rig.routers["a"]
+    path = sim.Lsp("gold", ADDRESSES["b"], labels("adb"), delegated=False)
+    number = router.add(path)
+    async with rig.running("a"):
+        path.delegated = True
+        router.send(path.report(number))
+        assert NO_PATH in await ask(rig, ADDRESSES["b"])
+        await asyncio.wait_for(router.session, 30)

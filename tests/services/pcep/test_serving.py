@@ -89,7 +89,7 @@ async def test_a_live_network_is_followed_from_creation_to_deletion(tmp_path):
         client.update_network(live_pb2.UpdateNetworkRequest(network="core", updates=[down]))
         await routers_have_the_plan()
         await until(lambda: server.metric("pathloom_pcep_event_to_programmed_seconds_count") == 1)
-        assert server.metric("pathloom_pcep_changes_total", action="update") > 0
+        assert server.metric("pathloom_pcep_changes_total", action="initiate") > 12
 
         routers[0].send(sim.path_request(1, address(0), address(3), sim.bandwidth(5)))
         await until(lambda: routers[0].heard)
@@ -103,6 +103,19 @@ async def test_a_live_network_is_followed_from_creation_to_deletion(tmp_path):
             client.list_pcep_policies(pcep_pb2.ListPcepPoliciesRequest(router="nowhere"))
         await until(lambda: server.metric("pathloom_pcep_routers_out_of_step") == 0)
         assert server.metric("pathloom_pcep_sessions_up") == 6
+
+        def failed_policies():
+            (pce,) = client.get_revision(live_pb2.GetRevisionRequest(network="core")).reporters
+            return [failed.demand for failed in pce.heartbeat.failed_policies]
+
+        routers[1].manner = "refuse"
+        late = live_pb2.Update(set_demand={"id": "late", "source": "r1", "target": "r4"})
+        client.update_network(live_pb2.UpdateNetworkRequest(network="core", updates=[late]))
+        assert await until(failed_policies) == ["late"]
+        shown = await asyncio.to_thread(run_pathloom, "live", "show", "core", "--server", server.address)
+        assert "demand late is degraded" in shown.stdout
+        routers[1].manner = "obey"
+        await routers_have_the_plan()
 
         sent = sum(len(router.changes) for router in routers)
         client.delete_network(live_pb2.DeleteNetworkRequest(network="core"))

@@ -141,7 +141,8 @@ async def test_with_a_key_only_signed_connections_are_answered():
 
 @asynchronous
 async def test_the_timers_that_a_router_proposes_are_taken_and_kept():
-    proposal = sim.message(sim.ERROR, sim.item(13, bytes([0, 0, 1, 4])), sim.item(1, bytes([0x20, 1, 4, 0])))
+    as_frr_has_it = sim.item(1, bytes([0x20, 1, 4, 0]) + sim.tlv(34, bytes([0, 0, 0, 1, 1, 0, 0, 0])))
+    proposal = sim.message(sim.ERROR, sim.item(13, bytes([0, 0, 1, 4])), as_frr_has_it)
     async with Rig(plan({})).running("") as rig:
         said = await exchange(rig, sim.opening(dead_timer=2) + proposal + KEEPALIVE)
     assert [tuple(body[1:3]) for kind, body in said if kind == sim.OPEN] == [(30, 120), (1, 4)]

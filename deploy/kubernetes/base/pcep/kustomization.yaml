@@ -10,10 +10,10 @@ patches:
   - target: {kind: Deployment}
     patch: |
       - {op: add, path: /spec/template/spec/containers/0/args/-, value: pcep}
-      # Never two: the order of a plan's steps holds only if one PCE sees every router.
+      # Routers call a PCE by its address, so a second one needs its own: see ../../overlays/routers.
       - {op: add, path: /spec/replicas, value: 1}
       - {op: replace, path: /spec/strategy, value: {type: Recreate}}
-      # A router erases our policies some time after losing us (FRR: 30 s), so the next pod must come soon.
+      # A router erases our policies some time after losing us (FRR: 120 s at most), so the next pod must come soon.
       - {op: remove, path: /spec/template/spec/containers/0/lifecycle}
       - op: add
         path: /spec/template/spec/containers/0/env

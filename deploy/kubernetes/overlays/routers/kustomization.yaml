@@ -1,5 +1,5 @@
-# Production, with the PCE open to routers. Put in your network's name, your routers, and their address
-# range, here and in service.yaml. PCEP is plain TCP: keep it to a management network.
+# Production, with a PCE and its standby open to routers. Put in your network's name, your routers, and
+# their address range, here and in service.yaml. PCEP is plain TCP: keep it to a management network.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: pathloom
@@ -18,6 +18,22 @@ patches:
     patch: |
       - {op: add, path: /spec/template/spec/containers/0/envFrom/-, value: {configMapRef: {name: pathloom-pcep}}}
       - {op: add, path: /spec/template/spec/containers/0/ports/-, value: {name: pcep, containerPort: 4189}}
+  # Two pods with lasting names, each behind an address of its own. The one that holds the lease programs.
+  - target: {kind: Deployment, name: pathloom-pcep}
+    patch: |
+      - {op: replace, path: /kind, value: StatefulSet}
+      - {op: replace, path: /spec/replicas, value: 2}
+      - {op: remove, path: /spec/strategy}
+      - {op: add, path: /spec/serviceName, value: pathloom-pcep}
+      - {op: add, path: /spec/podManagementPolicy, value: Parallel}
+      - op: add
+        path: /spec/template/spec/affinity
+        value:
+          podAntiAffinity:
+            requiredDuringSchedulingIgnoredDuringExecution:
+              - topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels: {app.kubernetes.io/name: pathloom, app.kubernetes.io/component: pcep}
   - target: {kind: NetworkPolicy, name: pathloom-pcep}
     patch: |
       - op: add

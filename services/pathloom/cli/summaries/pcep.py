@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from pathloom.cli.output import counted, say, table
+from pathloom.cli.summaries.reporters import show_reporters
 from pathloom.v1 import pcep_pb2
 
 
@@ -21,22 +22,23 @@ def show_status(status: pcep_pb2.GetPcepStatusResponse) -> None:
     elif status.steps_left:
         say(f"The routers have {counted(status.steps_left, 'step')} left on the way to {wanted}.")
     else:
-        say(f"The routers have the lists of {wanted}, but that may not be what the network needs.")
+        say(f"The routers have the lists of {wanted}, which may not be what the network needs.")
     if status.problem:
         say(f"It cannot follow the live network: {status.problem}")
     for doubt in status.doubts:
         say(f"In doubt: {doubt}")
-    if status.programming:
-        say(f"The PCE listens on {status.address}, and programs the routers.")
-    else:
-        say(f"The PCE listens on {status.address}, and only previews. `pathloom pcep program` lets it act.")
-    header = ("Router", "Address", "Session", "Has its lists", "Policies", "Note")
+    say(f"The PCE listens on {status.address}, and {_role(status)}")
+    show_reporters(status.reporters)
+    header = ("Router", "Address", "Session", "Dialect", "Has its lists", "Policies", "Note")
     table(header, map(_router_row, status.routers), most=None)
 
 
 def show_switch(response: pcep_pb2.SetProgrammingResponse) -> None:
     if response.status.programming:
-        say("The PCE now programs the routers. After a restart it does so only with --pcep-program.")
+        say(
+            "The PCE now programs the routers, unless another holds the lease. "
+            "After a restart it does so only with --pcep-program."
+        )
     else:
         say("The PCE now only previews. If it was started with --pcep-program, a restart undoes that.")
 
@@ -62,12 +64,19 @@ def show_policies(response: pcep_pb2.ListPcepPoliciesResponse) -> None:
     table(header, rows, most=None)
 
 
+def _role(status: pcep_pb2.GetPcepStatusResponse) -> str:
+    if not status.programming:
+        return "only previews. `pathloom pcep program` lets it act."
+    return "stands by, since it does not hold the lease." if status.standby else "programs the routers."
+
+
 def _router_row(router: pcep_pb2.PcepRouter) -> tuple[str, ...]:
     return (
         router.node or "-",
         router.address or "-",
         _word(pcep_pb2.SessionState.Name(router.session)),
-        "yes" if router.in_step else "no",
+        router.dialect or "-",
+        ("yes" if router.in_step else "no") if router.session == pcep_pb2.SESSION_STATE_UP else "unknown",
         _tally((count.state, count.count) for count in router.policies),
         router.reason if router.node else "no node of the network has this address or name",
     )

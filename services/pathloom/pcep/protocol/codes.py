@@ -6,6 +6,7 @@ from typing import NamedTuple
 VERSION = 1
 SETUP_TYPE_SR = 1
 SUBOBJECT_SR = 36
+ENTERPRISE_CISCO = 9
 
 
 class MessageType(IntEnum):
@@ -53,12 +54,32 @@ class Tlv(IntEnum):
     LSP_ERROR_CODE = 20
     SR_CAPABILITY = 26
     SETUP_TYPE = 28
+    GLOBAL_ASSOCIATION_SOURCE = 30
     EXTENDED_ASSOCIATION_ID = 31
     SETUP_TYPE_CAPABILITY = 34
+    ASSOCIATION_TYPES = 35
+    DISJOINTNESS = 46
     CANDIDATE_PATH_ID = 57
+    CANDIDATE_PATH_PREFERENCE = 59
+    SR_POLICY_CAPABILITY = 71
+
+
+class CiscoTlv(IntEnum):
+    """In Cisco's vendor object, which FRR reads too."""
+
+    COLOR = 1
+    PREFERENCE = 3
+
+
+class Association(IntEnum):
+    DISJOINT = 2
+    SR_POLICY = 6
+    CISCO_SR_POLICY = 20  # in no registry
 
 
 class Metric(IntEnum):
+    IGP = 1
+    TE = 2
     HOPS = 3
     SID_DEPTH = 11
     DELAY = 12  # microseconds
@@ -74,6 +95,7 @@ class LspFlag(IntEnum):
     SYNC = 0x2
     REMOVED = 0x4
     ADMINISTRATIVELY_UP = 0x8
+    CREATED = 0x80  # by a PCE
 
 
 class SegmentFlag(IntEnum):
@@ -129,6 +151,7 @@ RP_MISSING = ErrorCode(6, 1)
 END_POINTS_MISSING = ErrorCode(6, 3)
 LSP_MISSING = ErrorCode(6, 8)
 ERO_MISSING = ErrorCode(6, 9)
+DISJOINTNESS_MISSING = ErrorCode(6, 15)
 UNKNOWN_REQUEST = ErrorCode(8, 0)
 SECOND_SESSION = ErrorCode(9, 1)
 SEGMENT_EMPTY = ErrorCode(10, 6)
@@ -140,6 +163,8 @@ ZERO_DEPTH = ErrorCode(10, 21)
 NOT_STATEFUL = ErrorCode(19, 5)
 UNSUPPORTED_SETUP_TYPE = ErrorCode(21, 1)
 NO_COMMON_SETUP_TYPE = ErrorCode(21, 2)
+UNSUPPORTED_ASSOCIATION = ErrorCode(26, 1)
+CANNOT_JOIN_ASSOCIATION = ErrorCode(26, 7)
 
 # What routers answer to updates and initiations.
 _MEANINGS = {

@@ -4,15 +4,19 @@ import math
 from typing import Any
 
 from pathloom.pcep.protocol import codes
+from pathloom.pcep.protocol.associations import read_association
 from pathloom.pcep.protocol.codes import ErrorCode, Metric, ObjectClass
 from pathloom.pcep.protocol.framing import Object, malformed, unpack
-from pathloom.pcep.protocol.messages import Constraints, Unsupported
+from pathloom.pcep.protocol.messages import Constraints, Disjointness, Unsupported
 
 _BYTES_PER_MEGABIT = 125_000
 _BOUND = 0x1  # the B flag of a metric
 _PROTECTION_MANDATORY = 0x3  # the L and E flags of an LSPA; L alone is a wish
 _ASKED_FOR = 1  # types of bandwidth
-_IN_USE = 2
+_IN_USE = (2, 5)  # the second is Cisco's
+_LEAST_COST = 1  # the objective function MCP of RFC 5541
+_OBJECTIVES = (Metric.IGP, Metric.TE, Metric.HOPS, Metric.DELAY)
+_MEASURES = {ObjectClass.BANDWIDTH, ObjectClass.METRIC}
 _KNOWN_CLASSES = frozenset(ObjectClass)
 # These say which path is meant and where it runs, not what it must obey.
 _DESCRIPTIVE = {
@@ -22,6 +26,7 @@ _DESCRIPTIVE = {
     ObjectClass.LSP,
     ObjectClass.ERO,
     ObjectClass.RRO,
+    ObjectClass.VENDOR_INFORMATION,
 }
 
 _Fields = dict[str, Any]  # of Constraints
@@ -29,26 +34,50 @@ _Fields = dict[str, Any]  # of Constraints
 
 def read_constraints(objects: list[Object]) -> Constraints:
     """Of two objects that say the same thing, the first counts."""
-    # In a report, what precedes the RRO describes the path as it is (RFC 8231, 6.1).
-    kinds = [item.kind for item in objects]
-    if ObjectClass.ERO in kinds and ObjectClass.RRO in kinds:
-        objects = objects[kinds.index(ObjectClass.RRO) :]
     found: _Fields = {}
-    for item in objects:
-        found = _fields(item) | found
-    return Constraints(**found)
+    groups = []
+    for item in _intended(objects):
+        fields = _fields(item)
+        if disjointness := fields.pop("disjointness", None):
+            groups.append(disjointness)
+        found = fields | found
+    joined = [each for each in groups if each.group]
+    if len({each.group for each in joined}) > 1:
+        found["unsupported"] = Unsupported("two disjoint groups at once", codes.CANNOT_JOIN_ASSOCIATION)
+    return Constraints(**found, disjointness=next(iter(joined or groups), None))
+
+
+def _intended(objects: list[Object]) -> list[Object]:
+    """In a report, figures before the RRO describe the path as it is (RFC 8231, 6.1).
+
+    But some routers put all attributes there. If none follows the RRO, they are what the path asks for.
+    """
+    kinds = [item.kind for item in objects]
+    if ObjectClass.ERO not in kinds or ObjectClass.RRO not in kinds:
+        return objects
+    end = kinds.index(ObjectClass.RRO)
+    if _MEASURES.isdisjoint(kinds[end:]) and ObjectClass.LSPA not in kinds[end:]:
+        return objects
+    return objects[end:] + [item for item in objects[:end] if item.kind not in _MEASURES]
 
 
 def _fields(item: Object) -> _Fields:
     match item.kind:
         case ObjectClass.BANDWIDTH if item.type == _ASKED_FOR:
             return {"bandwidth": _amount(*unpack("!f", item.body)) / _BYTES_PER_MEGABIT}
-        case ObjectClass.BANDWIDTH if item.type == _IN_USE:
+        case ObjectClass.BANDWIDTH if item.type in _IN_USE:
             return {}
         case ObjectClass.LSPA if item.type == 1:
             return _attributes(item)
         case ObjectClass.METRIC if item.type == 1:
             return _metric(item)
+        case ObjectClass.OBJECTIVE_FUNCTION if unpack("!H", item.body) == (_LEAST_COST,):
+            return {}
+        case ObjectClass.ASSOCIATION:
+            asked = read_association(item)
+            if asked is None:
+                return {}
+            return {"disjointness" if isinstance(asked, Disjointness) else "unsupported": asked}
         case ObjectClass.BANDWIDTH | ObjectClass.LSPA | ObjectClass.METRIC:
             what = f"an object of class {item.kind} and type {item.type}"
             return _ignored(item, what, codes.UNKNOWN_OBJECT_TYPE)
@@ -74,6 +103,8 @@ def _metric(item: Object) -> _Fields:
         return {"max_sid_depth": int(_amount(value))}
     if flags & _BOUND and kind == Metric.DELAY:
         return {"max_delay": _amount(value) / 1000}
+    if not flags & _BOUND and kind in _OBJECTIVES:
+        return {"objective": Metric(kind)}
     return _ignored(item, f"a metric of type {kind}", codes.UNSUPPORTED_PARAMETER)
 
 

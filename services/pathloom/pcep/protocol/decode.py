@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pathloom.pcep.protocol import codes
+from pathloom.pcep.protocol.associations import read_candidate, read_dialect
 from pathloom.pcep.protocol.codes import (
     ErrorCode,
     LspFlag,
@@ -100,6 +101,7 @@ def _open(item: Object) -> Open:
         takes_initiations=bool(stateful & StatefulFlag.INITIATE),
         speaks_sr=capability is not None,
         max_sid_depth=depth,
+        dialect=read_dialect(tlvs),
     )
 
 
@@ -180,23 +182,28 @@ def _report(objects: list[Object]) -> Report:
     ero = _first(objects, ObjectClass.ERO)
     if lsp is None:
         raise ProtocolError("a report has no LSP object", codes.LSP_MISSING)
-    if ero is None:
-        raise ProtocolError("a report has no ERO", codes.ERO_MISSING)
     (word,) = unpack("!I", lsp.body)
+    # An old IOS XR ends its synchronisation without one.
+    if ero is None and word >> 12 and not word & LspFlag.REMOVED:
+        raise ProtocolError("a report has no ERO", codes.ERO_MISSING)
     tlvs = split_tlvs(lsp.body[4:])
     identifiers = tlvs.get(Tlv.IPV4_LSP_IDENTIFIERS)
+    labels = _labels(ero.body) if ero else ()
     return Report(
         plsp_id=word >> 12,
         srp_id=_number(srp) if srp else 0,
         name=tlvs.get(Tlv.SYMBOLIC_NAME, b"").rstrip(b"\0").decode(errors="backslashreplace"),
         endpoint=socket.inet_ntoa(*unpack("!12x4s", identifiers)) if identifiers else "",
-        labels=_labels(ero.body),
-        is_sr=srp is not None and _is_sr(srp),
+        labels=labels,
+        is_sr=bool(labels) or (srp is not None and _is_sr(srp)),
         delegated=bool(word & LspFlag.DELEGATED),
         removed=bool(word & LspFlag.REMOVED),
         operational=word >> 4 & 0x7,
         error_code=unpack("!I", tlvs.get(Tlv.LSP_ERROR_CODE, bytes(4)))[0],
         constraints=read_constraints(objects),
+        instance=unpack("!4xH", identifiers)[0] if identifiers else 0,
+        created=bool(word & LspFlag.CREATED),
+        candidate=read_candidate(objects),
     )
 
 
@@ -222,7 +229,8 @@ def _labels(route: bytes) -> Labels | None:
 def _refusals(objects: list[Object]) -> list[Refusal]:
     """Each run of SRP objects has the error that follows it (RFC 8231, 6.3)."""
     opening = _first(objects, ObjectClass.OPEN)
-    proposal = _open(opening) if opening else None
+    # Only the timers: FRR sends our own TLVs back, garbled.
+    proposal = _open(opening._replace(body=opening.body[:4])) if opening else None
     refusals: list[Refusal] = []
     srp_ids: list[int] = []
     for item in objects:

@@ -5,6 +5,8 @@ import struct
 
 from pathloom.pcep.protocol import codes
 from pathloom.pcep.protocol.codes import (
+    Association,
+    CiscoTlv,
     CloseReason,
     ErrorCode,
     LspFlag,
@@ -16,15 +18,12 @@ from pathloom.pcep.protocol.codes import (
     Tlv,
 )
 from pathloom.pcep.protocol.framing import pack_message, pack_object, pack_tlv
-from pathloom.pcep.protocol.messages import Labels
+from pathloom.pcep.protocol.messages import Candidate, Dialect, Labels
 
 _SR = pack_tlv(Tlv.SETUP_TYPE, struct.pack("!3xB", codes.SETUP_TYPE_SR))
 _SRP_REMOVE = 0x1
 _RESOURCE_LIMIT_EXCEEDED = (4, 1)
-# FRR reads a policy's colour only from Cisco's vendor object.
-_CISCO = 9
-_CISCO_COLOR = 1
-_SR_POLICY_ASSOCIATION = 6
+_TAKES_REQUESTS = 0x10  # the L flag of the SR Policy capability
 _ORIGIN_PCEP = 10
 
 
@@ -38,6 +37,9 @@ def open_session(session_id: int, keepalive: int, dead_timer: int) -> bytes:
         struct.pack("!4B", codes.VERSION << 5, keepalive, dead_timer, session_id % 256),
         pack_tlv(Tlv.STATEFUL_CAPABILITY, stateful),
         pack_tlv(Tlv.SETUP_TYPE_CAPABILITY, setup_types),
+        # Last, since FRR reads no further than the first TLV that it does not know.
+        pack_tlv(Tlv.ASSOCIATION_TYPES, struct.pack("!HH", Association.DISJOINT, Association.SR_POLICY)),
+        pack_tlv(Tlv.SR_POLICY_CAPABILITY, struct.pack("!I", _TAKES_REQUESTS)),
     )
     return pack_message(MessageType.OPEN, opening)
 
@@ -71,27 +73,30 @@ def no_path(request_id: int, reason: NoPathReason) -> bytes:
     return pack_message(MessageType.REPLY, _rp(request_id), pack_object(ObjectClass.NO_PATH, bytes(4), why))
 
 
-def update(srp_id: int, plsp_id: int, labels: Labels) -> bytes:
-    """No labels say that there is no path (RFC 8231, 6.2)."""
-    return pack_message(MessageType.UPDATE, _srp(srp_id), _lsp(plsp_id), _ero(labels))
+def update(srp_id: int, plsp_id: int, labels: Labels, association: bytes = b"") -> bytes:
+    """No labels say that there is no path (RFC 8231, 6.2). `association` is the path's, as reported."""
+    policy = pack_object(ObjectClass.ASSOCIATION, association) if association else b""
+    return pack_message(MessageType.UPDATE, _srp(srp_id), _lsp(plsp_id), policy, _ero(labels))
 
 
-def initiate(srp_id: int, name: str, source: str, endpoint: str, color: int, labels: Labels) -> bytes:
-    head = socket.inet_aton(source)
-    tail = socket.inet_aton(endpoint)
+def initiate(
+    srp_id: int, name: str, ends: tuple[str, str], labels: Labels, candidate: Candidate, dialect: Dialect
+) -> bytes:
+    """A new candidate path between two IPv4 addresses. An association goes only where it was announced."""
+    head, tail = map(socket.inet_aton, ends)
     return pack_message(
         MessageType.INITIATE,
         _srp(srp_id),
         _lsp(0, pack_tlv(Tlv.SYMBOLIC_NAME, name.encode())),
         pack_object(ObjectClass.END_POINTS, head, tail, required=True),
         _ero(labels),
-        _sr_policy(head, tail, color),
-        pack_object(
-            ObjectClass.VENDOR_INFORMATION,
-            struct.pack("!I", _CISCO),
-            pack_tlv(_CISCO_COLOR, struct.pack("!I", color)),
-        ),
+        _sr_policy(head, tail, candidate) if dialect is Dialect.RFC_9862 else _cisco_policy(candidate),
     )
+
+
+def claim(srp_id: int, plsp_id: int) -> bytes:
+    """Asks for a path that a PCE made and that is now an orphan (RFC 8281, 6)."""
+    return pack_message(MessageType.INITIATE, _srp(srp_id), _lsp(plsp_id))
 
 
 def remove(srp_id: int, plsp_id: int) -> bytes:
@@ -118,12 +123,23 @@ def _ero(labels: Labels) -> bytes:
     return pack_object(ObjectClass.ERO, *hops, required=True)
 
 
-def _sr_policy(head: bytes, tail: bytes, color: int) -> bytes:
-    """The standard place of the colour. Each policy has one candidate path, with the discriminator 1."""
+def _sr_policy(head: bytes, tail: bytes, candidate: Candidate) -> bytes:
+    """The preference is the discriminator too, and there is no originator: every PCE names the path alike."""
     return pack_object(
         ObjectClass.ASSOCIATION,
-        struct.pack("!4xHH", _SR_POLICY_ASSOCIATION, 1),
+        struct.pack("!4xHH", Association.SR_POLICY, 1),
         head,
-        pack_tlv(Tlv.EXTENDED_ASSOCIATION_ID, struct.pack("!I", color) + tail),
-        pack_tlv(Tlv.CANDIDATE_PATH_ID, struct.pack("!B23xI", _ORIGIN_PCEP, 1)),
+        pack_tlv(Tlv.EXTENDED_ASSOCIATION_ID, struct.pack("!I", candidate.color) + tail),
+        pack_tlv(Tlv.CANDIDATE_PATH_ID, struct.pack("!B23xI", _ORIGIN_PCEP, candidate.preference)),
+        pack_tlv(Tlv.CANDIDATE_PATH_PREFERENCE, struct.pack("!I", candidate.preference)),
+    )
+
+
+def _cisco_policy(candidate: Candidate) -> bytes:
+    """FRR finds the colour only if it comes first."""
+    return pack_object(
+        ObjectClass.VENDOR_INFORMATION,
+        struct.pack("!I", codes.ENTERPRISE_CISCO),
+        pack_tlv(CiscoTlv.COLOR, struct.pack("!I", candidate.color)),
+        pack_tlv(CiscoTlv.PREFERENCE, struct.pack("!I", candidate.preference)),
     )

@@ -1,10 +1,19 @@
 """What routers say, decoded. A message that lists several requests or reports becomes one value for each."""
 
+import enum
 from dataclasses import dataclass
 
-from pathloom.pcep.protocol.codes import ErrorCode
+from pathloom.pcep.protocol.codes import ErrorCode, Metric
 
 Labels = tuple[int, ...]  # top first
+
+
+class Dialect(enum.StrEnum):
+    """How a router is told a policy's colour and preference."""
+
+    PLAIN = "plain"  # by Cisco's vendor object, with one candidate path to a policy; FRR's
+    CISCO = "cisco"  # by that object, with several
+    RFC_9862 = "rfc9862"  # by the SR Policy association
 
 
 @dataclass(frozen=True)
@@ -16,6 +25,7 @@ class Open:
     takes_initiations: bool
     speaks_sr: bool
     max_sid_depth: int | None  # None is no limit
+    dialect: Dialect = Dialect.PLAIN
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,25 @@ class Unsupported:
 
 
 @dataclass(frozen=True)
+class Disjointness:
+    """A path's place in a group whose paths share no link (RFC 8800)."""
+
+    group: bytes  # the same at every router; empty if the path has just left its group
+    nodes: bool = False  # nor any of these
+    srlgs: bool = False
+    shortest_first: bool = False  # this path does not give way to the others
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A path's place in an SR policy."""
+
+    color: int
+    preference: int
+    association: bytes = b""  # the body of the object in which the router said so
+
+
+@dataclass(frozen=True)
 class Constraints:
     bandwidth: float = 0.0  # Mb/s
     priority: int | None = None  # of set-up; 0 is the most important
@@ -46,6 +75,8 @@ class Constraints:
     max_hops: int | None = None
     max_delay: float | None = None  # milliseconds
     max_sid_depth: int | None = None
+    objective: Metric | None = None  # to minimise
+    disjointness: Disjointness | None = None
     unsupported: Unsupported | None = None
 
 
@@ -72,6 +103,9 @@ class Report:
     operational: int
     error_code: int  # RFC 8231, 7.3.3; 0 is none
     constraints: Constraints
+    instance: int = 0  # the LSP-ID, by which the old and the new form of a path differ; 0 is any
+    created: bool = False  # by a PCE
+    candidate: Candidate | None = None
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import socket
+import struct
 import time
 from collections import deque
 from collections.abc import Callable
@@ -31,6 +33,8 @@ class Timers:
     message: float = 10.0  # from the first byte of a message to its last
     answer: float = 10.0  # from an update, initiation or removal to its report
     retry: float = 5.0  # before the first repeat of one that failed; it doubles each time
+    lease: float = 8.0  # for which a heartbeat holds
+    aside: float = 15.0  # for which a standby first shuts its port, so that routers turn to the other PCE
 
 
 class _ClosedError(Exception):
@@ -48,6 +52,7 @@ class Session:
         self._unknown_at: deque[float] = deque(maxlen=_MOST_UNKNOWN_MESSAGES)
         self._is_up = False
         self._ending = ""
+        self._is_reset = False
 
     async def run(
         self, number: int, on_open: Callable[[Open], None], on_message: Callable[[Message], None]
@@ -90,20 +95,35 @@ class Session:
         if self._is_up:
             self.send(encode.close(reason))
         self._ending = why
-        with contextlib.suppress(OSError):
-            self._writer.write_eof()
+        self._finish_writing()
         asyncio.get_running_loop().call_later(_LINGER_SECONDS, self._writer.transport.abort)
+
+    def reset(self, why: str) -> None:
+        """End a session that the router is to open again, by a Close and then a TCP reset.
+
+        FRR always calls from one port. After a FIN, its side may be in TIME-WAIT, and unable to for a minute.
+        """
+        self._is_reset = True
+        with contextlib.suppress(OSError):
+            linger = struct.pack("ii", 1, 0)
+            self._writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+        self.end(why)
 
     async def disconnect(self) -> None:
         """Closing with bytes unread would reset the connection, and lose our last words: read them first."""
         try:
             with contextlib.suppress(OSError):
-                self._writer.write_eof()
+                self._finish_writing()
                 async with asyncio.timeout(_LINGER_SECONDS):
                     while await self._reader.read(MOST_MESSAGE_BYTES):
                         pass
         finally:
             self._writer.transport.abort()
+
+    def _finish_writing(self) -> None:
+        if not self._is_reset:
+            with contextlib.suppress(OSError):
+                self._writer.write_eof()
 
     async def _open(self, number: int) -> Open:
         self.send(encode.open_session(number, self._keepalive, self._timers.dead))
