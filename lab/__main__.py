@@ -1,4 +1,4 @@
-"""`python -m lab [--qemu]`: Pathloom programs six FRR routers through a cut, a drain and its own crash."""
+"""`python -m lab [--qemu]`: Pathloom programs six FRR routers through failures of theirs and of its own."""
 
 import argparse
 import contextlib
@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from lab import packages, sandbox
-from lab.backbone import BRIDGE, PCE_ADDRESS, Backbone
+from lab.backbone import BRIDGE, PCE_ADDRESSES, Backbone
 from lab.boot_files import boot_files
 from lab.controller import Controller
 from lab.guest import Guest
@@ -40,7 +40,8 @@ def _build(host: Machine, qemu: bool, cleanup: contextlib.ExitStack) -> Backbone
     else:
         network = Backbone(host)
     interface = _TAP if qemu else BRIDGE
-    host.run(ip_batch([f"address add {PCE_ADDRESS}/24 dev {interface}", f"link set {interface} up"]))
+    own = [f"address add {address}/24 dev {interface}" for address in PCE_ADDRESSES]
+    host.run(ip_batch([*own, f"link set {interface} up"]))
     return network
 
 
@@ -58,6 +59,7 @@ def _run(qemu: bool) -> None:
         except (LabError, PathloomError):
             controller.show_logs()
             with contextlib.suppress(LabError):
+                controller.command("pcep", "status")
                 controller.command("pcep", "policies")
             raise
     announce("The lab has passed.")

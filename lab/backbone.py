@@ -1,43 +1,63 @@
-"""Six FRR routers that run IS-IS with TE and segment routing, and call a PCE over a management network.
+"""Six FRR routers that run IS-IS with TE and segment routing, and call two PCEs over a management network.
 
-r1 --- r2 --- r3        A ring, with the three chords r1-r4, r2-r5 and r3-r6. Any two routers are
-|             |         joined by three disjoint paths, so that protection outlasts a cut. The chord
-r6 --- r5 --- r4        r1-r4 is the IGP's way between its ends, but is narrow.
+r1 --- r2 === r3        A ring, with two links from r2 to r3, the chords r1-r4 and r3-r6, and a LAN that
+|             |         joins r2, r5 and r6. The chord r1-r4 is the IGP's way between its ends, but is
+r6 --- r5 --- r4        narrow. r5 has an SRGB of its own, and r6 pushes only two labels.
 """
 
 import json
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from lab.machine import Machine
-from lab.routers import Port, Routers, ip_batch
+from lab.machine import Machine, wait_for
+from lab.routers import Port, Routers
+from pathloom.v1.network_pb2 import Network
 
-PCE_ADDRESS = "192.0.2.254"
+PCE_ADDRESSES = ("192.0.2.254", "192.0.2.253")  # the preferred one first
 BRIDGE = "management"
 PCEP_KEY = "only-for-the-lab"  # signs the sessions with TCP-MD5
-SHOW_TOPOLOGY = "show isis mpls-te database json"
-_BYTES_PER_MEGABIT = 125_000
-_DEPTH = 6
+SHOW_TOPOLOGY = (
+    "show isis mpls-te database json",
+    "show isis database detail",
+    "show isis hostname",
+    "show ip route isis json",
+)
+SHALLOW = "r6"
+SHALLOW_DEPTH = 2
+_DAEMONS = ("zebra", "staticd", "isisd", "pathd")
+# Adjacencies that form soon and outlast a busy machine, by hellos too small to be taken for pings.
+_HELLOS = " isis hello-interval 1\n isis hello-multiplier 60\n no isis hello padding\n"
+_LAN_METRIC = 17
 
 
 class Wire(NamedTuple):
     low: int  # router numbers
     high: int
     metric: int
-    capacity: int  # Mb/s
+    capacity: int = 10_000  # Mb/s
 
 
 NUMBERS = range(1, 7)
 WIRES = (
-    Wire(1, 2, 10, 10_000),
-    Wire(2, 3, 10, 10_000),
-    Wire(3, 4, 10, 10_000),
-    Wire(4, 5, 12, 10_000),
-    Wire(5, 6, 12, 10_000),
-    Wire(1, 6, 12, 10_000),
-    Wire(1, 4, 15, 2000),
-    Wire(2, 5, 17, 10_000),
-    Wire(3, 6, 17, 10_000),
+    Wire(1, 2, 10),
+    Wire(2, 3, 10),
+    Wire(2, 3, 10),
+    Wire(3, 4, 10),
+    Wire(4, 5, 12),
+    Wire(5, 6, 12),
+    Wire(1, 6, 12),
+    Wire(1, 4, 15, 1000),
+    Wire(3, 6, 17),
 )
+LAN_PORTS = tuple(Port(f"r{number}", "lan", f"10.0.99.{number}/24") for number in (2, 5, 6))
+_PAIRS = tuple(
+    (
+        Port(f"r{wire.low}", f"wire{index}", f"10.0.{index}.{wire.low}/24"),
+        Port(f"r{wire.high}", f"wire{index}", f"10.0.{index}.{wire.high}/24"),
+    )
+    for index, wire in enumerate(WIRES)
+)
+# By IP address.
+PORTS = {port.address.partition("/")[0]: port for port in (*LAN_PORTS, *(p for pair in _PAIRS for p in pair))}
 
 
 def router_id(number: int) -> str:
@@ -53,135 +73,61 @@ def customer_address(number: int) -> str:
     return f"198.51.100.{number}"
 
 
+def inventory() -> Network:
+    """The network as its operator has written it down."""
+    network = Network()
+    for number in NUMBERS:
+        name = f"r{number}"
+        node = network.nodes.add(id=name, router_id=router_id(number), sid_index=number)
+        node.max_sid_depth = SHALLOW_DEPTH if name == SHALLOW else 6
+        node.srgb.add(first=30000 if number == 5 else 16000, size=8000)
+    for wire, (near, far) in zip(WIRES, _PAIRS, strict=True):
+        link = network.links.add(id=near.interface, capacity=wire.capacity, metric=wire.metric)
+        link.delay = wire.metric / 10
+        link.source, link.source_interface, link.source_address = near.router, near.interface, near.address
+        link.target, link.target_interface, link.target_address = far.router, far.interface, far.address
+    network.nodes.add(id="lan")
+    for port in LAN_PORTS:
+        link = network.links.add(id=f"{port.router}-lan", target="lan", capacity=10_000, delay=0.1)
+        link.source, link.source_interface, link.source_address = port.router, port.interface, port.address
+        link.metric = _LAN_METRIC
+        link.reverse_metric = 0
+    return network
+
+
 class Backbone:
     def __init__(self, machine: Machine) -> None:
         """Wire the routers, and join them to a new bridge, `BRIDGE`. No daemon runs yet."""
         loopbacks = {f"r{number}": router_id(number) for number in NUMBERS}
-        self.routers = Routers(machine, loopbacks, [(_port(w, w.low), _port(w, w.high)) for w in WIRES])
-        commands = [f"link add name {BRIDGE} up type bridge"]
-        for number in NUMBERS:
-            commands.append(
-                f"link add name r{number} up master {BRIDGE} type veth peer name pce netns r{number}"
-            )
-        machine.run(ip_batch(commands))
-        for number in NUMBERS:
-            own = [
-                f"address add {management_address(number)}/24 dev pce",
-                f"address add {customer_address(number)}/32 dev pce",
-                "link set pce up",
-            ]
-            self.routers.run(f"r{number}", ip_batch(own))
+        bridged = [(port, "lan") for port in LAN_PORTS]
+        bridged += [(Port(f"r{n}", "pce", f"{management_address(n)}/24"), BRIDGE) for n in NUMBERS]
+        self.routers = Routers(machine, loopbacks, _PAIRS, bridged)
+        machine.run("\n".join(f"ip -n r{n} address add {customer_address(n)}/32 dev pce" for n in NUMBERS))
+        # The kernel takes up to a second to say so, and isisd would announce no TE data for the others.
+        wait_for("the links", lambda: all(each["operstate"] == "UP" for each in self._links().values()), 60)
 
-    def start(self, number: int, own_policies: str = "", static_routes: str = "") -> None:
-        daemons = {"zebra": _zebra(number), "isisd": _isisd(number), "pathd": _pathd(number, own_policies)}
-        self.routers.start(f"r{number}", daemons | ({"staticd": static_routes} if static_routes else {}))
+    def start(self, router: str, configuration: str) -> None:
+        """Start the daemons bare, and load the configuration as FRR's own start-up does."""
+        self.routers.start(router, dict.fromkeys(_DAEMONS, f"hostname {router}"))
+        ports = [port for port in PORTS.values() if port.router == router]
+        hellos = [f"interface {port.interface}\n{_HELLOS}exit\n" for port in ports]
+        self.routers.configure(router, configuration + "".join(hellos))
 
-    def announce_te(self) -> None:
-        """Give the links their TE parameters, and then let IS-IS adjacencies form.
-
-        isisd announces all of a link's data only if the link is up first, gets its parameters second and
-        finds its neighbour last. So until now each router has had a hello password of its own.
-        """
-        for number in NUMBERS:
-            ports = (_port(wire, number) for wire in _wires_at(number))
-            unlocked = [f"interface {port.interface}\n no isis password\nexit" for port in ports]
-            self.routers.configure(f"r{number}", "\n".join([_link_parameters(number), *unlocked]))
-
-    def cut(self, near: str, far: str) -> None:
-        self.routers.run(near, f"ip link set to-{far} down")
+    def cut(self, port: Port) -> None:
+        self.routers.run(port.router, f"ip link set {port.interface} down")
 
     def policies(self, router: str) -> str:
         return self.routers.vtysh(router, "show sr-te policy")
 
-    def bytes_sent(self) -> dict[tuple[str, str], int]:
-        """From each router to each neighbour, so far."""
+    def bytes_sent(self) -> dict[Port, int]:
+        """By each port, so far."""
+        return {port: link["stats64"]["tx"]["bytes"] for port, link in self._links().items()}
+
+    def _links(self) -> dict[Port, Any]:
         script = "\n".join(f"ip -n r{number} -json -statistics link" for number in NUMBERS)
-        return {
-            (f"r{number}", link["ifname"].removeprefix("to-")): link["stats64"]["tx"]["bytes"]
+        shown = {
+            (f"r{number}", link["ifname"]): link
             for number, line in zip(NUMBERS, self.routers.machine.run(script).splitlines(), strict=True)
             for link in json.loads(line)
-            if link["ifname"].startswith("to-")
         }
-
-
-def _port(wire: Wire, number: int) -> Port:
-    neighbour = wire.low + wire.high - number
-    return Port(f"r{number}", f"to-r{neighbour}", f"10.0.{wire.low}{wire.high}.{number}/24")
-
-
-def _wires_at(number: int) -> list[Wire]:
-    return [wire for wire in WIRES if number in (wire.low, wire.high)]
-
-
-def _zebra(number: int) -> str:
-    # Without an IPv6 router id, pathd waits 18 s for one before it connects.
-    return f"hostname r{number}\nip router-id {router_id(number)}\nipv6 router-id fc00::{number}"
-
-
-def _link_parameters(number: int) -> str:
-    lines = []
-    for wire in _wires_at(number):
-        rate = wire.capacity * _BYTES_PER_MEGABIT
-        lines.append(f"""interface {_port(wire, number).interface}
- link-params
-  enable
-  metric {wire.metric}
-  max-bw {rate}
-  max-rsv-bw {rate}
-  delay {wire.metric * 100}
- exit-link-params
-exit""")
-    return "\n".join(lines)
-
-
-def _isisd(number: int) -> str:
-    lines = [
-        f"""hostname r{number}
-router isis 1
- lsp-gen-interval 1
- spf-interval 1
- is-type level-2-only
- net 49.0001.0000.0000.{number:04}.00
- mpls-te on
- mpls-te router-address {router_id(number)}
- segment-routing on
- segment-routing node-msd {_DEPTH}
- segment-routing prefix {router_id(number)}/32 index {number}
-exit
-interface lo
- ip router isis 1
- isis passive
-exit"""
-    ]
-    for wire in _wires_at(number):
-        lines.append(f"""interface {_port(wire, number).interface}
- ip router isis 1
- isis network point-to-point
- isis metric {wire.metric}
- isis hello-interval 1
- isis hello-multiplier 30
- isis password clear r{number}
- no isis hello padding
-exit""")
-    return "\n".join(lines)
-
-
-def _pathd(number: int, own_policies: str) -> str:
-    return f"""hostname r{number}
-segment-routing
- traffic-eng
-{own_policies}
-  pcep
-   pce PATHLOOM
-    address ip {PCE_ADDRESS}
-    source-address ip {management_address(number)}
-    tcp-md5-auth {PCEP_KEY}
-    pce-initiated
-   exit
-   pcc
-    msd {_DEPTH}
-    peer PATHLOOM
-   exit
-  exit
- exit
-exit"""
+        return {port: shown[port.router, port.interface] for port in PORTS.values()}

@@ -1,4 +1,4 @@
-"""Pathloom as the lab runs it: one server that plans, the PCE in another, and the topology feed."""
+"""Pathloom as the lab runs it: one server that plans, two PCEs, and the topology feed."""
 
 import shlex
 import subprocess
@@ -14,7 +14,9 @@ from pathloom.v1.coordinator_pb2 import PlanResponse
 
 NETWORK = "backbone"
 PLANNER = "127.0.0.1:50051"
-PCE = "127.0.0.1:50052"
+PCES = ("pce", "standby")
+KEY_FILE = "pcep.key"
+_PCE_PORTS = {"pce": 50052, "standby": 50053}
 _PATHLOOM = [sys.executable, "-m", "pathloom.cli"]
 _PLANNING_SERVICES = ("live", "coordinator", "pathset", "placement", "restoration", "labels")
 # Long enough to compile every kernel on a slow machine.
@@ -28,25 +30,31 @@ class Controller:
         self.folder = folder
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._planner = Client(PLANNER)
-        self._pce = Client(PCE)
+        self._pces = {name: Client(f"127.0.0.1:{port}") for name, port in _PCE_PORTS.items()}
+        self.pce = PCES[0]  # the one that is asked, unless another is named
 
     def start_planner(self) -> None:
         self._start("planner", "serve", *_PLANNING_SERVICES, "--workers", "1")
 
-    def start_pce(self, program: bool) -> None:
-        routers = [f"--pcep-router=r{n}={backbone.management_address(n)}" for n in backbone.NUMBERS]
-        (self.folder / "pcep.key").write_text(backbone.PCEP_KEY)
-        self._start(
-            "pce",
-            *("serve", "pcep", "--port", PCE.rpartition(":")[2], "--metrics-port", "0"),
-            *("--peer", f"live={PLANNER}", "--pcep-network", NETWORK, "--pcep-host", backbone.PCE_ADDRESS),
-            *("--pcep-key-file", "pcep.key", *routers),
-            *(["--pcep-program"] if program else []),
-        )
-        self.wait_until_serving("pce")
+    def start_pces(self) -> None:
+        for name in PCES:
+            self.start_pce(name)
+        for name in PCES:
+            self.wait_until_serving(name)
 
-    def kill_pce(self) -> None:
-        process = self._processes.pop("pce")
+    def start_pce(self, name: str, *flags: str) -> None:
+        routers = [f"--pcep-router=r{n}={backbone.management_address(n)}" for n in backbone.NUMBERS]
+        host = backbone.PCE_ADDRESSES[PCES.index(name)]
+        (self.folder / KEY_FILE).write_text(backbone.PCEP_KEY)
+        self._start(
+            name,
+            *("serve", "pcep", "--port", str(_PCE_PORTS[name]), "--metrics-port", "0"),
+            *("--peer", f"live={PLANNER}", "--pcep-network", NETWORK, "--pcep-host", host),
+            *("--pcep-name", name, "--pcep-key-file", KEY_FILE, *routers, *flags),
+        )
+
+    def kill(self, name: str) -> None:
+        process = self._processes.pop(name)
         process.kill()
         process.wait()
 
@@ -60,13 +68,15 @@ class Controller:
 
         wait_for(f"the {name} to start", is_serving, _START_SECONDS)
 
-    def command(self, *words: str) -> None:
+    def command(self, *words: str, pce: str = "") -> None:
+        """Run a command against the planner or a PCE."""
+        server = f"127.0.0.1:{_PCE_PORTS[pce or self.pce]}" if words[0] == "pcep" else PLANNER
+        self.run(*words, "--server", server)
+
+    def run(self, *words: str) -> None:
         """Run `pathloom WORDS...` as an operator would, and show what it prints."""
         note(f"$ pathloom {shlex.join(words)}")
-        server = PCE if words[0] == "pcep" else PLANNER
-        done = subprocess.run(
-            [*_PATHLOOM, *words, "--server", server], cwd=self.folder, capture_output=True, text=True
-        )
+        done = subprocess.run([*_PATHLOOM, *words], cwd=self.folder, capture_output=True, text=True)
         note(done.stderr + done.stdout)
         if done.returncode:
             raise LabError(f"that command ended with {done.returncode}")
@@ -76,15 +86,15 @@ class Controller:
         revision = self._planner.get_revision(live_pb2.GetRevisionRequest(network=NETWORK)).revision
         return revision.summary.number, revision.plan
 
-    def status(self) -> pcep_pb2.GetPcepStatusResponse:
-        return self._pce.get_pcep_status(pcep_pb2.GetPcepStatusRequest())
+    def status(self, pce: str = "") -> pcep_pb2.GetPcepStatusResponse:
+        return self._pces[pce or self.pce].get_pcep_status(pcep_pb2.GetPcepStatusRequest())
 
     def policies(self) -> list[pcep_pb2.PcepPolicy]:
-        return list(self._pce.list_pcep_policies(pcep_pb2.ListPcepPoliciesRequest()).policies)
+        return list(self._pces[self.pce].list_pcep_policies(pcep_pb2.ListPcepPoliciesRequest()).policies)
 
     def show_logs(self) -> None:
         for log in sorted(self.folder.glob("*.log")):
-            lines = [line for line in log.read_text().splitlines() if '"code": "OK"' not in line]
+            lines = [line for line in log.read_text().splitlines() if '"event": "call"' not in line]
             note("\n".join([f"The end of {log.name}:", *lines[-25:]]))
 
     def _start(self, name: str, *words: str) -> None:

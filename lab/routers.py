@@ -9,6 +9,9 @@ from lab.machine import Machine
 # Room for a stack of labels on a full-sized packet.
 _MTU = 1600
 _OPTIONS = {"pathd": "-M pathd_pcep"}
+# Once a LAN's LSP has been refreshed, isisd 8.4 reads a TE edge that it has freed, and may free it again.
+# That does not happen if freed memory is overwritten.
+_ENVIRONMENT = {"isisd": "GLIBC_TUNABLES=glibc.malloc.perturb=165:glibc.malloc.tcache_count=0"}
 
 
 @dataclass(frozen=True)
@@ -22,25 +25,41 @@ class Routers:
     """Names become namespaces and folders of the machine, and go when it goes."""
 
     def __init__(
-        self, machine: Machine, loopbacks: Mapping[str, str], wires: Iterable[tuple[Port, Port]]
+        self,
+        machine: Machine,
+        loopbacks: Mapping[str, str],
+        wires: Iterable[tuple[Port, Port]],
+        bridged: Iterable[tuple[Port, str]] = (),
     ) -> None:
-        """Make a namespace for each router, with its loopback address, and wire them. No daemon runs yet."""
+        """Make a namespace for each router, with its loopback address, and wire them. No daemon runs yet.
+
+        Each port of `bridged` is joined to the named bridge, which is made too.
+        """
         self.machine = machine
         settings = {"ipv4/ip_forward": 1, "ipv4/conf/all/rp_filter": 0, "ipv4/conf/default/rp_filter": 0}
         if machine.has_mpls:
             # zebra looks for MPLS once, when it starts.
             settings |= {"mpls/platform_labels": 2**20 - 1, "mpls/conf/lo/input": 1}
         pairs = []
+        ports = []
+        for near, far in wires:
+            pairs.append(f"link add {_end(near)} type veth peer {_end(far)}")
+            ports += [near, far]
+        bridges = set()
+        for port, bridge in bridged:
+            if bridge not in bridges:
+                bridges.add(bridge)
+                pairs.append(f"link add name {bridge} up mtu {_MTU} type bridge mcast_snooping 0")
+            outer = f"name {port.router}-{port.interface} up mtu {_MTU} master {bridge}"
+            pairs.append(f"link add {outer} type veth peer {_end(port)}")
+            ports.append(port)
         commands = {name: ["link set lo up", f"address add {at}/32 dev lo"] for name, at in loopbacks.items()}
         own_settings = {name: dict(settings) for name in loopbacks}
-        for near, far in wires:
-            ends = [f"name {port.interface} netns {port.router} mtu {_MTU}" for port in (near, far)]
-            pairs.append(f"link add {ends[0]} type veth peer {ends[1]}")
-            for port in (near, far):
-                commands[port.router].append(f"address add {port.address} dev {port.interface}")
-                commands[port.router].append(f"link set {port.interface} up")
-                if machine.has_mpls:
-                    own_settings[port.router][f"mpls/conf/{port.interface}/input"] = 1
+        for port in ports:
+            commands[port.router].append(f"address add {port.address} dev {port.interface}")
+            commands[port.router].append(f"link set {port.interface} up")
+            if machine.has_mpls:
+                own_settings[port.router][f"mpls/conf/{port.interface}/input"] = 1
         script = [ip_batch([*(f"netns add {name}" for name in loopbacks), *pairs])]
         for name in loopbacks:
             writes = [f"echo {value} >/proc/sys/net/{key}" for key, value in own_settings[name].items()]
@@ -59,7 +78,8 @@ class Routers:
             files = f"-f {home}/{daemon}.conf -i {home}/{daemon}.pid --log file:{home}/{daemon}.log"
             script.append(f"printf '%s\\n' {shlex.quote(configuration)} >{home}/{daemon}.conf")
             script.append(
-                f"/usr/lib/frr/{daemon} -d -N {router} -P 0 {files} {_OPTIONS.get(daemon, '')}"
+                f"{_ENVIRONMENT.get(daemon, '')} /usr/lib/frr/{daemon} -d -N {router} -P 0"
+                f" {files} {_OPTIONS.get(daemon, '')}"
                 f" >{home}/{daemon}.out 2>&1 || {{ cat {home}/{daemon}.out; exit 1; }}"
             )
         self.run(router, "\n".join(script))
@@ -83,6 +103,10 @@ def vtysh_command(router: str, *commands: str) -> str:
 def ip_batch(commands: Iterable[str]) -> str:
     """One run of `ip` for many commands: starting a process is slow in the guest."""
     return f"printf '%s\\n' {shlex.join(commands)} | ip -batch -"
+
+
+def _end(port: Port) -> str:
+    return f"name {port.interface} netns {port.router} mtu {_MTU}"
 
 
 def _home(router: str) -> str:

@@ -1,39 +1,34 @@
-"""What the lab does to its network, and what must then be true."""
+"""What the lab does to its network."""
 
-import itertools
+import re
 import threading
 import time
-from collections.abc import Callable
 
 from google.protobuf import json_format
 
-from lab.backbone import NUMBERS, SHOW_TOPOLOGY, WIRES, Backbone, customer_address, router_id
-from lab.controller import NETWORK, Controller
+from lab import backbone
+from lab.backbone import LAN_PORTS, NUMBERS, PORTS, Backbone, customer_address, router_id
+from lab.checks import PATIENCE_SECONDS, Checks, addresses, require, route_of
+from lab.controller import KEY_FILE, NETWORK, PCES, Controller
 from lab.machine import LabError, wait_for
 from lab.narration import announce, note
 from lab.routers import vtysh_command
-from pathloom.formats.load import load_request
-from pathloom.formats.options import LoadOptions
-from pathloom.v1 import network_pb2, pcep_pb2
-from pathloom.v1.coordinator_pb2 import (
-    FORWARDING_PLANE_SEGMENT_ROUTING,
-    PlannedRoute,
-    PlanRequest,
-    PlanResponse,
-)
+from pathloom.v1.coordinator_pb2 import PlanRequest, PlanResponse
+from pathloom.v1.network_pb2 import LINK_STATE_DOWN, LINK_STATE_DRAINING, NODE_STATE_DOWN, NODE_STATE_DRAINING
 
-_PATIENCE_SECONDS = 120
-_COLOR = 77
-# Id, ends and Mb/s. The first two are too wide for the IGP's way, and carry the pings.
-_DEMANDS = (
-    ("east", 1, 4, 3000),
-    ("west", 4, 1, 3000),
-    ("video", 2, 6, 2000),
-    ("voice", 5, 3, 500),
-    ("backups", 6, 2, 1500),
-)
-# r2 has a path that it delegates, and one that it keeps to itself.
-_OWN_POLICIES = f"""  segment-list by-hand
+# The first two are too wide for the IGP's way, and carry the pings. voice and video start on the LAN, from
+# and towards the router with another SRGB. backups starts at the shallow router.
+_DEMANDS = """id,source,target,bandwidth,protection,color
+east,r1,r4,3000,shared,77
+west,r4,r1,3000,shared,77
+video,r2,r5,2000,shared,77
+voice,r5,r2,500,shared,77
+backups,r6,r2,1500,shared,77
+"""
+# r2 has a path that it keeps to itself, a policy of two candidate paths, and two policies without a name.
+_OWN_POLICIES = f"""segment-routing
+ traffic-eng
+  segment-list by-hand
    index 10 mpls label 16003
   exit
   policy color 5 endpoint {router_id(3)}
@@ -42,210 +37,241 @@ _OWN_POLICIES = f"""  segment-list by-hand
   exit
   policy color 6 endpoint {router_id(4)}
    name gold
-   candidate-path preference 10 name dynamic dynamic
+   candidate-path preference 20 name main dynamic
+    bandwidth 12500000
+    metric te 0 required
+   exit
+   candidate-path preference 10 name spare dynamic
     bandwidth 12500000
    exit
-  exit"""
-_DELEGATED = "pcep:r2:gold-dynamic"
-_PINGS = 30
-_PING_BYTES = 1200
+  exit
+  policy color 7 endpoint {router_id(6)}
+   candidate-path preference 10 name dyn dynamic
+   exit
+  exit
+  policy color 8 endpoint {router_id(6)}
+   candidate-path preference 10 name dyn dynamic
+   exit
+  exit
+ exit
+exit
+"""
+# How often the IS-IS database has these words once it is whole.
+_ANNOUNCED = {
+    "Extended Reachability": len(PORTS) + len(LAN_PORTS),
+    "Maximum Bandwidth": len(PORTS),
+    "Adjacency-SID": len(PORTS) + len(LAN_PORTS) * (len(LAN_PORTS) - 2),
+    "Prefix-SID Index": len(NUMBERS),
+}
+_DELEGATED_RATES = [0, 0, 0, 100]  # Mb/s
 
 
 class Story:
     def __init__(self, network: Backbone, controller: Controller) -> None:
         self._network = network
         self._controller = controller
+        self._checks = Checks(network, controller)
         self._in_guest = network.routers.machine.has_mpls
-        self._dump = controller.folder / "ted.json"
+        self._dump = controller.folder / "topology.txt"
 
     def tell(self) -> None:
-        # It goes first, since a router that finds no PCE waits longer and longer between its tries.
-        announce("Starting the PCE. It only previews.")
-        self._controller.start_pce(program=False)
+        # They go first, since a router that finds no PCE waits longer and longer between its tries.
+        announce("Starting a PCE and its standby. They only preview.")
+        self._controller.start_pces()
         self._start_routers()
         self._plan()
         self._preview()
         self._program()
+        self._refresh_lsps()
         self._cut()
-        self._drain()
+        self._overload()
+        self._kill_feed()
         self._kill_pce()
+        self._drain()
 
     def _start_routers(self) -> None:
-        announce(f"Starting {len(NUMBERS)} FRR routers, with {len(WIRES)} links between them.")
-        steering = {
-            source: f"ip route {customer_address(target)}/32 {router_id(target)} color {_COLOR}"
-            for _, source, target, _ in _DEMANDS[:2]
-        }
+        announce(f"Configuring and starting {len(NUMBERS)} FRR routers.")
+        folder = self._controller.folder
+        (folder / "inventory.json").write_text(
+            json_format.MessageToJson(PlanRequest(network=backbone.inventory()))
+        )
+        (folder / "demands.csv").write_text(_DEMANDS)
+        (folder / "prefixes.csv").write_text(
+            f"node,prefix\nr1,{customer_address(1)}/32\nr4,{customer_address(4)}/32\n"
+        )
+        self._controller.run(
+            *("pcep", "configure", "inventory.json", "demands.csv", "--prefixes", "prefixes.csv"),
+            *(f"--pce={address}" for address in backbone.PCE_ADDRESSES),
+            *(f"--router=r{number}={backbone.management_address(number)}" for number in NUMBERS),
+            *("--key-file", KEY_FILE, "--output", "routers"),
+        )
         for number in NUMBERS:
-            self._network.start(number, _OWN_POLICIES if number == 2 else "", steering.get(number, ""))
-        self._network.announce_te()
+            written = (folder / "routers" / f"r{number}.conf").read_text()
+            self._network.start(f"r{number}", written + (_OWN_POLICIES if number == 2 else ""))
 
         def has_converged() -> bool:
-            dump = self._save_topology()
-            edges = {dump.count(key) for key in ("remote-address", "max-link-bandwidth", "adj-sid")}
-            return edges == {2 * len(WIRES)} and dump.count("pref-sid") == len(NUMBERS)
+            database = self._network.routers.vtysh("r1", "show isis database detail")
+            return all(database.count(words) == count for words, count in _ANNOUNCED.items())
 
-        wait_for("IS-IS to announce every link and SID", has_converged, _PATIENCE_SECONDS, pause=1)
-        note("r1's TE database now has every link and SID.")
+        wait_for("IS-IS to announce every link and SID", has_converged, PATIENCE_SECONDS, pause=1)
+        note("r1's database now has every link and SID.")
 
     def _plan(self) -> None:
-        announce("Learning the topology from that database, and planning protected demands on it.")
-        request = load_request(PlanRequest, str(self._dump), None, LoadOptions()).request
-        request.forwarding_plane = FORWARDING_PLANE_SEGMENT_ROUTING
-        for name, source, target, rate in _DEMANDS:
-            ends = {"source": f"r{source}", "target": f"r{target}"}
-            request.demands.add(id=name, **ends, bandwidth=rate, protection="PROTECTION_SHARED", color=_COLOR)
-        (self._controller.folder / "request.json").write_text(json_format.MessageToJson(request))
+        announce("Learning the topology from r1, and planning protected demands on it.")
         self._controller.wait_until_serving("planner")
-        self._controller.command("live", "create", NETWORK, "request.json")
+        self._save_topology()
+        self._controller.command(
+            *(
+                "live",
+                "create",
+                NETWORK,
+                self._dump.name,
+                "demands.csv",
+                "--forwarding-plane",
+                "segment-routing",
+            )
+        )
         _, plan = self._controller.newest()
         protected = [route for route in plan.routes if route.backup_segments.labels]
-        _require(len(protected) == len(_DEMANDS), "every demand has a working and a backup segment list")
+        require(len(protected) == len(plan.demands), "every demand has a working and a backup segment list")
         if self._in_guest:
             threading.Thread(target=self._keep_saving_topology, daemon=True).start()
-            self._controller.follow("--file", self._dump.name)
-        else:
-            self._controller.follow("--command", vtysh_command("r1", SHOW_TOPOLOGY))
+        self._start_feed()
 
     def _preview(self) -> None:
         announce("The PCE sees what the routers lack, and changes nothing.")
-        self._wait_for_sessions()
+        self._checks.wait_for_sessions()
         self._controller.command("pcep", "status")
         untouched = all("pathloom" not in self._network.policies(f"r{number}") for number in NUMBERS)
-        _require(untouched, "no router has a policy of Pathloom's yet")
+        require(untouched, "no router has a policy of Pathloom's yet")
 
     def _program(self) -> None:
-        announce("Telling it to program. r2 also asks for a path, and delegates it.")
+        announce("Telling both to program. r2 also asks for four paths, and delegates them.")
         self._controller.command("pcep", "program")
-        self._settle(
-            "the delegated path to be a demand", lambda plan: any(d.id == _DELEGATED for d in plan.demands)
+        wait_for("the lease", lambda: not self._controller.status().standby, PATIENCE_SECONDS)
+        self._controller.command("pcep", "program", pce=PCES[1])
+
+        def are_demands(plan: PlanResponse) -> bool:
+            return sorted(d.bandwidth for d in plan.demands if d.id.startswith("pcep:")) == _DELEGATED_RATES
+
+        plan = self._checks.settle(
+            "each delegated path to be a demand, and one of a policy's to reserve", are_demands
         )
+        self._checks.ping(plan)
         self._controller.command("pcep", "policies")
         note(f"r2# show sr-te policy\n{self._network.policies('r2')}")
+        standby = self._controller.status(PCES[1])
+        require(
+            standby.standby and not any(r.changes_sent for r in standby.routers),
+            "the standby has sent nothing",
+        )
+
+    def _refresh_lsps(self) -> None:
+        announce("Having the LAN's designated router refresh its LSP, as it does every 15 minutes.")
+        sent = self._changes_sent()
+
+        def lan_lsp() -> tuple[str, str]:
+            """Its designated router and sequence number."""
+            database = self._network.routers.vtysh("r1", "show isis database")
+            router, number = re.findall(r"(r\d)\.(?!00)\w\w-00 .* (0x\w{8}) +0x\w+ +\d+ ", database)[0]
+            return router, number
+
+        before = lan_lsp()
+        # Any new interval makes it refresh now.
+        self._network.routers.configure(before[0], "router isis 1\n lsp-refresh-interval 800")
+        wait_for("the LAN's LSP to be refreshed", lambda: lan_lsp() != before, PATIENCE_SECONDS)
+        edges = self._network.routers.vtysh("r1", backbone.SHOW_TOPOLOGY[0]).count('"edge-id"')
+        note(f"FRR's TE database now has {edges} of the {len(PORTS)} edges.")
+        # The feed must have looked, and the plan have had time to go wrong.
+        time.sleep(6 if self._in_guest else 2)
+        plan = self._checks.settle("the refresh", lambda _: True)
+        is_whole = all(link.state != LINK_STATE_DOWN for link in plan.network.links)
+        is_whole &= all(node.state != NODE_STATE_DOWN for node in plan.network.nodes)
+        require(is_whole and self._changes_sent() == sent, "nothing is down, and no router was sent a change")
 
     def _cut(self) -> None:
-        path = _route(self._controller.newest()[1], "east").path
+        plan = self._controller.newest()[1]
+        path = route_of(plan, "east").path
         link = path.links[1]
-        announce(f"Cutting the link between {path.nodes[1]} and {path.nodes[2]}, which the demand east uses.")
-        self._network.cut(path.nodes[1], path.nodes[2])
-        plan = self._settle(
-            "the feed to report the cut", lambda plan: _state(plan, link) == network_pb2.LINK_STATE_DOWN
-        )
+        announce(f"Cutting link {link}, which the demand east uses.")
+        with self._checks.counting_lost_pings():
+            self._network.cut(PORTS[addresses(plan, path, leaving=True)[1]])
+            plan = self._checks.settle(
+                "the feed to report the cut", lambda plan: _state(plan, link) == LINK_STATE_DOWN
+            )
+        self._checks.ping(plan)
         used = {link for route in plan.routes for link in (*route.path.links, *route.backup.links)}
-        _require(link not in used, "no working or backup path uses the cut link")
+        require(link not in used, "no working or backup path uses the cut link")
 
-    def _drain(self) -> None:
-        path = _route(self._controller.newest()[1], "east").path
-        link = path.links[1]
-        announce(f"Draining the link between {path.nodes[1]} and {path.nodes[2]}, which east uses now.")
-        self._controller.command("live", "link", NETWORK, link, "drain")
-        plan = self._settle("the drain", lambda plan: _state(plan, link) == network_pb2.LINK_STATE_DRAINING)
-        _require(all(link not in route.path.links for route in plan.routes), "no working path uses that link")
+    def _overload(self) -> None:
+        router = route_of(self._controller.newest()[1], "east").path.nodes[-2]
+        announce(f"Setting the overload bit at {router}, which east passes.")
+
+        def is_draining(plan: PlanResponse) -> bool:
+            return any(node.id == router and node.state == NODE_STATE_DRAINING for node in plan.network.nodes)
+
+        self._network.routers.configure(router, "router isis 1\n set-overload-bit")
+        plan = self._checks.settle("the feed to report the bit", is_draining)
+        self._checks.ping(plan)
+        require(
+            all(router not in route.path.nodes[1:-1] for route in plan.routes), "no working path passes it"
+        )
+        self._network.routers.configure(router, "router isis 1\n no set-overload-bit")
+        self._checks.settle("the bit to be cleared", lambda plan: not is_draining(plan))
+
+    def _kill_feed(self) -> None:
+        announce("Killing the topology feed with SIGKILL.")
+        self._controller.kill("feed")
+
+        def is_doubted() -> bool:
+            return any("is stale" in doubt for doubt in self._controller.status().doubts)
+
+        wait_for("the PCE to notice", is_doubted, PATIENCE_SECONDS)
+        self._controller.command("pcep", "status")
+        require(not self._controller.status().in_step, "the PCE no longer says that the routers are in step")
+        self._start_feed()
 
     def _kill_pce(self) -> None:
-        announce("Killing the PCE with SIGKILL, and starting it again.")
-        self._controller.kill_pce()
-        self._controller.start_pce(program=True)
-        self._settle("the routers to resynchronise", lambda _: True)
-        sent = sum(router.changes_sent for router in self._controller.status().routers)
-        _require(sent == 0, "the new PCE has sent no change to any router")
+        announce("Killing the PCE with SIGKILL. Its standby takes over.")
+        self._controller.kill(PCES[0])
+        self._controller.pce = PCES[1]
+        wait_for("the lease to pass", lambda: not self._controller.status().standby, PATIENCE_SECONDS)
+        self._checks.settle("the failover", lambda _: True)
+        require(self._changes_sent() == 0, "it has sent no change to any router")
+
+    def _drain(self) -> None:
+        link = route_of(self._controller.newest()[1], "east").path.links[1]
+        announce(f"Draining link {link}, which east uses now.")
+        self._controller.command("live", "link", NETWORK, link, "drain")
+        plan = self._checks.settle("the drain", lambda plan: _state(plan, link) == LINK_STATE_DRAINING)
+        self._checks.ping(plan)
+        require(all(link not in route.path.links for route in plan.routes), "no working path uses that link")
         self._controller.command("pcep", "status")
 
-    def _wait_for_sessions(self) -> None:
-        def are_up() -> bool:
-            return all(
-                router.session == pcep_pb2.SESSION_STATE_UP for router in self._controller.status().routers
-            )
+    def _changes_sent(self) -> int:
+        return sum(router.changes_sent for router in self._controller.status().routers)
 
-        wait_for("every router's PCEP session", are_up, _PATIENCE_SECONDS)
-
-    def _settle(self, what: str, has_happened: Callable[[PlanResponse], bool]) -> PlanResponse:
-        """Wait for a plan in which it has happened, and for the routers to have that plan."""
-        began = time.monotonic()
-        wait_for(what, lambda: has_happened(self._controller.newest()[1]), _PATIENCE_SECONDS, pause=0.1)
-        self._wait_for_sessions()
-
-        def reported_plan() -> tuple[int, PlanResponse] | None:
-            number, plan = self._controller.newest()
-            status = self._controller.status()
-            is_there = (
-                status.in_step and status.wanted_revision == number and self._reported() == _lists(plan)
-            )
-            return (number, plan) if is_there else None
-
-        number, plan = wait_for(
-            "the routers to report the plan's lists", reported_plan, _PATIENCE_SECONDS, pause=0.1
-        )
-        seconds = time.monotonic() - began
-        note(f"Checked: after {seconds:.1f} s the routers report exactly the lists of revision {number}.")
-        _require(not plan.left_out, "every demand is carried")
-        east = _route(plan, "east")
-        note(f"east runs {' > '.join(east.path.nodes)}, by the labels {list(east.segments.labels)}.")
+    def _start_feed(self) -> None:
         if self._in_guest:
-            self._ping(plan)
-        return plan
+            self._controller.follow("--file", self._dump.name)
+        else:
+            self._controller.follow("--command", vtysh_command("r1", *backbone.SHOW_TOPOLOGY))
 
-    def _reported(self) -> dict[tuple[str, str], list[int]]:
-        policies = [policy for policy in self._controller.policies() if policy.reported_labels]
-        by_hand = [list(policy.reported_labels) for policy in policies if policy.name == "own-fixed"]
-        if by_hand not in ([], [[16003]]):
-            raise LabError(f"the path that r2 did not delegate has become {by_hand}")
-        return {
-            (policy.demand or policy.name, policy.role): list(policy.reported_labels)
-            for policy in policies
-            if policy.name != "own-fixed"
-        }
-
-    def _ping(self, plan: PlanResponse) -> None:
-        ping = f"ping -q -s {_PING_BYTES} -I {customer_address(1)} {customer_address(4)}"
-        # The kernel takes a moment longer than pathd, and the IGP may still be converging.
-        self._network.routers.run("r1", f"for try in $(seq 30); do {ping} -c 3 -i 0.2 -w 2 && break; done")
-        before = self._network.bytes_sent()
-        answer = self._network.routers.run("r1", f"{ping} -c {_PINGS} -i 0.05")
-        after = self._network.bytes_sent()
-        crossed = {hop for hop in after if after[hop] - before[hop] >= _PINGS * _PING_BYTES}
-        planned = {
-            hop for name in ("east", "west") for hop in itertools.pairwise(_route(plan, name).path.nodes)
-        }
-        note(f"Pings from r1 to r4 and their replies crossed {', '.join(map('>'.join, sorted(crossed)))}.")
-        _require(f" {_PINGS} received" in answer, f"all {_PINGS} pings were answered")
-        _require(crossed == planned, "those are exactly the planned paths of east and west")
-
-    def _save_topology(self) -> str:
-        dump = self._network.routers.vtysh("r1", SHOW_TOPOLOGY)
+    def _save_topology(self) -> None:
+        dump = self._network.routers.vtysh("r1", *backbone.SHOW_TOPOLOGY)
         fresh = self._dump.with_suffix(".new")
         fresh.write_text(dump)
         fresh.replace(self._dump)
-        return dump
 
     def _keep_saving_topology(self) -> None:
         """The feed runs outside the guest, and cannot call its vtysh."""
         while True:
-            time.sleep(1.5)
+            time.sleep(1)
             try:
                 self._save_topology()
             except (LabError, ValueError):
                 return  # the guest has been stopped
 
 
-def _require(holds: bool, claim: str) -> None:
-    if not holds:
-        raise LabError(f"it is not true that {claim}")
-    note(f"Checked: {claim}.")
-
-
-def _route(plan: PlanResponse, demand: str) -> PlannedRoute:
-    return next(route for route in plan.routes if route.demand == demand)
-
-
 def _state(plan: PlanResponse, link_id: str) -> int:
     return next(link.state for link in plan.network.links if link.id == link_id)
-
-
-def _lists(plan: PlanResponse) -> dict[tuple[str, str], list[int]]:
-    return {
-        (route.demand, role): list(segments.labels)
-        for route in plan.routes
-        for role, segments in (("working", route.segments), ("backup", route.backup_segments))
-        if segments.labels
-    }
