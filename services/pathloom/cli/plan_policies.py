@@ -30,7 +30,7 @@ def element_named(network: network_pb2.Network, flag: str, name: str) -> Any:
     """A link or a router. A name that both have needs `link:` or `node:` before it."""
     known: dict[str, list[Any]] = {}
     for kind, elements in (("link", network.links), ("node", network.nodes)):
-        for element in elements:  # type: ignore[attr-defined]
+        for element in elements:
             for alias in (element.id, f"{kind}:{element.id}"):
                 known.setdefault(alias, []).append(element)
     if name not in known:

@@ -14,7 +14,7 @@ import numpy as np
 from pathloom.coordinator.calls import Calls
 from pathloom.coordinator.replanning.previous import Previous
 from pathloom.coordinator.replanning.seeding import admit_designed, admit_previous
-from pathloom.coordinator.replanning.towards import move_towards
+from pathloom.coordinator.replanning.towards import move_home, move_towards
 from pathloom.coordinator.rounding import round_to_slots
 from pathloom.coordinator.routes.admission import Admission
 from pathloom.coordinator.routes.instance import NEW
@@ -117,10 +117,9 @@ def choose_routes(
     admission.restore_broken(deadline)
     negotiation.restore_broken(*time_to_negotiate())
     routing.close_headroom()
+    if previous.has_more_room and not negotiation.is_small:
+        _regain_backups(admission, negotiation, deadline.share(TUNING.regaining_share))
     admission.admit_all(deadline)
-    if previous.has_more_room and not negotiation.is_small and len(admission.exposed(admission.order)):
-        negotiation.regain_backups(deadline.share(TUNING.regaining_share))
-        admission.admit_all(deadline)
     first_seconds = run.elapsed - started
     cut_short = deadline.expired
 
@@ -161,6 +160,14 @@ def choose_routes(
         exhaustive = False  # what it missed was too small for the solver to see
     exhaustive &= _settle(admission, deadline)
     return Choice(admission, exhaustive, cut_short or negotiation.interrupted, verdict)
+
+
+def _regain_backups(admission: Admission, negotiation: Negotiation, deadline: Deadline) -> None:
+    """Once a link is back: by as few moves of other traffic as it takes."""
+    admission.mend(admission.exposed(admission.order), deadline)
+    if len(admission.exposed(admission.order)):
+        move_home(admission, deadline)
+        negotiation.regain_backups(deadline)
 
 
 def _settle(admission: Admission, deadline: Deadline) -> bool:

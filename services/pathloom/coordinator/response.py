@@ -11,7 +11,7 @@ from pathloom.coordinator.routes.admission import Admission
 from pathloom.coordinator.routes.flows import BACKUP, TOO_LONG, WORKING
 from pathloom.coordinator.routes.routing import Routing
 from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
-from pathloom.kernels.lookup import Spans
+from pathloom.kernels.lookup import Index, Spans
 from pathloom.network.path_columns import encode_paths
 from pathloom.network.paths import PathCodec
 from pathloom.network.wire import Items, encode, extend
@@ -102,6 +102,8 @@ def write_routes(plan: pb.PlanResponse, routing: Routing, had_protection: Bools)
         demand = demands[position]
         _write_split(plan.routes[position], routing, every[start[demand] : start[demand + 1]], codec)
     plan.pinned.extend(pin.demand for pin in problem.request.pinned)
+    if degraded.any():
+        _write_homes(plan, routing, demands[degraded | (routing.flows.change[flows] > 0)])
     plan.totals.degraded = int(degraded.sum())
     plan.totals.over_stretch = int(np.count_nonzero(routing.flows.faults[flows] & TOO_LONG))
     if len(stretch := stretch[stretch > 0]):
@@ -144,6 +146,25 @@ def carried_amounts(routing: Routing) -> Floats:
     flows = routing.active()
     carried = np.bincount(routing.flows.demand[flows], routing.flows.bandwidth[flows], len(bandwidth))
     return np.where(routing.is_short(np.arange(len(bandwidth)), bandwidth), carried, bandwidth)
+
+
+def _write_homes(plan: pb.PlanResponse, routing: Routing, moved: Ints) -> None:
+    """Keep those of the previous plan, and add its routes for the other demands that have moved."""
+    problem = routing.instance.problem
+    ids = Spans.of_texts(problem.demands.ids)
+    homes = problem.previous_rows.children("homes")[0]
+    extend(plan, "homes", homes.spans.take(np.flatnonzero(Index(ids).find(homes.text("demand")) >= 0)))
+    routes = problem.previous_rows.children("routes")[0]
+    names = routes.text("demand")
+    is_first_move = (Index(ids.take(moved)).find(names) >= 0) & (Index(homes.text("demand")).find(names) < 0)
+    routes = routes.take(np.flatnonzero(is_first_move & routes.has("path") & ~routes.flags("degraded")))
+    backed = np.flatnonzero(routes.has("backup"))
+    fields = {
+        "demand": Items(routes.text("demand")),
+        "path": Items(routes.child("path").spans),
+        "backup": Items(routes.take(backed).child("backup").spans, owner=backed),
+    }
+    extend(plan, "homes", encode(pb.PinnedRoute, len(routes), **fields))
 
 
 def _is_off_policy(routing: Routing, flows: Ints) -> Bools:

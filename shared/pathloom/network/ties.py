@@ -11,4 +11,4 @@ from pathloom.network.graph import Graph
 def link_noise(graph: Graph) -> Floats:
     """Per link, a number from 0 to 1 that looks random, and depends on nothing but the link's id."""
     digests = b"".join(hashlib.blake2b(name.encode(), digest_size=4).digest() for name in graph.link_ids)
-    return np.frombuffer(digests, "<u4") / 2.0**32
+    return np.asarray(np.frombuffer(digests, "<u4") / 2.0**32)

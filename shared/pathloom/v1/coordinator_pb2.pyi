@@ -525,6 +525,7 @@ class PlanResponse(_message.Message):
     PLACEMENT_OBJECTIVE_FIELD_NUMBER: _builtins.int
     PINNED_FIELD_NUMBER: _builtins.int
     INTERRUPTED_FIELD_NUMBER: _builtins.int
+    HOMES_FIELD_NUMBER: _builtins.int
     SWITCHED_FIELD_NUMBER: _builtins.int
     STEERED_FIELD_NUMBER: _builtins.int
     STEERING_ANSWER_FIELD_NUMBER: _builtins.int
@@ -659,6 +660,12 @@ class PlanResponse(_message.Message):
         demands that were never carried. Default: none.
         """
 
+    @_builtins.property
+    def homes(self) -> _containers.RepeatedCompositeFieldContainer[Global___PinnedRoute]:
+        """While any route is `degraded`, the paths that the demands which have moved had before. They fitted
+        together, so a later plan goes back to them if the lost backups fit in no other way. Default: none.
+        """
+
     def __init__(
         self,
         *,
@@ -689,13 +696,14 @@ class PlanResponse(_message.Message):
         placement_objective: _placement_pb2.PlacementObjective.ValueType = ...,
         pinned: _abc.Iterable[_builtins.str] | None = ...,
         interrupted: _abc.Iterable[_builtins.str] | None = ...,
+        homes: _abc.Iterable[Global___PinnedRoute] | None = ...,
         switched: _builtins.bool = ...,
         steered: _builtins.bool = ...,
         steering_answer: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "fingerprints", b"fingerprints", "hose", b"hose", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "label_counts", b"label_counts", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "demands", b"demands", "design_method", b"design_method", "fingerprints", b"fingerprints", "hose", b"hose", "hose_on_draining", b"hose_on_draining", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "interrupted", b"interrupted", "label_counts", b"label_counts", "left_out", b"left_out", "loads", b"loads", "maintenance", b"maintenance", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "pinned", b"pinned", "placement_objective", b"placement_objective", "protected_against", b"protected_against", "provisional", b"provisional", "removed", b"removed", "routes", b"routes", "stages", b"stages", "steered", b"steered", "steering_answer", b"steering_answer", "switched", b"switched", "tables", b"tables", "totals", b"totals", "trees", b"trees"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "changes", b"changes", "demands", b"demands", "design_method", b"design_method", "fingerprints", b"fingerprints", "homes", b"homes", "hose", b"hose", "hose_on_draining", b"hose_on_draining", "hose_state", b"hose_state", "igp_baseline", b"igp_baseline", "interrupted", b"interrupted", "label_counts", b"label_counts", "left_out", b"left_out", "loads", b"loads", "maintenance", b"maintenance", "multilayer", b"multilayer", "network", b"network", "outcome", b"outcome", "pinned", b"pinned", "placement_objective", b"placement_objective", "protected_against", b"protected_against", "provisional", b"provisional", "removed", b"removed", "routes", b"routes", "stages", b"stages", "steered", b"steered", "steering_answer", b"steering_answer", "switched", b"switched", "tables", b"tables", "totals", b"totals", "trees", b"trees"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -2,9 +2,12 @@
 
 import itertools
 import random
+from collections import Counter
 
 import pytest
 
+from benchmarks.networks import mesh, random_demands
+from pathloom.coordinator.routes.negotiation import Negotiation
 from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.v1 import coordinator_pb2 as pb
@@ -172,6 +175,32 @@ def test_a_lost_backup_comes_back_ahead_of_demands_that_never_fitted():
     request.network.links[1].state = DOWN
     request.network.links[0].capacity = 110
     assert carried(replan(request)) == {"d0": 80, "d1": 30}
+
+
+@pytest.mark.parametrize("knows_homes", [True, False])
+def test_traffic_leaves_its_detours_so_that_lost_backups_fit_again(knows_homes, monkeypatch):
+    for step in ("rebuild", "improve"):  # they are slow, and only pack the first plan tighter
+        monkeypatch.setattr(Negotiation, step, lambda *_: False)
+    network = mesh(25, 50, 1, (100,))
+    demands = random_demands(network, [4] * 600, 1)
+    for demand in demands:
+        demand.protection = SHARED
+    request = pb.PlanRequest(network=network, demands=demands, skip_analysis=True)
+    first = plan_alone(request)
+    ((busiest, _),) = Counter(link for route in first.routes for link in route.path.links).most_common(1)
+    (link,) = (link for link in request.network.links if link.id == busiest)
+    request.previous.CopyFrom(first)
+    link.state = DOWN
+    lost = replan(request).totals.degraded
+    link.ClearField("state")
+    if not knows_homes:
+        request.previous.ClearField("homes")
+    response = plan(request)
+    assert first.left_out
+    assert lost > 10
+    assert response.totals.degraded < lost / 2
+    assert not knows_homes or not (response.totals.degraded or response.homes or response.changes.hits)
+    assert carried(response).keys() >= carried(first).keys()
 
 
 def test_what_a_switch_cut_off_is_restored_first_and_may_go_without_a_backup():

@@ -8,7 +8,7 @@ import numpy as np
 
 from pathloom.coordinator.carriage import Carried, is_permitted, read_routes
 from pathloom.coordinator.routes.admission import Admission
-from pathloom.coordinator.routes.flows import BACKUP, WORKING
+from pathloom.coordinator.routes.flows import BACKUP, TOO_LONG, WORKING
 from pathloom.coordinator.routes.router import Router
 from pathloom.coordinator.routes.routing import Routing
 from pathloom.errors import InputError, InvalidAnswerError
@@ -25,7 +25,7 @@ def move_towards(admission: Admission, deadline: Deadline) -> None:
     """Do what the request's `towards` asks."""
     routing = admission.router.routing
     towards = routing.instance.problem.request.towards
-    old, new = _possible_moves(admission.router)
+    old, new = _possible_moves(admission.router, Rows.of(towards).children("routes")[0], "towards.routes")
     gain = _cost(routing, old) - _cost(routing, new)
     mends = routing.rank(new) < routing.rank(old)
     order = np.lexsort((-gain, ~mends))
@@ -39,11 +39,27 @@ def move_towards(admission: Admission, deadline: Deadline) -> None:
     admission.admit_all(deadline)  # into the room that the moves have left
 
 
-def _possible_moves(router: Router) -> tuple[Ints, Ints]:
-    """Active flows, and for each a new one on its wanted route that is permitted, and no worse protected."""
+def move_home(admission: Admission, deadline: Deadline) -> None:
+    """Go back to the previous plan's `homes`, if that regains backups and interrupts nothing."""
+    routing = admission.router.routing
+    homes = routing.instance.problem.previous_rows.children("homes")[0]
+    old, new = _possible_moves(admission.router, homes, "previous.homes", tolerated=TOO_LONG)
+
+    def move() -> None:
+        if not _try_moves(routing, old, new):
+            _move_in_turn(routing, old, new, len(old), deadline)
+
+    admission.score.attempt(np.sort(routing.flows.demand[old]), move)
+
+
+def _possible_moves(router: Router, routes: Rows, place: str, tolerated: int = 0) -> tuple[Ints, Ints]:
+    """Active flows, and for each a new one on its wanted route that is permitted, and no worse protected.
+
+    The rank of the new one may be worse by `tolerated`.
+    """
     routing = router.routing
     problem = routing.instance.problem
-    wanted = _read_wanted(problem)
+    wanted = _read_wanted(problem, routes, place)
     usable = is_permitted(problem, wanted.demand, wanted.paths)
     usable &= (wanted.backups.hops == 0) | is_permitted(problem, wanted.demand, wanted.backups)
     chosen = np.flatnonzero(usable)
@@ -59,24 +75,23 @@ def _possible_moves(router: Router) -> tuple[Ints, Ints]:
         any(routing.path(before, side) != routing.path(after, side) for side in (WORKING, BACKUP))
         for before, after in zip(old.tolist(), new.tolist(), strict=True)
     ]
-    no_worse = (routing.rank(new) <= routing.rank(old)) & (
+    no_worse = (routing.rank(new) <= routing.rank(old) + tolerated) & (
         routing.flows.shared[new] <= routing.flows.shared[old]
     )
     worthwhile = np.array(differs, np.bool_) & no_worse & ~router.too_deep(new)
     return old[worthwhile], new[worthwhile]
 
 
-def _read_wanted(problem: PlanProblem) -> Carried:
-    routes = Rows.of(problem.request.towards).children("routes")[0]
+def _read_wanted(problem: PlanProblem, routes: Rows, place: str) -> Carried:
     routes = routes.take(np.flatnonzero(routes.has("path")))
     try:
         wanted = read_routes(
             problem, routes.text("demand"), None, routes.child("path"), routes.child("backup")
         )
     except InvalidAnswerError as error:
-        raise InputError("towards.routes", str(error)) from None
+        raise InputError(place, str(error)) from None
     if (np.bincount(wanted.demand[wanted.demand >= 0]) > 1).any():
-        raise InputError("towards.routes", "a demand has two routes")
+        raise InputError(place, "a demand has two routes")
     return wanted
 
 

@@ -138,7 +138,7 @@ def _bridges(graph: Graph) -> Bools:
 
 def _ahead(graph: Graph, rules: Rules, demands: Records, targets: Ints) -> Floats:
     """Hops always count, since they guide the searches."""
-    counts = np.isfinite(rules.limits).any(axis=0)
+    counts = np.asarray(np.isfinite(rules.limits).any(axis=0))
     counts[HOPS] = True
     counts[LENGTH] = np.isfinite(demands["max_length"]).any()
     ahead = np.zeros((len(targets), RESOURCES, graph.node_count))

@@ -33,7 +33,7 @@ def loaded_network(
             setattr(network.links[link], f"reverse_{field}" if is_reverse else field, values[pool])
 
     write("load", graph.load + np.minimum(reserved, graph.available), reserved > 0)
-    is_capped = any(map(problem.request.HasField, ("max_utilisation", "max_failure_utilisation")))
+    is_capped = problem.request.max_utilisation or problem.request.max_failure_utilisation
     if is_capped or closed is not None:
         capacity = (graph if for_spare else problem.intact_graph).capacity
         offered = capacity if closed is None else np.where(closed, 0.0, capacity)

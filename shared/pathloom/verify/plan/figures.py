@@ -24,6 +24,9 @@ def check_totals(carriage: Carriage, findings: Findings) -> None:
     require(stated == asked, "the plan misstates its failures, design method or placement objective")
     pinned = [pin.demand for pin in request.pinned]
     require(not plan.pinned or plan.pinned == pinned, "`pinned` is not the demands that the request pins")
+    if plan.homes:  # they go on no router, and the plan that uses them checks them
+        require(plan.totals.degraded, "there are homes to return to, though no route is degraded")
+        findings.skip("homes")
     if plan.interrupted:
         ids = carriage.problem.demands.ids
         earlier = {*request.previous.interrupted, *(ids[d] for d in np.flatnonzero(carriage.earlier >= 0))}
