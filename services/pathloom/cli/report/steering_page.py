@@ -12,7 +12,7 @@ def steering_data(request: pb.SteerTrafficRequest, steering: pb.SteerTrafficResp
     opening = opening_lines(steering, request) if steering.loads else [steering.outcome.explanation]
     page = Page("steering", steering.network, steering.outcome, opening)
     page.data["knowsLoads"] = bool(steering.loads)
-    page.data["knowsRates"] = bool(steering.loads)
+    page.data["knowsRates"] = bool(steering.loads) and not request.HasField("counters")
     graph = page.graph
     page.set_loads(steering.loads)
     page.set_demands(steering.demands, steering.left_out)

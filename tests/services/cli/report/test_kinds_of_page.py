@@ -222,3 +222,16 @@ def test_the_failures_that_a_steering_makes_worse_are_listed(steered, visit):
     page.locator(".card", has_text="make worse").locator("tbody tr").first.click()
     assert page.locator("#details h2").inner_text() == f"Failure of {rows[0][0]}"
     assert page.locator("#links .unknown").count() == 0
+
+
+def test_a_steering_from_counters_gives_no_demand_a_rate_and_no_failure_a_load(visit, tmp_path):
+    asked = SteerTrafficRequest(network=sketch_network("A-B", capacity=10), demands=sketch_demands("A-B:0"))
+    asked.network.links.add(id="slow", source="A", target="B", capacity=10, metric=5)
+    asked.counters.links.add(link="AB", source="A", bandwidth=6)
+    asked.target_utilisation = 0.8
+    page = visit(written(tmp_path, "steer", saved(asked, tmp_path / "in.json"))[1])
+    assert page.locator("#list td").nth(1).inner_text() == "–"
+    assert page.locator("#links .use3").count() == 1
+    pick(page, "Failures", "link AB")
+    assert page.locator("#links .unknown").count() == 2
+    assert page.evaluate(EVERY_VIEW) == []

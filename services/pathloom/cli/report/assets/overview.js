@@ -49,11 +49,10 @@ function failureFigure(kind, update) {
   const hasFuller = (of, { count, costliest, fullest }) =>
     count > 0 && of.peak[fullest] > Math.max(of.peak[costliest], of.intactPeak) + 5e-4;
   const loss = avoidableLoss(analysis, own.costliest);
-  const isOverloaded = analysis.peak[own.fullest] > 1 + 1e-6;
   const all = failures.kind.filter((other) => other === kind).length;
   return figure(
     own.count < all ? `Worst of the first ${whole(own.count)} ${kind} failures` : `Worst ${kind} failure`,
-    isOverloaded && !(loss > 0) ? flagged(true, "overloaded") : flagged(loss > 0, lossPhrase(loss)),
+    isOverloaded(analysis.peak[own.fullest]) && !(loss > 0) ? flagged(true, "overloaded") : flagged(loss > 0, lossPhrase(loss)),
     line(analysis, own.costliest, false),
     hasFuller(analysis, own) && line(analysis, own.fullest),
     plain.count > 0 && line(igp, plain.costliest),
