@@ -166,7 +166,7 @@ class _Bender:
         """Empty if a hop that is closed has no detour."""
         ways: Split = {(): 1.0}
         for arc, detours in hops:
-            onward = {(arc,): 1.0} if self._usable[arc] else self.open_ways(detours)
+            onward: Split = {(arc,): 1.0} if self._usable[arc] else self.open_ways(detours)
             if onward and (self._asked.limits_splits or len(ways) > 1):
                 onward = {max(onward, key=onward.__getitem__): 1.0}
             ways = {way + more: share * part for way, share in ways.items() for more, part in onward.items()}

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -36,19 +36,29 @@ class LabelSpace:
 
 def read_label_space(allowed: pb.LabelRange, avoid: Sequence[pb.LabelRange], prefix: str = "") -> LabelSpace:
     """Faults are placed at `label_range` and `avoid_labels`, after `prefix`."""
-    faults, free = Faults(), np.zeros(LAST_LABEL + 2, np.bool_)
-    free[_read_range(allowed, f"{prefix}label_range", faults)] = True
-    for position, labels in enumerate(avoid):
-        free[_read_range(labels, f"{prefix}avoid_labels[{position}]", faults)] = False
+    faults = Faults()
+    ranges = [_read_range(allowed, f"{prefix}label_range", faults)]
+    ranges += [_read_range(labels, f"{prefix}avoid_labels[{at}]", faults) for at, labels in enumerate(avoid)]
     faults.raise_any()
+    return _label_space(*ranges)
+
+
+@lru_cache(1)
+def _label_space(allowed: range, *avoided: range) -> LabelSpace:
+    """A plan asks for its label space several times, and the next plan for the same."""
+    free = np.zeros(LAST_LABEL + 2, np.bool_)
+    free[allowed.start : allowed.stop] = True
+    for labels in avoided:
+        free[labels.start : labels.stop] = False
+    free.flags.writeable = False
     return LabelSpace(free)
 
 
-def _read_range(labels: pb.LabelRange, place: str, faults: Faults) -> slice:
+def _read_range(labels: pb.LabelRange, place: str, faults: Faults) -> range:
     first = labels.first if labels.HasField("first") else FIRST_LABEL
     last = labels.last if labels.HasField("last") else LAST_LABEL
     if not FIRST_LABEL <= first <= last <= LAST_LABEL:
         faults.add(
             place, f"must run upwards within {FIRST_LABEL} to {LAST_LABEL}, not from {first} to {last}"
         )
-    return slice(first, last + 1)
+    return range(first, last + 1)

@@ -75,7 +75,7 @@ def _list_rows(flows: PlanFlows, lists: Lists, unit: Ints, texts: Index, address
     colour = demands.integers("color")[Index(demands.text("id")).find(keys.flow)]
     endpoint = addresses.find(_router_ids(flows))[keys.target]
     ones = np.ones_like(lists.route)
-    return unit[lists.route], _LIST * ones, colour, endpoint, texts.find(lists.rows.spans), 1.0 * ones
+    return unit[lists.route], _LIST * ones, colour, endpoint, texts.find(lists.rows.spans), np.ones(len(ones))
 
 
 def _router_ids(flows: PlanFlows) -> Spans:

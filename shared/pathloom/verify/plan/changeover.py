@@ -110,7 +110,7 @@ def _replay(succession: Succession, differences: Differences, unit: Ints, part: 
     leaving = by_step(part != pb.MOVE_KIND_SET_UP) @ differences.before
     added = direct @ (differences.during - differences.before) + resumed
     change = direct @ differences.after + resumed - leaving
-    load = graph.load + differences.before.sum(axis=0)
+    load = differences.load.copy()
     for number in range(steps):
         cells = slice(added.indptr[number], added.indptr[number + 1])
         pools = added.indices[cells]

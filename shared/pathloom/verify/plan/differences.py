@@ -19,10 +19,11 @@ from pathloom.verify.plan.relabelling import find_relabelled
 
 
 class Differences(NamedTuple):
-    """The matrices are by unit and pool, in Mb/s."""
+    """The matrices are by unit and pool, in Mb/s, for the units that need a move."""
 
     kind: Ints  # per unit, the move that it needs; 0 for none
     flowing: Bools  # per unit
+    load: Floats  # per pool, all that is on it now
     before: sparse.csr_array
     after: sparse.csr_array
     during: sparse.csr_array
@@ -43,7 +44,7 @@ def find_differences(succession: Succession, hose_after: Floats) -> Differences:
     backup = branch + len(unit)
     way = np.where(~whole[branch] & whole[backup] & (old_ways.hops[backup] > 0), backup, branch)
     flows = whole[way]
-    shares = _pools_of(graph, old_ways.take(way), flows)
+    shares = _pools_of(graph, old_ways.take(way[flows]).spread(np.flatnonzero(flows), len(way)))
     way_now = same_way[way]
     if installed.lists is not None:
         doubtful = ~flows | (not _only_lost_links(installed, graph))
@@ -55,35 +56,34 @@ def find_differences(succession: Succession, hose_after: Floats) -> Differences:
         way_now = np.where(abs(listed - shares).sum(axis=1) > 1e-9, ways.size + branch, way_now)
         shares = listed
 
-    def by_way(units: Ints, which: Ints, values: Floats | Bools) -> sparse.csr_array:
-        shape = succession.count, ways.size + len(unit)
-        return sparse.csr_array((values.astype(np.float64), (units, which)), shape)
-
-    def differ(was: sparse.csr_array, will: sparse.csr_array) -> Bools:
-        return np.asarray((abs(was - will) > 1e-12 * was.maximum(will)).sum(axis=1) > 0)
+    def differ(old_way: Ints, was: Floats | Bools, new_way: Ints, will: Floats) -> Bools:
+        """Per unit, whether the amounts on any of its ways differ."""
+        owners = np.concatenate([unit, new.owner])
+        cell = Index(Spans.of_columns(owners, np.concatenate([old_way, new_way]))).first
+        before = np.bincount(cell[: len(unit)], was, len(cell))
+        after = np.bincount(cell[len(unit) :], will, len(cell))
+        unequal = np.abs(before - after) > 1e-12 * np.maximum(before, after)
+        return np.bincount(owners[unequal], minlength=succession.count) > 0
 
     new_way, new_backup = same_way[old_ways.size :].reshape(2, -1)
     each = np.ones(len(new.owner))
     every = np.ones(len(unit))
     flowing = np.bincount(unit[flows], minlength=succession.count) > 0
     kind = np.zeros(succession.count, np.int64)
-    kind[differ(by_way(unit, same_way[branch], every), by_way(new.owner, new_way, each))] = (
-        pb.MOVE_KIND_REPROTECT
-    )
-    kind[differ(by_way(unit, same_way[backup], every), by_way(new.owner, new_backup, each))] = (
-        pb.MOVE_KIND_REPROTECT
-    )
-    resized = differ(by_way(unit, way_now, old.weight * flows), by_way(new.owner, new_way, new.weight))
-    kind[resized] = pb.MOVE_KIND_RESIZE
-    kind[differ(by_way(unit, way_now, flows), by_way(new.owner, new_way, each))] = pb.MOVE_KIND_REROUTE
+    kind[differ(same_way[branch], every, new_way, each)] = pb.MOVE_KIND_REPROTECT
+    kind[differ(same_way[backup], every, new_backup, each)] = pb.MOVE_KIND_REPROTECT
+    kind[differ(way_now, old.weight * flows, new_way, new.weight)] = pb.MOVE_KIND_RESIZE
+    kind[differ(way_now, flows, new_way, each)] = pb.MOVE_KIND_REROUTE
     kind[~flowing] = pb.MOVE_KIND_SET_UP
     kind[np.bincount(new.owner, minlength=succession.count) == 0] = pb.MOVE_KIND_TEAR_DOWN
     kind[succession.hose] = _hose_move(succession)
     kind[find_relabelled(succession, kind == 0)] = pb.MOVE_KIND_RELABEL
 
-    before = _summing(unit, old.weight, succession.count) @ shares
-    after = _summing(new.owner, new.weight, succession.count) @ _pools_of(graph, new.paths, each > 0)
-    hose = _summing(np.array([succession.hose]), np.ones(1), succession.count)
+    moving = np.flatnonzero(kind[unit])
+    before = _summing(unit[moving], old.weight[moving], succession.count) @ shares[moving]
+    arriving = new.only(kind[new.owner] != 0)
+    after = _summing(arriving.owner, arriving.weight, succession.count) @ _pools_of(graph, arriving.paths)
+    during = before.maximum(after)
     hose_before = _hose_before(installed, graph)
     hose_during = np.maximum(hose_before, hose_after)
     if (of_vpns := vpn_traffic(succession.new.plan)) is not None:
@@ -91,10 +91,13 @@ def find_differences(succession: Succession, hose_after: Floats) -> Differences:
     elif installed.plan.hose.routes != succession.new.plan.hose.routes:
         # Hose routes switch at many routers, so the old and the new worst case can add up.
         hose_during = hose_before + hose_after
-    during = before.maximum(after) + hose @ sparse.csr_array(hose_during[None])
-    before = before + hose @ sparse.csr_array(hose_before[None])
-    after = after + hose @ sparse.csr_array(hose_after[None])
-    return Differences(kind, flowing, before, after, during)
+    if kind[succession.hose]:
+        hose = _summing(np.array([succession.hose]), np.ones(1), succession.count)
+        before = before + hose @ sparse.csr_array(hose_before[None])
+        during = during + hose @ sparse.csr_array(hose_during[None])
+        after = after + hose @ sparse.csr_array(hose_after[None])
+    load = graph.load + old.weight @ shares + hose_before
+    return Differences(kind, flowing, load, before, after, during)
 
 
 def _only_lost_links(installed: Installed, graph: Graph) -> bool:
@@ -112,11 +115,9 @@ def _summing(row: Ints, weight: Floats, rows: int) -> sparse.csr_array:
     return sparse.csr_array((weight, (row, np.arange(len(row)))), (rows, len(row)))
 
 
-def _pools_of(graph: Graph, paths: Paths, counted: Bools) -> sparse.csr_array:
-    """A path that is not counted may have arcs that are down."""
-    pools = np.append(graph.arcs.pool, 0)[paths.arcs]
-    cells = np.repeat(counted, paths.hops).astype(np.float64), pools, paths.start
-    return sparse.csr_array(cells, (paths.size, graph.pool_count + 1))[:, :-1]
+def _pools_of(graph: Graph, paths: Paths) -> sparse.csr_array:
+    cells = np.ones(len(paths.arcs)), graph.arcs.pool[paths.arcs], paths.start
+    return sparse.csr_array(cells, (paths.size, graph.pool_count))
 
 
 def _hose_move(succession: Succession) -> int:
