@@ -33,6 +33,8 @@ from pathloom.verify.hose import verify_hose
 _SAME = 1e-9
 # VPNs change their paths only for a design that offers this many times as much.
 _WORTH_MOVING = 1.01
+# Of the time that is left, what a design for VPNs gets. The rest is for sizing it, or for another.
+_DESIGN_SHARE = 0.6
 # A re-plan waits this long for a late design, which is less than its own server waits for it.
 _LATENESS_SECONDS = 1.5
 
@@ -114,7 +116,8 @@ class HoseStage:
             return best
         # Paths that were chosen without regard to detours may hold VPNs that no others do.
         for on_draining, protected in product(self._drain_options, (True, False)):
-            fresh = self._fresh(reserved, calls, deadline, on_draining=on_draining, protected=protected)
+            until = deadline.share(_DESIGN_SHARE)
+            fresh = self._fresh(reserved, calls, until, on_draining=on_draining, protected=protected)
             paths = OldPaths(self._problem.graph, fresh.design)
             if fresh.design.routes and (sized := self._sized(paths, reserved, on_draining=on_draining)):
                 offers.append(sized)

@@ -1,6 +1,7 @@
 """The live service's side of an admission domain that belongs to one of its networks."""
 
 import uuid
+from functools import cache
 
 import numpy as np
 
@@ -27,6 +28,7 @@ def admitted_vpns(history: History, network: str) -> AdmittedVpns | None:
         domain, state = found
         # The version is read first, so it is never newer than the list.
         vpns = sorted(domain.vpns(), key=lambda record: record.admit_time.ToNanoseconds())
+    _load_kernels()
     return AdmittedVpns(
         vpns=[pb.Vpn(id=record.vpn.id, endpoints=record.vpn.endpoints) for record in vpns],
         version=state.summary.standing.vpns_version,
@@ -59,6 +61,7 @@ def attach_domain(history: History, request: pb.AttachDomainRequest) -> pb.Attac
     check_name("domain", request.domain)
     check_name("network", request.network)
     check_rule(request.rule)
+    _load_kernels()
     with history.open(request.network, to_change=True) as records:
         revision = history.revision(records, records.existing_head(lock=True).number)
         with records.connection.begin_nested() as attempt:
@@ -100,3 +103,11 @@ def _attach(
         if refusal := refusal_message(shortfalls):
             return pb.AttachDomainResponse(domain=before, refusal=refusal)
     return pb.AttachDomainResponse(attached=True, domain=state.summary)
+
+
+@cache
+def _load_kernels() -> None:
+    """Charging VPNs may have to compile them, which must not happen while the store is locked."""
+    from pathloom.problems.hose.link_loads import LinkLoads
+
+    LinkLoads({(0, 0, 1): 1.0}, 1).worst(np.ones(2), np.ones(2))
