@@ -1,5 +1,6 @@
 """What a feed reads: here, the output of FRR's vtysh, from a command or a file."""
 
+import io
 import shlex
 import subprocess
 import time
@@ -46,7 +47,7 @@ class FrrSource:
         dump = self._fetch()
         if not self._last or dump != self._last[0]:
             try:
-                text = Text(self.name, dump.decode("utf-8-sig"))
+                text = Text(self.name, io.TextIOWrapper(io.BytesIO(dump), "utf-8-sig").read())
             except UnicodeDecodeError as error:
                 raise InputError(self.name, f"is not UTF-8 at byte {error.start:,}") from None
             draft = Draft()

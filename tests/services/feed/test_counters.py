@@ -6,6 +6,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from prometheus_client import CollectorRegistry, Gauge, start_http_server
 
 from pathloom.errors import InputError
 from pathloom.feed.counters import reporter
@@ -18,6 +19,7 @@ from pathloom.v1.coordinator_pb2 import PlanRequest
 from pathloom.v1.counters_pb2 import Counters
 from pathloom.v1.network_pb2 import LINK_STATE_DOWN, Demand, Network
 from tests.deploy import prometheus as real
+from tests.services.live.test_steered import policies, reading, triangle
 from tests.tools import PATHLOOM, require, run_pathloom, wait_until
 
 NETWORK = Network(
@@ -188,3 +190,37 @@ def test_the_command_shows_its_matches_resizes_and_reports_the_fullest_links(ser
         finally:
             feed.terminate()
     assert (feed.returncode, states()) == (0, [feed_pb2.REPORTER_STATE_CUT_OFF])
+
+
+@pytest.mark.sweep
+def test_scraped_counters_bring_a_policy_and_take_it_away(live, tmp_path):
+    live.create(triangle(0, 0), control={"act": True, "pause": 0})
+    registry, traffic = CollectorRegistry(), [60, 30]
+    sent = Gauge("sent_bits", "", ["link", "router"], registry=registry)
+    entering = Gauge("entering_bits", "", ["router"], registry=registry)
+
+    def steered():
+        """Also keeps the exporter to what the routers would count."""
+        counters = reading(live, *traffic).reading.counters
+        for each in counters.links:
+            sent.labels(each.link, each.source).set(each.bandwidth * 1e6)
+        for each in counters.nodes:
+            entering.labels(each.node).set(each.ingress * 1e6)
+        return policies(live)
+
+    exporter, _ = start_http_server(0, "127.0.0.1", registry)
+    targets = [{"targets": [f"127.0.0.1:{exporter.server_port}"]}]
+    job = {"job_name": "routers", "scrape_interval": "200ms", "static_configs": targets}
+    with contextlib.ExitStack() as stack:
+        stack.callback(exporter.server_close)
+        stack.callback(exporter.shutdown)
+        prometheus = stack.enter_context(
+            contextlib.closing(real.Prometheus({"scrape_configs": [job]}, tmp_path))
+        )
+        flags = f"--prometheus http://{prometheus._address} --sent sent_bits --ingress entering_bits"
+        flags += f" --server {live.address} --window 2 --interval 0.5 --tolerance 0.001"
+        feed = stack.enter_context(subprocess.Popen([*PATHLOOM, "live", "counters", "core", *flags.split()]))
+        stack.callback(feed.terminate)
+        wait_until(steered, 120)
+        traffic[:] = 20, 10
+        wait_until(lambda: not steered(), 120)

@@ -32,7 +32,7 @@ from pathloom.v1 import network_pb2 as pb
 
 Json = dict[Any, Any]
 
-SIGN = re.compile(r'\s*\[?\s*\{\s*"exabgp"\s*:')
+SIGN = re.compile(r'\s*\[?\s*\{.{0,5000}?"exabgp"\s*:\s*"\d', re.DOTALL)
 _ISIS_LEVEL_1, _ISIS_LEVEL_2, _OSPF_2, _OSPF_3 = 1, 2, 3, 6  # protocol ids
 _NODE_MSD, _LINK_MSD, _DELAY, _EXTENDED_GROUPS = 266, 267, 1114, 1173  # TLV types
 _MPLS_IMPOSITION = 1  # the type of MSD (RFC 8491)
@@ -236,8 +236,10 @@ def _depth(attributes: Json, kind: int) -> int | None:
 
 def _repeats(attributes: Json, first: str) -> list[Json]:
     """Each TLV of one kind, as the members from its `first` key up to the next."""
+    if _IN_ORDER not in attributes:
+        return [attributes] if first in attributes else []
     found: list[Json] = []
-    for name, value in attributes.get(_IN_ORDER) or attributes.items():
+    for name, value in attributes[_IN_ORDER]:
         if name == first:
             found.append({})
         if found:
