@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from copy import deepcopy
 from ipaddress import ip_address, ip_network
 
 import kubernetes_validate
@@ -28,6 +29,7 @@ from tests.deploy.manifests import (
     render,
     run_tool,
     selected,
+    workloads,
 )
 from tests.tools import ROOT
 
@@ -58,16 +60,13 @@ def test_the_schemas_catch_a_misspelt_field():
 @each_overlay
 def test_each_service_has_its_own_of_everything(overlay):
     objects = render(overlay)
-    assert sorted(objects["Deployment"]) == NAMES
-    for name, deployment in objects["Deployment"].items():
+    assert sorted(workloads(objects)) == NAMES
+    for name, deployment in workloads(objects).items():
         service = objects["Service"][name]["spec"]
         assert (service["clusterIP"], container_of(deployment)["args"]) == ("None", ["serve", name[9:]])
         if name == "pathloom-pcep":
             assert name not in objects["HorizontalPodAutoscaler"]
-            assert (deployment["spec"]["replicas"], deployment["spec"]["strategy"]) == (
-                1,
-                {"type": "Recreate"},
-            )
+            assert deployment["spec"]["replicas"] == (2 if overlay == "routers" else 1)
         else:
             assert objects["HorizontalPodAutoscaler"][name]["spec"]["scaleTargetRef"]["name"] == name
         for selector in (
@@ -82,7 +81,7 @@ def test_each_service_has_its_own_of_everything(overlay):
 @each_overlay
 def test_pods_are_confined_and_have_room_for_their_workers_and_their_drain(overlay):
     objects = render(overlay)
-    for deployment in objects["Deployment"].values():
+    for deployment in workloads(objects).values():
         pod, container = pod_of(deployment)["spec"], container_of(deployment)
         settings, limits = environment_of(objects, deployment, SECRETS), container["resources"]["limits"]
         assert {name for name in settings if is_setting(name)} <= {o.envvar for o in serve_options()}
@@ -126,7 +125,7 @@ def test_among_the_pods_only_the_needed_calls_are_let_through():
     }
     assert allowed == {
         (name, f"pathloom-{peer.partition('=')[0]}")
-        for name, deployment in objects["Deployment"].items()
+        for name, deployment in workloads(objects).items()
         for peer in environment_of(objects, deployment, SECRETS).get("PATHLOOM_PEER", "").split()
     }
 
@@ -134,11 +133,15 @@ def test_among_the_pods_only_the_needed_calls_are_let_through():
 @each_overlay
 def test_only_the_routers_overlay_opens_the_pce_and_only_to_its_routers(overlay):
     objects = render(overlay)
-    settings = environment_of(objects, objects["Deployment"]["pathloom-pcep"], SECRETS)
+    settings = environment_of(objects, workloads(objects)["pathloom-pcep"], SECRETS)
     exposed = [
-        each["spec"] for each in objects["Service"].values() if each["spec"].get("clusterIP") != "None"
+        deepcopy(each["spec"])
+        for each in objects["Service"].values()
+        if each["spec"].get("clusterIP") != "None"
     ]
     assert bool(exposed) == ("PATHLOOM_PCEP_NETWORK" in settings) == (overlay == "routers")
+    pods = [service["selector"].pop("statefulset.kubernetes.io/pod-name") for service in exposed]
+    assert sorted(pods) == ["pathloom-pcep-0", "pathloom-pcep-1"][: 2 * bool(exposed)]
     for service in exposed:
         assert selected(objects, {"matchLabels": service["selector"]}) == ["pathloom-pcep"]
         (routers,) = service["loadBalancerSourceRanges"]
@@ -153,7 +156,7 @@ def test_only_the_routers_overlay_opens_the_pce_and_only_to_its_routers(overlay)
 
 def test_every_file_names_the_image_of_this_version():
     image = "pathloom:" + tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    deployments = [each for overlay in OVERLAYS for each in render(overlay)["Deployment"].values()]
+    deployments = [each for overlay in OVERLAYS for each in workloads(render(overlay)).values()]
     assert {container_of(each)["image"] for each in deployments} == {image}
     assert read_yaml("compose.yaml")["services"]["pathloom"]["image"] == image
 
