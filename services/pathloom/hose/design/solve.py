@@ -12,7 +12,7 @@ from pathloom.hose.design.model.problem import Problem
 from pathloom.hose.design.model.state import SearchState
 from pathloom.hose.design.model.symmetry import folded
 from pathloom.hose.design.paper.decomposition import decomposed, greatest_share, greatest_total
-from pathloom.network.warnings import input_warnings
+from pathloom.network.warnings import input_warnings, unrerouted_load
 from pathloom.problems.hose.request import HoseRequest, read_request
 from pathloom.solver.incumbent import Stall
 from pathloom.solver.run import Run
@@ -35,6 +35,7 @@ _REFERENCE_SHARE = 0.25
 def design_hose(request: pb.DesignHoseRequest, run: Run) -> pb.DesignHoseResponse:
     asked = read_request(request)
     run.warn(input_warnings(asked.graph))
+    run.warn(unrerouted_load(asked.graph))
     problem, unprotected = build_problem(asked)
     if obstacle := find_obstacle(problem):
         return Answers(request, asked, run, problem, unprotected).refusal(*obstacle)
