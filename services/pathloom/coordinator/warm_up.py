@@ -24,6 +24,10 @@ def warm_up() -> None:
     request.demands[1].splittable = True
     request.network.links[1].state = network_pb2.LINK_STATE_DRAINING
     plan_through(_no_service, request, Run())
+    # A hose design that is bent without its service, for a VPN.
+    request.hose.unprotect_bridges = True
+    request.vpns.vpns.add(id="v", endpoints=[{"node": "A", "ingress": 1}, {"node": "C", "egress": 1}])
+    plan_through(_no_service, request, Run())
 
 
 def _no_service(*_: Any) -> None:
