@@ -4,7 +4,7 @@ import numpy as np
 
 from pathloom.kernels.arrays import Floats
 from pathloom.network.pools import pool_message
-from pathloom.network.warnings import input_warnings
+from pathloom.network.warnings import input_warnings, unrerouted_load
 from pathloom.problems.restoration.measures import MAXIMISED, MEASURES, WORDING, Measure
 from pathloom.problems.restoration.request import read_design
 from pathloom.restoration.admission import Admission, Shortfall
@@ -45,6 +45,7 @@ _LIMITS = outcome_pb2.LIMIT_GAP, outcome_pb2.LIMIT_METHOD, outcome_pb2.LIMIT_PRO
 def design_restoration(request: pb.DesignRestorationRequest, run: Run) -> pb.DesignRestorationResponse:
     problem = read_design(request)
     run.warn(input_warnings(problem.graph, problem.demands))
+    run.warn(unrerouted_load(problem.graph))
     run.report("finding candidate paths")
     reference = reference_lengths(problem.graph, problem.demands, node_disjoint=problem.nodes_fail)
     reading = run.elapsed
