@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from pathloom.errors import InputError
-from pathloom.formats.load import load_contents, load_request
+from pathloom.formats.load import LoadOptions, load_contents, load_request
 from pathloom.v1 import network_pb2 as pb
 from pathloom.v1.hose_design_pb2 import DesignHoseRequest
 from tests.shared.formats.support import SAMPLES, load, noted, refusal
@@ -225,7 +225,7 @@ def test_topohub():
 def test_a_request_without_demands_says_what_it_cannot_use():
     assert noted(load_request(DesignHoseRequest, SAMPLES / "sndlib.txt"), "no use for its 2 demands")
     with pytest.raises(InputError, match="takes no demands"):
-        load_request(DesignHoseRequest, SAMPLES / "repetita.graph", SAMPLES / "repetita.demands")
+        load_request(DesignHoseRequest, SAMPLES / "repetita.graph", options=LoadOptions(gravity=9))
 
 
 def test_gravity_is_seeded_and_stays_within_components():

@@ -46,6 +46,7 @@ def samples(request):
     "content",
     [
         WIDE,
+        "A-1>b,b>c,Time\nkb/s,(Mb/s),\n1000,40,0\n3000,20,1\n2000,30.5,2\n",
         "Week\nDate;Time;A-1-B;B to C;Total\n1.3.;0:00;1;40;41\n1.3.;0:05;3;20;23\n1.3.;0:10;2;30,5;32,5\n",
         "t,A-1 -> B (Gb/s),B -> C (kb/s)\n0,0.001,40000\n1,0.003,20000\n2,0.002,30500\n",
         "timestamp,from,to,rate\n600,A-1,B,2\n0,A-1,B,1\n300,A-1,B,3M\n0,B,C,40\n300,B,C,20\n600,B,C,30.5\n",

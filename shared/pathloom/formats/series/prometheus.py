@@ -20,12 +20,12 @@ _MEGABITS_IN = {"bytes": 8e-6, "octets": 8e-6, "bits": 1e-6}
 
 
 def is_prometheus(data: Any) -> bool:
-    return isinstance(data, dict) and data.get("status") in ("success", "error")
+    return isinstance(data, dict) and "status" in data and ("data" in data or "error" in data)
 
 
 def read_prometheus(data: dict[str, Any], name: str, draft: Draft, options: LoadOptions) -> Series:
     """Labels name the ends as columns do. A counter is turned into rates; a rate needs its unit."""
-    if data["status"] == "error":
+    if "error" in data:
         raise InputError(name, f"the query failed: {quoted(data.get('error'))}")
     try:
         if data["data"]["resultType"] != "matrix":

@@ -1,17 +1,18 @@
 """What every reader of a series gives, and how that becomes demands."""
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import pairwise
+from operator import add
+from statistics import median
 from typing import Any
-
-import numpy as np
 
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
 from pathloom.formats.wording import counted, quoted
-from pathloom.kernels.arrays import Floats
 from pathloom.v1 import network_pb2 as pb
 
 Key = tuple[str, str, str]  # a demand's id, which may be empty, its source and its target
@@ -24,17 +25,17 @@ _LONG_STEP = 1.5
 class Series:
     keys: list[Key]
     times: list[str]
-    rates: Floats  # Mb/s by key and time: NaN in a gap, and negative where a counter was reset
+    rates: list[list[float]]  # Mb/s by key and time: NaN in a gap, and negative where a counter was reset
 
 
-def moments(times: Sequence[str]) -> Floats | None:
+def moments(times: Sequence[str]) -> list[float] | None:
     """Numbers as they are, or ISO 8601 in seconds; None for anything else, which is only a name."""
     for parse in (float, _seconds):
         try:
-            found = np.array([parse(time) for time in times])
+            found = [parse(time) for time in times]
         except ValueError:
             continue
-        return found if np.isfinite(found).all() else None
+        return found if all(map(math.isfinite, found)) else None
     return None
 
 
@@ -46,9 +47,9 @@ def _seconds(time: str) -> float:
 def tabulated(readings: dict[Key, dict[str, float]], times: Sequence[str]) -> Series:
     """From each demand's rates by time. The times keep their order unless they tell another."""
     if (when := moments(times)) is not None:
-        times = [times[at] for at in np.argsort(when, kind="stable")]
+        times = [time for _, time in sorted(zip(when, times, strict=True))]
     rates = [[own.get(time, math.nan) for time in times] for own in readings.values()]
-    return Series(list(readings), list(times), np.array(rates).reshape(len(readings), len(times)))
+    return Series(list(readings), list(times), rates)
 
 
 def add_series(series: Series, place: str, draft: Draft) -> None:
@@ -56,36 +57,35 @@ def add_series(series: Series, place: str, draft: Draft) -> None:
     the greater of the readings on either side of it."""
     if not series.times:
         raise InputError(place, "has no samples")
-    when = moments(series.times)
-    if when is not None and len(when) > 2:
-        steps = np.abs(np.diff(when))
-        for at in np.flatnonzero(steps > _LONG_STEP * np.median(steps)).tolist():
-            draft.mention("has no samples in {}, after", "interval", series.times[at])
+    steps = [abs(b - a) for a, b in pairwise(moments(series.times) or ())]
+    usual = median(steps or [0.0])
+    for time, step in zip(series.times, steps, strict=False):
+        if step > _LONG_STEP * usual:
+            draft.mention("has no samples in {}, after", "interval", time)
     for (name, source, target), rates in zip(series.keys, series.rates, strict=True):
-        read = np.flatnonzero(rates >= 0)
         label = name or f"{source}>{target}"
-        if source != target and len(read) < len(rates):
-            if not len(read):
-                raise InputError(
-                    place, f"{quoted(label)} has no reading at all; give it one, or leave it out"
-                )
-            missing = np.flatnonzero(~(rates >= 0))
-            for at in missing.tolist():
-                noun = "counter reset" if rates[at] < 0 else "gap"
-                draft.mention(
-                    "filled {} with the greater reading beside it", noun, f"{label} at {series.times[at]}"
-                )
-            after = np.searchsorted(read, missing)
-            rates[missing] = np.maximum(
-                rates[read[np.maximum(after - 1, 0)]], rates[read[after.clip(max=len(read) - 1)]]
+        missing = [at for at, rate in enumerate(rates) if not rate >= 0 and source != target]
+        if len(missing) == len(rates):
+            raise InputError(place, f"{quoted(label)} has no reading at all; give it one, or leave it out")
+        read = sorted(set(range(len(rates))).difference(missing)) if missing else []
+        for at in missing:
+            noun = "counter reset" if rates[at] < 0 else "gap"
+            draft.mention(
+                "filled {} with the greater reading beside it", noun, f"{label} at {series.times[at]}"
             )
-        draft.add_demand(place, name, source, target, bandwidth=rates.max(), samples=rates.tolist())
+            after = bisect(read, at)
+            rates[at] = max(rates[beside] for beside in read[max(after - 1, 0) : after + 1])
+        draft.add_demand(place, name, source, target, bandwidth=max(rates), samples=rates)
     draft.times = series.times
 
 
-def percentile_of(samples: Sequence[float] | Floats, percentile: float | None) -> float:
+def percentile_of(samples: Sequence[float], percentile: float | None) -> float:
     """By nearest rank, as transit is billed. The maximum, without a percentile."""
-    return float(np.percentile(samples, 100 if percentile is None else percentile, method="inverted_cdf"))
+    return (
+        max(samples)
+        if percentile is None
+        else sorted(samples)[math.ceil(percentile * len(samples) / 100) - 1]
+    )
 
 
 def to_one_matrix(demands: Sequence[pb.Demand], percentile: float | None) -> list[str]:
@@ -123,11 +123,12 @@ def fit_series(
 
 def _add_hoses(hoses: Any, demands: Sequence[pb.Demand], percentile: float | None) -> str:
     """What each router sends and receives in all, at a percentile of the samples. Returns a note."""
-    totals: dict[str, Floats] = {}
+    totals: dict[str, list[list[float]]] = {}
     count = max((len(demand.samples) for demand in demands), default=0) or 1
     for demand in demands:
         for way, node in enumerate((demand.source, demand.target)):
-            totals.setdefault(node, np.zeros((2, count)))[way] += demand.samples[:] or demand.bandwidth
+            both = totals.setdefault(node, [[0.0] * count, [0.0] * count])
+            both[way] = list(map(add, both[way], demand.samples[:] or [demand.bandwidth] * count))
     for node, both in totals.items():
         ingress, egress = (percentile_of(rates, percentile) for rates in both)
         if ingress or egress:

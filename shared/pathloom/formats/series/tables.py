@@ -3,10 +3,9 @@
 import contextlib
 import math
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Mapping
 from itertools import chain, islice
-
-import numpy as np
 
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
@@ -31,7 +30,7 @@ _LONG_COLUMNS = (
     | {"value": ("bandwidth", 2)}
     | vocabulary(time="timestamp datetime | ts epoch minute hour sample interval period", date="day")
 )
-_BETWEEN = re.compile(r"\s*(?:[-=]*>|[→–_:/-]|\bto\b)\s*")
+_BETWEEN = re.compile(r"\s*(?:[-=]*>|[→–_:/-]|\bto\b)\s*", re.IGNORECASE)
 _ARROW = re.compile(r"\s*(?:[-=]*>|→)\s*")
 _WITH_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
 _GAPS = frozenset({*NOTHING, "nan", "none", "#n/a"})
@@ -42,16 +41,23 @@ _CELLS_FOR_THE_MARK = 20_000
 
 def read_series_table(source: Source, draft: Draft, options: LoadOptions) -> Series | None:
     """None if the table is no series."""
-    if sheet := find_sheet(source, lambda cells: _heads_pairs(cells, draft.nodes) or _heads_times(cells)):
-        reader = _read_long if _heads_times(sheet.header.cells) else _read_wide
-        return reader(sheet, draft, options)
-    return None
+    # A heading in another letter case means the one node that it can.
+    uses = Counter(name.casefold() for name in draft.nodes)
+    nodes = {name.casefold(): name for name in draft.nodes if uses[name.casefold()] == 1}
+    nodes |= {name: name for name in draft.nodes}
+    sheet = find_sheet(source, lambda cells: _heads_pairs(cells, nodes) or _heads_times(cells))
+    if sheet is None:
+        return None
+    if _heads_times(sheet.header.cells):
+        return _read_long(sheet, draft, options)
+    return _read_wide(sheet, nodes, draft, options)
 
 
-def split_pair(name: str, nodes: Collection[str]) -> tuple[str, str] | None:
+def _split_pair(name: str, nodes: Mapping[str, str]) -> tuple[str, str] | None:
     """The ends in `A>B`, `A -> B`, `A-B` or `A to B`, if just one reading names two nodes."""
     cuts = ((name[: found.start()], name[found.end() :]) for found in _BETWEEN.finditer(name[:400]))
-    pairs = [pair for pair in cuts if pair[0] in nodes and pair[1] in nodes]
+    ends = ([nodes.get(end) or nodes.get(end.casefold()) for end in cut] for cut in cuts)
+    pairs = [(source, target) for source, target in ends if source and target]
     return pairs[0] if len(pairs) == 1 else None
 
 
@@ -60,17 +66,13 @@ def _heads_times(cells: list[str]) -> bool:
     return {"source", "target", "bandwidth"} <= fields and bool(fields & {"time", "date"})
 
 
-def _heads_pairs(cells: list[str], nodes: Collection[str]) -> bool:
+def _heads_pairs(cells: list[str], nodes: Mapping[str, str]) -> bool:
     """Not the first record of a list, whose id may be `A>B` too: that has its ends beside it."""
     names = [_without_unit(cell)[0] for cell in cells[:50] if cell]
-    pairs = sum(bool(split_pair(name, nodes) or _ARROW.search(name)) for name in names)
-    is_record = any(name in nodes for name in names)
-    return (
-        not is_record
-        and len(cells) > 1
-        and 2 * pairs >= len(names) - 1
-        and any(split_pair(x, nodes) for x in names)
-    )
+    known = [bool(_split_pair(name, nodes)) for name in names]
+    pairs = sum(is_pair or bool(_ARROW.search(name)) for name, is_pair in zip(names, known, strict=True))
+    is_record = any(nodes.get(name) == name for name in names)
+    return len(cells) > 1 and any(known) and 2 * pairs >= len(names) - 1 and not is_record
 
 
 def _without_unit(heading: str) -> tuple[str, float | None]:
@@ -79,45 +81,53 @@ def _without_unit(heading: str) -> tuple[str, float | None]:
     return (found[1], unit) if found and unit else (heading, None)
 
 
-def _read_wide(sheet: Sheet, draft: Draft, options: LoadOptions) -> Series:
-    """The columns before the first pair give the time."""
+def _read_wide(sheet: Sheet, nodes: Mapping[str, str], draft: Draft, options: LoadOptions) -> Series:
+    """The columns before the first pair give the time, as do any that are called so."""
     place, headings = sheet.header
-    default = rate_unit(title_unit([*sheet.title, sheet.header._replace(cells=headings[:1])], draft, options))
     keys: dict[int, Key] = {}
-    units = []
+    clocks = []
     for at, heading in enumerate(headings):
-        name, unit = _without_unit(heading)
-        if pair := split_pair(name, draft.nodes):
+        name = _without_unit(heading)[0]
+        if pair := _split_pair(name, nodes):
             keys[at] = "", *pair
-            units.append(unit or default or options.unit or 1.0)
         elif _ARROW.search(name):
             draft.require_nodes(f"{place}, column {quoted(heading)}", *_ARROW.split(name, 1))
-        elif keys and not _NOT_TRAFFIC.fullmatch(fold(name)):
-            raise InputError(place, f"the column {quoted(heading)} names no pair of nodes, as A>B does")
-        elif keys:
+        elif not keys or fields_of([heading], _LONG_COLUMNS) & {"time", "date"}:
+            clocks.append(at)
+        elif _NOT_TRAFFIC.fullmatch(fold(name)):
             draft.unread(heading or f"column {at + 1}")
+        else:
+            raise InputError(place, f"the column {quoted(heading)} names no pair of nodes, as A>B does")
+    title = [*sheet.title, sheet.header._replace(cells=[headings[at] for at in clocks])]
+    default = rate_unit(title_unit(title, draft, options)) or options.unit or 1.0
+    units = [_without_unit(headings[at])[1] or default for at in keys]
     rows = []
     for row in data_rows(sheet, draft):
-        if _NOT_TRAFFIC.fullmatch(fold(row.cells[0])) and row.cells[0] and min(keys):
+        cells = row.cells + [""] * (len(headings) - len(row.cells))
+        if cells[0] and 0 in clocks and _NOT_TRAFFIC.fullmatch(fold(cells[0])):
             draft.tally("skipped {} of totals", "row")
-        else:
-            rows.append((row.place, row.cells + [""] * (len(headings) - len(row.cells))))
+        elif rows or any(map(str.isdigit, "".join(cells))):
+            rows.append((row.place, cells))
+        else:  # a row of units
+            units = [rate_unit(cells[at].strip("()[]")) or unit for at, unit in zip(keys, units, strict=True)]
     numbers = ((place, cells[at]) for place, cells in rows for at in keys)
     with_commas = ((place, cells[at]) for place, cells in rows if "," in "".join(cells) for at in keys)
     shown = chain(islice(numbers, _CELLS_FOR_THE_MARK), with_commas)
     mark = decimal_mark(shown, sheet.delimiter, draft.note, options.decimal)
-    rates = np.full((len(rows), len(keys)), math.inf)
-    for rate, (place, cells) in zip(rates, rows, strict=True):
-        if mark == ".":
+    rates = []
+    for place, cells in rows:
+        plain = [math.inf]
+        if mark == ".":  # most rows need no more than this
             with contextlib.suppress(ValueError):
-                rate[:] = np.array([cells[at] for at in keys], np.float64) * units
-        if (np.abs(rate) > MAX_NUMBER).any():
-            rate[:] = [
+                plain = [float(cells[at]) * unit for at, unit in zip(keys, units, strict=True)]
+        if not sum(map(abs, plain)) <= MAX_NUMBER:
+            plain = [
                 _rate(with_point(cells[at], mark), f"{place}, column {quoted(headings[at])}", unit)
                 for at, unit in zip(keys, units, strict=True)
             ]
-    times = [" ".join(cells[: min(keys)]).strip() or str(at) for at, (_, cells) in enumerate(rows)]
-    return Series(list(keys.values()), times, rates.T.copy())
+        rates.append(plain)
+    times = [" ".join(cells[at] for at in clocks).strip() or str(n) for n, (_, cells) in enumerate(rows)]
+    return Series(list(keys.values()), times, [list(column) for column in zip(*rates, strict=True)])
 
 
 def _read_long(sheet: Sheet, draft: Draft, options: LoadOptions) -> Series | None:
