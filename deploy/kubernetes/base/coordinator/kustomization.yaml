@@ -21,6 +21,7 @@ patches:
               labels=dns:///pathloom-labels:50051
               hose=dns:///pathloom-hose:50051
               segments=dns:///pathloom-segments:50051
+              traffic=dns:///pathloom-traffic:50051
           # A plan mostly waits for the other services, so there are more workers than cores.
           - {name: PATHLOOM_WORKERS, value: "4"}
       - op: replace
