@@ -210,6 +210,8 @@ def _unconfined(demand: Demand | None) -> Demand:
 
 
 def _demand(key: Key, report: Report, asked: Constraints, revision: Revision) -> Demand | str:
+    if revision.steered:
+        return "a steered network takes no delegated paths"
     if not report.is_sr:
         return "it is not segment-routed"
     if unsupported := report.constraints.unsupported:

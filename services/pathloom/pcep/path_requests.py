@@ -169,6 +169,8 @@ class PathRequests:
         async with self._turns:
             revision = self._reconciler.revision
             assert revision
+            if revision.steered:
+                raise _NoPathError("a steered network takes no requests")
             if not router.node:
                 raise _NoPathError("the router is no node of the network", NoPathReason.UNKNOWN_SOURCE)
             # A router may name itself by any of its addresses, and only its router id is known here.

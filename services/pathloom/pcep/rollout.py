@@ -66,7 +66,7 @@ class Rollout:
             for change in step.changes:
                 earlier[change.key].append(change)
         for step in steps:
-            rescues = [change for change in step.changes if change.old and self._is_broken(change.old)]
+            rescues = [change for change in step.changes if self._is_rescue(change)]
             for change in rescues:
                 self._release(change, earlier[change.key])
             self._steps.append(_Step(revision.number, [each for each in step.changes if not each.released]))
@@ -134,6 +134,14 @@ class Rollout:
         if change.old is None or self._is_broken(change.old):
             return {}
         return dict.fromkeys(change.old.pools - _pools(change.new), change.old.demand)
+
+    def _is_rescue(self, change: _Change) -> bool:
+        """Whether it takes traffic off a broken path, or takes away a list of a steering."""
+        if change.old is None:
+            return False
+        return self._is_broken(change.old) or (
+            change.new is None and not change.old.pools and not change.old.protects
+        )
 
     def _is_broken(self, policy: Policy) -> bool:
         return any(link not in self._links_up for link, _ in policy.pools)

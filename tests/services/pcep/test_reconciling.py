@@ -310,3 +310,32 @@ async def test_the_planned_labels_are_sent_as_they_are_or_not_at_all():
         await rig.reaches("today's", "ACTIVE")
         assert rig.policy("today's").wanted_segments == made.routes[0].segments.segments
         assert rig.changes() == {"a": [("initiate", (15000, 16002))]}
+
+
+def steering(waypoints):
+    """Demands from a to d. Those with a waypoint have a policy, and c has an SRGB of its own."""
+    made = plan(dict.fromkeys(("x", "y", "on the IGP"), "ad"))
+    made.steered = True
+    made.ClearField("routes")
+    for index, node in enumerate(made.network.nodes):
+        node.sid_index = index
+        node.srgb.add(first=20000 if node.id == "c" else 16000, size=100)
+    for name, node in waypoints.items():
+        segments = SegmentList(segments=[{"node": node}, {"node": "d"}], labels=labels(f"a{node}d"))
+        made.routes.add(demand=name, segments=segments)
+    return made
+
+
+@asynchronous
+async def test_a_steering_is_programmed_like_a_plan():
+    async with Rig(steering({"x": "b"})).running() as rig:
+        await rig.in_step()
+        assert rig.changes() == {"a": [("initiate", labels("abd"))]}
+        round_c = steering({"x": "b"})
+        round_c.network.links[0].metric = 2  # so that half of the traffic from a to b passes c
+        await rig.publish(round_c)
+        await rig.reaches("x", "FAILED", "SRGBs are unequal")
+        await rig.publish(steering({}), repair_owed=True)
+        await until(lambda: not rig.routers["a"].paths)
+        await rig.publish(steering({}))
+        await rig.in_step()
