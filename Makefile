@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # The install leaves byte code to the first import. Without it, every start takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo lab lab-qemu test sweeps test-bounds lint check-install stubs bench clean
+.PHONY: setup demo lab lab-qemu test sweeps test-bounds lint check-install check-cluster stubs bench clean
 
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
 
@@ -59,12 +59,15 @@ lint: $(VENV)/dev-installed
 check-install:
 	PYTHON=$(PYTHON) tools/check_install.sh
 
+check-cluster: $(VENV)/dev-installed
+	tools/check_cluster.sh
+
 stubs: $(VENV)/dev-installed
 	$(BIN)/python tools/generate_stubs.py
 
 # One at a time, since each needs the machine to itself.
 BENCHMARKS ?= pathset placement restoration labels hose admission multilayer segments traffic coordinator finishing \
-	live pcep load formats report startup
+	live pcep load replicas formats report startup
 bench: $(VENV)/dev-installed setup
 	for name in $(BENCHMARKS); do echo "# $$name"; $(BIN)/python -m benchmarks.$$name || exit 1; done
 
