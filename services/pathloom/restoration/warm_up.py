@@ -21,3 +21,10 @@ def warm_up() -> None:
             generate_paths=generate,
         )
         design_restoration(request, Run(outcome_pb2.SolveOptions(gap=0.5, time_limit=MAX_TIME_LIMIT)))
+    # The direct link is too narrow, so the stretch limit is lifted, and the first pair is not the shortest.
+    request.generate_paths = request.lift_stretch = True
+    request.max_stretch = 1
+    for link in request.network.links:
+        link.metric = 1 if link.id in ("AB", "AC", "BC", "AD", "DE", "BE") else 9
+    request.network.links[0].capacity = 1
+    design_restoration(request, Run(outcome_pb2.SolveOptions(gap=0.5, time_limit=MAX_TIME_LIMIT)))
