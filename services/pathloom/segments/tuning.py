@@ -83,16 +83,18 @@ class Tuning:
 
     # From counters. A demand may move if it is known to send at least this share of its most.
     known_share: float = 0.25
-    least_gain: float = 0.03  # of the peak, for which policies change although the target is still missed
-    headroom: float = 0.1  # a move aims this share below the target, as traffic will not stand still
+    # The share of the peak that it must be worth to steer a demand, and to change its list again.
+    first_change: float = 0.005
+    further_change: float = 0.04
+    headroom: float = 0.2  # a move aims this share below the target, as traffic will not stand still
     hot_links: int = 3  # that a move lowers in turn
     counters_patience: int = 30  # in place of `patience_per_demand`
-    corrections: int = 3  # times that the proved loads are fed back into the steering
-    # Policies that only measure are added until the demands measured on each hot link are likely to carry
+    aims: int = 3  # that are tried, each half as far below the peak as the last
+    # Policies that only measure are added until the new ones on each hot link are likely to carry
     # so many times its excess; so many at a time, and while there are no more policies than these in all.
     cover: float = 10.0
     meters_at_once: int = 10
-    most_meters: int = 40
+    most_meters: int = 25
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -16,7 +16,6 @@ from pathloom.network.validation import quoted
 from pathloom.segments.counters.worst_case import Promise, WorstCase
 from pathloom.segments.goal import Goal
 from pathloom.segments.lists import ListSpace
-from pathloom.segments.local.stages import is_lower
 from pathloom.segments.permits import FIXED, find_permits, installed_lists
 from pathloom.segments.pricing import Pricer
 from pathloom.segments.response import outcome_of, write_changes, write_left_out, write_policies
@@ -29,6 +28,8 @@ from pathloom.v1 import counters_pb2, outcome_pb2
 from pathloom.v1 import segments_pb2 as pb
 
 _ROUNDING = 1e-9
+# The excess of all pools is summed up by this norm: mostly the greatest, but the others count.
+_HEAT_NORM = 4
 
 
 def steer_from_counters(
@@ -94,13 +95,12 @@ class _Step:
         self.on_igp = self.promise
         if (self.lists != self._igp_lists).any():
             self.on_igp = self._worst.promise(self._igp_lists, deadline.share(0.3))
-        self._ranks = max(space.problem.fullest_links, tuning.hot_links)
         self._likely: Floats | None = None
 
     def move(self, target: float) -> None:
-        """Steer the known demands at their most, on top of the worst case of all the others."""
+        """Steer the known demands at their most, on top of the worst case of all the others. Of a few such
+        steerings it takes the one whose proved gain most exceeds what its changes cost."""
         tuning = self._tuning
-        per_rate = self._space.problem.per_rate
         worst = self._worst
         hot = self.promise.utilisation > max(target, self.promise.peak * (1 - tuning.longest_stride))
         suspects = np.argsort(-self._estimate() * (hot @ worst.shares))[: tuning.meters_at_once]
@@ -111,23 +111,31 @@ class _Step:
             return
         others = self.promise.added - worst.shares[:, known] @ most[known]
         counted = self.lists
-        standing = self.promise
-        for _ in range(tuning.corrections):
+        standing = self.promise.peak
+        aim = target * (1 - tuning.headroom)
+        fees = np.where(
+            self._space.is_policy(self._everyone, counted), tuning.further_change, tuning.first_change
+        )
+
+        def cost(promise: Promise, lists: Ints) -> float:
+            heat = np.linalg.norm(np.maximum(promise.utilisation - aim, 0.0), _HEAT_NORM)
+            return float(heat + standing * fees @ (lists != counted).any(axis=1))
+
+        level = aim
+        for _ in range(tuning.aims):
             lists = counted.copy()
-            lists[known] = self._steer(known, most[known], others)
-            if (lists == counted).all():
-                return
+            lists[known] = self._steer(known, most[known], others, level)
+            if (changes := (lists != counted).any(axis=1).sum()) == 0:
+                break
             promise = worst.promise(lists, self._deadline.share(0.5))
-            levels = (np.maximum(x.utilisation, target) for x in (promise, self.promise))
-            gains = is_lower(*levels, self._ranks, tuning.least_gain) or promise.peak <= target
-            if gains and promise.peak <= standing.peak * (1 + _ROUNDING):
+            if promise.peak <= standing * (1 + _ROUNDING) and cost(promise, lists) < cost(
+                self.promise, self.lists
+            ):
                 self.lists = lists
                 self.promise = promise
-            # A demand that leaves a pool is only sure to take its least with it.
-            error = np.maximum(promise.added - others - worst.shares_of(lists)[:, known] @ most[known], 0.0)
-            if promise.peak <= target or (error * per_rate).max() <= _ROUNDING:
+            if changes == 1 or promise.peak >= standing:
                 break
-            others = others + error
+            level = (promise.peak + standing) / 2
         self.has_policy &= _can_be_measured(self._space)
         self.has_policy |= self._space.is_policy(self._everyone, self.lists)
 
@@ -192,7 +200,7 @@ class _Step:
             self._likely = np.where(fitting.most < np.inf, fitting.most, 0.0) if found is None else found
         return self._likely
 
-    def _steer(self, demands: Ints, rates: Floats, others: Floats) -> Ints:
+    def _steer(self, demands: Ints, rates: Floats, others: Floats, target: float) -> Ints:
         """The lists of these demands, as if they had these rates and all others added this to each pool."""
         whole = self._space.problem
         staying = np.delete(self._space.is_policy(self._everyone, self.lists), demands).sum()
@@ -202,8 +210,8 @@ class _Step:
             demands=replace(whole.demands.take(demands), bandwidth=rates),
             traffic=rates[:, None],
             max_policies=min(whole.max_policies - int(staying), len(demands)),
-            target=whole.target and whole.target * (1 - self._tuning.headroom),
-            fullest_links=self._ranks,
+            target=target,
+            fullest_links=max(whole.fullest_links, self._tuning.hot_links),
             previous=whole.previous or {},
             release_margin=1.0,
             counters=None,
@@ -212,7 +220,6 @@ class _Step:
         # The rates are rough, so the last of the gap is worth no integer program.
         tuning = replace(
             self._tuning,
-            settled_gap=self._tuning.least_gain,
             most_lists=1,
             patience_per_demand=self._tuning.counters_patience,
             tidying_effort=self._tuning.first_effort,
