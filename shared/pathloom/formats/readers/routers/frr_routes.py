@@ -3,7 +3,6 @@
 from typing import Any
 
 from pathloom.formats.readers.routers.topology import Topology, fitting
-from pathloom.network.igp import NOT_FOR_SPF
 from pathloom.network.links import igp_metrics
 from pathloom.v1 import network_pb2 as pb
 
@@ -52,7 +51,10 @@ def _label(reader: pb.Node, node: pb.Node) -> int | None:
 
 
 def _distances(network: pb.Network, source: str) -> dict[str, float]:
-    import networkx as nx  # It is slow to load.
+    # These are slow to load.
+    import networkx as nx
+
+    from pathloom.network.igp import NOT_FOR_SPF
 
     no_transit = {node.id for node in network.nodes if node.overloaded} - {source}
     graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
