@@ -67,7 +67,7 @@ stubs: $(VENV)/dev-installed
 
 # One at a time, since each needs the machine to itself.
 BENCHMARKS ?= pathset placement restoration labels hose admission multilayer segments traffic coordinator finishing \
-	live pcep load replicas formats report startup
+	live feed pcep load replicas formats report startup
 bench: $(VENV)/dev-installed setup
 	for name in $(BENCHMARKS); do echo "# $$name"; $(BIN)/python -m benchmarks.$$name || exit 1; done
 

@@ -12,7 +12,7 @@ def _open_handlers(settings: Settings) -> Handlers:
     from pathloom.live.networks import LiveNetworks
 
     address = settings.peers.get("coordinator")
-    coordinator = Connection(address, settings.tls) if address else None
+    coordinator = Connection(address, settings.tls, is_peer=True) if address else None
 
     def plan(request: PlanRequest, options: CallOptions) -> PlanResponse:
         if not coordinator:

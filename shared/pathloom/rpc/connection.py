@@ -23,7 +23,7 @@ from pathloom.rpc.methods import (
     service_name,
     streaming_variant,
 )
-from pathloom.rpc.settings import Tls
+from pathloom.rpc.settings import Tls, is_loopback
 from pathloom.rpc.statuses import error_of
 from pathloom.rpc.tls import channel_credentials, handshake_hint
 from pathloom.v1.outcome_pb2 import Progress
@@ -61,8 +61,12 @@ class CallOptions:
 class Connection:
     """gRPC's own retries stop at a stream's first message and at large requests, so ours are here."""
 
-    def __init__(self, address: str, tls: Tls | None = None) -> None:
+    def __init__(self, address: str, tls: Tls | None = None, *, is_peer: bool = False) -> None:
+        """`is_peer` for one service's calls to another."""
         self.address, self._tls = address, tls
+        # gRPC obeys https_proxy even on loopback. That is meant for the way out, and not for peers either.
+        host = address.removeprefix("ipv4:").removeprefix("dns:///").rpartition(":")[0].strip("[]")
+        self._uses_proxy = not is_loopback(host) and (not is_peer or "grpc_proxy" in os.environ)
         self._credentials = channel_credentials(tls) if tls else None
         # The last is in use. Those before it have older certificates, and may have calls under way.
         self._channels = [self._open(self._credentials.first if self._credentials else None)]
@@ -73,8 +77,7 @@ class Connection:
 
     def _open(self, credentials: grpc.ChannelCredentials | None) -> grpc.Channel:
         target = self.address if self.address.startswith(_SCHEMES) else f"dns:///{self.address}"
-        # gRPC would also obey https_proxy, which is meant for the web, even on loopback.
-        options = [*_OPTIONS, ("grpc.enable_http_proxy", int("grpc_proxy" in os.environ))]
+        options = [*_OPTIONS, ("grpc.enable_http_proxy", int(self._uses_proxy))]
         if credentials is None or self._tls is None:
             return grpc.insecure_channel(target, options)
         name = self._tls.server_name

@@ -46,7 +46,7 @@ class Peers:
                 f"the {service} service has no address: start the coordinator with --peer {service}=..."
             )
         options = CallOptions(timeout, self._job.request_id, on_progress, self._track, self._job.urgent)
-        return _connection(setup.peers[service], setup.tls).call(rpc, request, options)
+        return _connection(setup.peers[service], setup.tls, is_peer=True).call(rpc, request, options)
 
     def _track(self, method: MethodDescriptor, call: Any) -> None:
         rpc, started, tell = rpc_name(method), time.monotonic(), self._job.tell_server
