@@ -180,7 +180,7 @@ def replay(net: Backbone, traffic: Floats, steer: Steer) -> list[str]:
         changes += len(steering.changes)
         broken += peak > steering.outcome.objective * (1 + 1e-6)
         lingering += bool(steering.policies) and now >= HOUR and on_igp[now - HOUR : now + 1].max() < QUIET
-    share = overload / np.maximum(on_igp[1:] - ALARM, 0).sum()
+    share = overload / (np.maximum(on_igp[1:] - ALARM, 0).sum() or 1.0)
     return [
         f"{share:.1%}",
         f"{np.mean(counts):.1f}",
