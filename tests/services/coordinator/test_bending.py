@@ -232,7 +232,7 @@ def test_a_demand_of_next_to_nothing_is_never_crowded_out(seed, size):
 def test_every_plan_is_valid_through_drifts_and_failures_with_headroom_and_relaxed_groups(seed):
     rng = random.Random(seed)
     request = mixed_request(rng)
-    for feature in rng.sample(FEATURES, 3):
+    for feature in sorted(rng.sample(FEATURES, 3), key=FEATURES.index):
         feature(rng, request)
     request.max_utilisation, request.max_failure_utilisation = rng.choice([(0.7, 1), (1, 1)])
     for group in request.disjoint_groups:
