@@ -107,4 +107,4 @@ def _lengths(state: State, slots: Ints, owners: Ints) -> Floats:
         Paths(*state.columns.lists(slots, name)).totals(state.problem.graph.length)
         for name in ("working", "backup")
     )
-    return np.maximum(working * ~state.instance.demands["anchored"][owners], backup)
+    return np.asarray(np.maximum(working * ~state.instance.demands["anchored"][owners], backup))

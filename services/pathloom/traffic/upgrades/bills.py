@@ -36,7 +36,7 @@ class Bills:
         """Per pool. It is negative where there is room."""
         wanted = state.load / (self.problem.study.ceiling(state.number) * (1 + ROUNDING / 2))
         lack: Floats = (wanted - self._graph.line_rate) / self.problem.request.module.capacity
-        return lack - ROUNDING**1.5
+        return lack - float(ROUNDING**1.5)
 
     def of(self, built: Bools, deadline: Deadline, below: float = math.inf) -> Bill | None:
         """None if time runs out, or as soon as it is plain that the cost is not `below` this."""

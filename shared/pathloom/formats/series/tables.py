@@ -101,7 +101,7 @@ def _read_wide(sheet: Sheet, nodes: Mapping[str, str], draft: Draft, options: Lo
     title = [*sheet.title, sheet.header._replace(cells=[headings[at] for at in clocks])]
     default = rate_unit(title_unit(title, draft, options)) or options.unit or 1.0
     units = [_without_unit(headings[at])[1] or default for at in keys]
-    rows = []
+    rows: list[tuple[str, list[str]]] = []
     for row in data_rows(sheet, draft):
         cells = row.cells + [""] * (len(headings) - len(row.cells))
         if cells[0] and 0 in clocks and _NOT_TRAFFIC.fullmatch(fold(cells[0])):

@@ -25,7 +25,7 @@ class Tuning(NamedTuple):
     # The gap sets the scale of a run. It is taken to be at most the cost of this many typical demands.
     likely_gap: int = 4
     # Temperatures, as shares of the gap. Each run draws its first from a range, so that runs differ.
-    first_temperatures: tuple[float, ...] = (0.01, 0.06)
+    first_temperatures: tuple[float, float] = (0.01, 0.06)
     last_temperature: float = 0.0003
     most_temperatures_a_second: int = 3000  # a run cannot be interrupted, so it is made to fit the time left
 
