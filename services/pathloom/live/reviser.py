@@ -121,7 +121,7 @@ class Reviser:
             revision = batch.draft.revision()
             has_routes = base.plan.HasField("network")
             revision.plan.CopyFrom(
-                self._history.switch(base, batch.failed).plan() if has_routes else base.plan
+                self._history.switch(base, batch.failed).plan_to_store() if has_routes else base.plan
             )
             summarise(revision, base, batch.causes, batch.event_time, obstacle)
             mark_planless(revision.summary)

@@ -66,6 +66,9 @@ class PolicySwitch:
     def plan(self, *, tables: bool = True) -> pb.PlanResponse:
         return self.figures
 
+    def plan_to_store(self) -> pb.PlanResponse:
+        return self.figures
+
 
 class _Reach:
     """Where packets can still go."""

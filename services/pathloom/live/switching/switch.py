@@ -109,6 +109,18 @@ class Switch:
             switch_tables(plan, self._outage, routes, renamed)
         return plan
 
+    def plan_to_store(self) -> pb.PlanResponse:
+        """With the paths that the switched demands had, for their repair to return to. Watchers need none."""
+        plan = self.plan()
+        known = {home.demand for home in plan.homes}
+        for position in self._routes if plan.totals.degraded else ():
+            old = self._base.routes[position]
+            if old.HasField("path") and old.demand not in known:
+                plan.homes.add(
+                    demand=old.demand, path=old.path, backup=old.backup if old.backup.nodes else None
+                )
+        return plan
+
     def _figures(self) -> pb.PlanResponse:
         """The `_REPLACED` fields."""
         base = self._base
