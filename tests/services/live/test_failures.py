@@ -106,6 +106,7 @@ def test_without_a_plan_the_switch_is_stored_and_the_repair_follows_by_itself(li
     summary = live.update(link("AD", DOWN)).revision
     assert (summary.repair_owed, summary.left_out, summary.totals.degraded) == (True, 1, 1)
     assert summary.repair_obstacle and live.paths() == {"safe": "ABD"}
+    assert [list(home.path.links) for home in live.get().plan.homes] == [["AD"], ["AD"]]
     coordinator.instead = None
     coordinator.may_plan.set()
     wait_until(lambda: not live.get().summary.repair_owed)

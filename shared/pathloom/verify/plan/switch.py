@@ -27,7 +27,13 @@ def check_switch(carriage: Carriage, findings: Findings) -> None:
     require(np.allclose(stated, true, rtol=10 * TOLERANCE), "the totals are not those of the routes")
     findings.claim("that spare capacity suffices for a further failure", "loads.spare", "loads.residual")
     findings.skip(
-        "switched", "changes", "maintenance", "routes.shared_risks", "routes.stretch", "left_out.explanation"
+        "switched",
+        "homes",
+        "changes",
+        "maintenance",
+        "routes.shared_risks",
+        "routes.stretch",
+        "left_out.explanation",
     )
     if plan.hose.routes:
         findings.claim("the loads and label tables of hose traffic on its detours", "hose", "loads", "tables")
