@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from pathloom.kernels.arrays import Floats, Ints
+from pathloom.problems.segments.periods import PeriodMessage
 from pathloom.routing.segments.reconvergence import analyse_igp
 from pathloom.routing.segments.shares import Shares
 from pathloom.segments.lists import ListSpace
 from pathloom.solver.deadline import Deadline
-from pathloom.v1 import segments_pb2 as pb
 
 # A small analysis is finished even when the search has used up the time.
 _LEAST_ANALYSIS_SECONDS = 0.25
@@ -30,9 +30,7 @@ def failure_peaks(space: ListSpace, lists: Ints) -> Floats:
     return peaks
 
 
-def write_analyses(
-    response: pb.SteerTrafficResponse, space: ListSpace, lists: Ints, deadline: Deadline
-) -> None:
+def write_analyses(response: PeriodMessage, space: ListSpace, lists: Ints, deadline: Deadline) -> None:
     """Every single failure in the busiest sample, with the policies and without."""
     problem = space.problem
     busiest = np.searchsorted(problem.samples, response.busiest_sample)

@@ -5,6 +5,7 @@ import numpy as np
 from pathloom.kernels.arrays import Bools, Ints
 from pathloom.network.pools import load_messages, pool_message
 from pathloom.problems.segments.limits import exceeded_limit
+from pathloom.problems.segments.periods import PeriodMessage, periods_of
 from pathloom.routing.causes import explain_cause
 from pathloom.routing.cheapest import cheapest_paths
 from pathloom.routing.segments.messages import ListCodec
@@ -24,7 +25,8 @@ _ROUNDING = 1e-9
 def write_response(request: pb.SteerTrafficRequest, run: Run, result: Result) -> pb.SteerTrafficResponse:
     """The first period is the response itself."""
     response = pb.SteerTrafficResponse(network=request.network, demands=request.demands)
-    parts = [response, *(response.later_periods.add() for _ in result.periods[1:])]
+    response.later_periods.extend(pb.PeriodSteering() for _ in result.periods[1:])
+    parts = periods_of(response)
     problem = result.periods[0].goal.space.problem
     peak = max(map(_write_period, parts, result.periods))
     previous = problem.previous
@@ -37,7 +39,7 @@ def write_response(request: pb.SteerTrafficRequest, run: Run, result: Result) ->
     return response
 
 
-def _write_period(response: pb.SteerTrafficResponse, period: PeriodResult) -> float:
+def _write_period(response: PeriodMessage, period: PeriodResult) -> float:
     """Returns its peak."""
     goal = period.goal
     space = goal.space
@@ -59,7 +61,7 @@ def _write_period(response: pb.SteerTrafficResponse, period: PeriodResult) -> fl
     return float(peaks.max())
 
 
-def _write_least_policies(response: pb.SteerTrafficResponse, period: PeriodResult, ceiling: float) -> None:
+def _write_least_policies(response: PeriodMessage, period: PeriodResult, ceiling: float) -> None:
     response.least_policies = min(len(period.goal.start.demands), len(response.policies))
     if proofs := [proof for proof in (period.count_proof, period.peak_proof) if proof]:
         proof = max(proofs, key=lambda proof: proof.least_policies(ceiling))
@@ -80,7 +82,7 @@ def _prices(space: ListSpace, proof: Proof | None) -> list[network_pb2.PoolPrice
     ]
 
 
-def write_policies(response: pb.SteerTrafficResponse, space: ListSpace, demands: Ints, lists: Ints) -> None:
+def write_policies(response: PeriodMessage, space: ListSpace, demands: Ints, lists: Ints) -> None:
     """In the order given."""
     problem = space.problem
     graph = problem.graph
@@ -113,7 +115,7 @@ def write_policies(response: pb.SteerTrafficResponse, space: ListSpace, demands:
 
 
 def write_changes(
-    response: pb.SteerTrafficResponse, previous: dict[str, pb.Policy] | None, recoloured: frozenset[str]
+    response: PeriodMessage, previous: dict[str, pb.Policy] | None, recoloured: frozenset[str]
 ) -> None:
     """The difference between the response's policies and those before."""
     if previous is None:
@@ -132,7 +134,7 @@ def write_changes(
         response.changes.add(demand=name, kind=pb.POLICY_CHANGE_KIND_REMOVE)
 
 
-def write_left_out(response: pb.SteerTrafficResponse, goal: Goal, steered: Bools) -> None:
+def write_left_out(response: PeriodMessage, goal: Goal, steered: Bools) -> None:
     """The demands that have no route, and those whose route breaks their rules."""
     space = goal.space
     permits = goal.permits
@@ -174,7 +176,7 @@ def _entry(
 
 
 def outcome_of(
-    run: Run, goals: list[Goal], parts: list[pb.SteerTrafficResponse], peak: float, bound: float | None
+    run: Run, goals: list[Goal], parts: list[PeriodMessage], peak: float, bound: float | None
 ) -> outcome_pb2.Outcome:
     """`goals` and `parts` have one for each period."""
     problems = [goal.space.problem for goal in goals]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pathloom.network.warnings import input_warnings, unrerouted_load
+from pathloom.problems.segments.periods import periods_of
 from pathloom.problems.segments.steering import SteeringProblem, read_steering
 from pathloom.segments.counters.control import steer_from_counters
 from pathloom.segments.failures import failure_peaks, write_analyses
@@ -47,7 +48,7 @@ def steer_traffic(
     if not request.skip_analysis:
         run.warn(unrerouted_load(first.graph))
     response = checked(result)
-    parts = [] if request.skip_analysis else [response, *response.later_periods]
+    parts = [] if request.skip_analysis else periods_of(response)
     for done, (part, period) in enumerate(zip(parts, result.periods, strict=False)):
         run.report("analysing failures", response.outcome.objective, result.bound)
         write_analyses(part, period.goal.space, period.lists, run.deadline.share(1 / (len(parts) - done)))

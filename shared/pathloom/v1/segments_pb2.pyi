@@ -383,10 +383,8 @@ class SteerTrafficResponse(_message.Message):
         """The same with no policy at all. Absent with `skip_analysis`."""
 
     @_builtins.property
-    def later_periods(self) -> _containers.RepeatedCompositeFieldContainer[Global___SteerTrafficResponse]:
-        """The steering of each period after the first, without `outcome`, `network` and `demands`. Its peak
-        is the last of its `curve`. Default: none.
-        """
+    def later_periods(self) -> _containers.RepeatedCompositeFieldContainer[Global___PeriodSteering]:
+        """The steering of each period after the first. Default: none."""
 
     @_builtins.property
     def load_proofs(self) -> _containers.RepeatedCompositeFieldContainer[_counters_pb2.CounterPrices]:
@@ -417,7 +415,7 @@ class SteerTrafficResponse(_message.Message):
         busiest_sample: _builtins.int = ...,
         failure_peak: _builtins.float | None = ...,
         igp_failure_peak: _builtins.float | None = ...,
-        later_periods: _abc.Iterable[Global___SteerTrafficResponse] | None = ...,
+        later_periods: _abc.Iterable[Global___PeriodSteering] | None = ...,
         load_proofs: _abc.Iterable[_counters_pb2.CounterPrices] | None = ...,
         igp_load_proofs: _abc.Iterable[_counters_pb2.CounterPrices] | None = ...,
     ) -> None: ...
@@ -435,6 +433,111 @@ class SteerTrafficResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__igp_failure_peak) -> _WhichOneofReturnType__igp_failure_peak | None: ...
 
 Global___SteerTrafficResponse: _TypeAlias = SteerTrafficResponse  # noqa: Y015
+
+@_typing.final
+class PeriodSteering(_message.Message):
+    """The steering of a later period. Its peak is the last of its `curve`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POLICIES_FIELD_NUMBER: _builtins.int
+    LOADS_FIELD_NUMBER: _builtins.int
+    IGP_PEAK_FIELD_NUMBER: _builtins.int
+    CURVE_FIELD_NUMBER: _builtins.int
+    LEFT_OUT_FIELD_NUMBER: _builtins.int
+    UNMET_FIELD_NUMBER: _builtins.int
+    PRICES_FIELD_NUMBER: _builtins.int
+    LEAST_POLICIES_FIELD_NUMBER: _builtins.int
+    POLICY_PRICES_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    ANALYSIS_FIELD_NUMBER: _builtins.int
+    IGP_BASELINE_FIELD_NUMBER: _builtins.int
+    BUSIEST_SAMPLE_FIELD_NUMBER: _builtins.int
+    FAILURE_PEAK_FIELD_NUMBER: _builtins.int
+    IGP_FAILURE_PEAK_FIELD_NUMBER: _builtins.int
+    igp_peak: _builtins.float
+    """As in SteerTrafficResponse."""
+    least_policies: _builtins.int
+    """As in SteerTrafficResponse."""
+    busiest_sample: _builtins.int
+    """As in SteerTrafficResponse."""
+    failure_peak: _builtins.float
+    """As in SteerTrafficResponse."""
+    igp_failure_peak: _builtins.float
+    """As in SteerTrafficResponse."""
+    @_builtins.property
+    def policies(self) -> _containers.RepeatedCompositeFieldContainer[Global___Policy]:
+        """As in SteerTrafficResponse."""
+
+    @_builtins.property
+    def loads(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.PoolLoad]:
+        """As in SteerTrafficResponse."""
+
+    @_builtins.property
+    def curve(self) -> _containers.RepeatedCompositeFieldContainer[Global___CurvePoint]:
+        """As in SteerTrafficResponse."""
+
+    @_builtins.property
+    def left_out(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.LeftOut]:
+        """As in SteerTrafficResponse."""
+
+    @_builtins.property
+    def unmet(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.LeftOut]:
+        """As in SteerTrafficResponse."""
+
+    @_builtins.property
+    def prices(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.PoolPrice]:
+        """As in SteerTrafficResponse."""
+
+    @_builtins.property
+    def policy_prices(self) -> _containers.RepeatedCompositeFieldContainer[_network_pb2.PoolPrice]:
+        """As in SteerTrafficResponse."""
+
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___PolicyChange]:
+        """As in SteerTrafficResponse."""
+
+    @_builtins.property
+    def analysis(self) -> _coordinator_pb2.FailureAnalysis:
+        """As in SteerTrafficResponse."""
+
+    @_builtins.property
+    def igp_baseline(self) -> _coordinator_pb2.FailureAnalysis:
+        """As in SteerTrafficResponse."""
+
+    def __init__(
+        self,
+        *,
+        policies: _abc.Iterable[Global___Policy] | None = ...,
+        loads: _abc.Iterable[_network_pb2.PoolLoad] | None = ...,
+        igp_peak: _builtins.float = ...,
+        curve: _abc.Iterable[Global___CurvePoint] | None = ...,
+        left_out: _abc.Iterable[_network_pb2.LeftOut] | None = ...,
+        unmet: _abc.Iterable[_network_pb2.LeftOut] | None = ...,
+        prices: _abc.Iterable[_network_pb2.PoolPrice] | None = ...,
+        least_policies: _builtins.int = ...,
+        policy_prices: _abc.Iterable[_network_pb2.PoolPrice] | None = ...,
+        changes: _abc.Iterable[Global___PolicyChange] | None = ...,
+        analysis: _coordinator_pb2.FailureAnalysis | None = ...,
+        igp_baseline: _coordinator_pb2.FailureAnalysis | None = ...,
+        busiest_sample: _builtins.int = ...,
+        failure_peak: _builtins.float | None = ...,
+        igp_failure_peak: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_failure_peak", b"_failure_peak", "_igp_failure_peak", b"_igp_failure_peak", "analysis", b"analysis", "failure_peak", b"failure_peak", "igp_baseline", b"igp_baseline", "igp_failure_peak", b"igp_failure_peak"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_failure_peak", b"_failure_peak", "_igp_failure_peak", b"_igp_failure_peak", "analysis", b"analysis", "busiest_sample", b"busiest_sample", "changes", b"changes", "curve", b"curve", "failure_peak", b"failure_peak", "igp_baseline", b"igp_baseline", "igp_failure_peak", b"igp_failure_peak", "igp_peak", b"igp_peak", "least_policies", b"least_policies", "left_out", b"left_out", "loads", b"loads", "policies", b"policies", "policy_prices", b"policy_prices", "prices", b"prices", "unmet", b"unmet"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__failure_peak: _TypeAlias = _typing.Literal["failure_peak"]  # noqa: Y015
+    _WhichOneofArgType__failure_peak: _TypeAlias = _typing.Literal["_failure_peak", b"_failure_peak"]  # noqa: Y015
+    _WhichOneofReturnType__igp_failure_peak: _TypeAlias = _typing.Literal["igp_failure_peak"]  # noqa: Y015
+    _WhichOneofArgType__igp_failure_peak: _TypeAlias = _typing.Literal["_igp_failure_peak", b"_igp_failure_peak"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__failure_peak) -> _WhichOneofReturnType__failure_peak | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__igp_failure_peak) -> _WhichOneofReturnType__igp_failure_peak | None: ...
+
+Global___PeriodSteering: _TypeAlias = PeriodSteering  # noqa: Y015
 
 @_typing.final
 class Policy(_message.Message):

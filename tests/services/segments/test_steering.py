@@ -8,6 +8,7 @@ import pytest
 from pathloom.cli.summaries.segments import summarise
 from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.network.samples import sketch_demands, sketch_network
+from pathloom.rpc.census import check_counts
 from pathloom.segments.encode import encode_plan
 from pathloom.segments.solve import steer_traffic
 from pathloom.segments.tuning import Tuning
@@ -194,6 +195,15 @@ def test_a_bound_that_is_too_high_is_found_out():
 def test_bad_requests_name_the_place(fields, place):
     with pytest.raises(InputError, match=f"^{place}"):
         steer_traffic(request_for("A-B", "A-B:1", **fields), Run())
+
+
+def test_a_request_can_be_counted_before_it_is_parsed():
+    request = request_for("A-B", "A-B:1", previous={"later_periods": [{}]})
+    pending = [(pb.SteerTrafficRequest.DESCRIPTOR, ())]
+    for message, around in pending:
+        assert message not in around
+        pending += [(x.message_type, (*around, message)) for x in message.fields if x.message_type]
+    check_counts(request.DESCRIPTOR, request.SerializeToString())
 
 
 def test_warming_up_compiles_every_kernel():

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from pathloom.cli.output import amount, counted, pool_text, say, segments_text, show_left_out, table
 from pathloom.network.failures import describe_risk
+from pathloom.problems.segments.periods import PeriodMessage, periods_of
 from pathloom.v1 import coordinator_pb2, network_pb2, outcome_pb2
 from pathloom.v1 import segments_pb2 as pb
 
@@ -26,7 +27,7 @@ def opening_lines(
     """The result, how far from the best it can be, and what to do next."""
     request = request or pb.SteerTrafficRequest()
     outcome = response.outcome
-    periods = [response, *response.later_periods]
+    periods = periods_of(response)
     on_igp = max(period.igp_peak for period in periods)
     count = max(len(period.policies) for period in periods)
     when = " in the worst period" if len(periods) > 1 else ""
@@ -147,9 +148,7 @@ def _show_periods(request: pb.SteerTrafficRequest, response: pb.SteerTrafficResp
             amount(sum(entry.bandwidth for entry in part.left_out)),
             _changes(part) if part.changes else "",
         )
-        for number, (period, part) in enumerate(
-            zip(request.periods, [response, *response.later_periods], strict=True), 1
-        )
+        for number, (period, part) in enumerate(zip(request.periods, periods_of(response), strict=True), 1)
     )
     table(("Period", "Fullest link", "On the IGP", "Policies", "Mb/s cut off", "Changes"), rows, None)
     say()
@@ -218,7 +217,7 @@ def _added_delay(policy: pb.Policy) -> float:
     return round(policy.worst_delay - policy.igp_delay, 9)
 
 
-def _changes(response: pb.SteerTrafficResponse) -> str:
+def _changes(response: PeriodMessage) -> str:
     kinds = Counter(change.kind for change in response.changes)
     return (
         f"{kinds[pb.POLICY_CHANGE_KIND_ADD]:,} added, {kinds[pb.POLICY_CHANGE_KIND_REPLACE]:,} replaced, "

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pathloom.problems.segments.periods import PeriodMessage
 from pathloom.problems.segments.steering import SteeringProblem
 from pathloom.v1 import segments_pb2 as pb
 
@@ -11,7 +12,7 @@ _ROUNDING = 1e-8
 _Leg = tuple[int, str, str]
 
 
-def exceeded_limit(problems: Sequence[SteeringProblem], periods: Sequence[pb.SteerTrafficResponse]) -> str:
+def exceeded_limit(problems: Sequence[SteeringProblem], periods: Sequence[PeriodMessage]) -> str:
     """The first limit on failures or changes that the periods of a response exceed, in words; or nothing."""
     before: dict[str, set[_Leg]] = {}
     for number, (problem, period) in enumerate(zip(problems, periods, strict=True), 1):

@@ -4,7 +4,7 @@ import numpy as np
 
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.failures import ALL_KINDS, describe_risk, single_failures
-from pathloom.v1 import segments_pb2 as pb
+from pathloom.problems.segments.periods import PeriodMessage
 from pathloom.verify.analysis import check_analysis
 from pathloom.verify.checks import close, require
 from pathloom.verify.findings import Findings
@@ -25,7 +25,7 @@ def delivered(routes: Routes, legs: Legs, owners: int) -> tuple[Legs, Bools]:
 
 
 def check_failures(
-    routes: Routes, legs: Legs, igp: Legs, response: pb.SteerTrafficResponse, findings: Findings
+    routes: Routes, legs: Legs, igp: Legs, response: PeriodMessage, findings: Findings
 ) -> None:
     """The promise for the request's `failures`, given the legs of the steering and those of the IGP."""
     problem = routes.problem
@@ -53,7 +53,7 @@ def check_failures(
 
 
 def check_analyses(
-    routes: Routes, legs: Legs, igp: Legs, sample: int, response: pb.SteerTrafficResponse, findings: Findings
+    routes: Routes, legs: Legs, igp: Legs, sample: int, response: PeriodMessage, findings: Findings
 ) -> None:
     """Both analyses, which are of this one of the problem's samples."""
     graph = routes.graph

@@ -7,6 +7,7 @@ import numpy as np
 
 from pathloom.errors import InvalidAnswerError
 from pathloom.kernels.arrays import Bools, Floats, Ints
+from pathloom.problems.segments.periods import PeriodMessage
 from pathloom.problems.segments.steering import SteeringProblem
 from pathloom.problems.segments.tiers import tiers
 from pathloom.v1 import network_pb2
@@ -23,7 +24,7 @@ from pathloom.verify.segments.routes import Legs, Routes
 class CheckedPeriod:
     """Making one checks all but the proofs and the failures."""
 
-    def __init__(self, problem: SteeringProblem, response: pb.SteerTrafficResponse) -> None:
+    def __init__(self, problem: SteeringProblem, response: PeriodMessage) -> None:
         demands = problem.demands
         self.problem = problem
         self.response = response
@@ -36,7 +37,7 @@ class CheckedPeriod:
         self.igp = self.igp.of(self.travelling)
         self.legs = Legs(*map(np.concatenate, zip(policies, self.igp.of(~self.steered), strict=True)))
         self.busiest = int(np.searchsorted(problem.samples, response.busiest_sample))
-        if problem.counters:
+        if problem.counters and isinstance(response, pb.SteerTrafficResponse):
             self.peak = check_promise(routes, self.legs, self.igp, response)
         else:
             self.peak = self._check_loads()
@@ -60,7 +61,6 @@ class CheckedPeriod:
             is_known and close(self._peak(added[self.busiest]), peak), "the peak is not in `busiest_sample`"
         )
         check_loads(self.problem.graph, response.loads, added[self.busiest])
-        require(not (response.load_proofs or response.igp_load_proofs), "there are proofs without counters")
         return peak
 
     def _peak(self, added: Floats) -> float:
@@ -75,7 +75,7 @@ class CheckedPeriod:
         )
         return np.isin(np.arange(len(demands)), listed)
 
-    def _check_curve(self, response: pb.SteerTrafficResponse, steered: Ints, policies: Legs) -> None:
+    def _check_curve(self, response: PeriodMessage, steered: Ints, policies: Legs) -> None:
         traffic = self.problem.traffic
         counts = [point.policies for point in response.curve]
         rising = counts == sorted(set(counts)) and counts[:1] == [0] and counts[-1] == len(steered)
@@ -94,7 +94,7 @@ class CheckedPeriod:
                 f"the peak with {point.policies} policies is {peak}, not {point.peak}",
             )
 
-    def _find_rules(self, response: pb.SteerTrafficResponse) -> None:
+    def _find_rules(self, response: PeriodMessage) -> None:
         """A demand is held to the strictest tier that its route obeys, and must have no stricter list."""
         routes, demands = self.routes, self.problem.demands
         held: Groups = []

@@ -4,6 +4,7 @@ import numpy as np
 
 from pathloom.errors import InvalidAnswerError
 from pathloom.kernels.arrays import Ints
+from pathloom.problems.segments.periods import PeriodMessage
 from pathloom.v1 import segments_pb2 as pb
 from pathloom.verify.checks import close, demand_positions, require
 from pathloom.verify.segments.lists import label_fault
@@ -11,7 +12,7 @@ from pathloom.verify.segments.routes import Legs, Routes
 from pathloom.verify.segments.search import Segments
 
 
-def read_policies(routes: Routes, response: pb.SteerTrafficResponse) -> tuple[Ints, Legs]:
+def read_policies(routes: Routes, response: PeriodMessage) -> tuple[Ints, Legs]:
     """The demand of each policy, and their legs."""
     problem = routes.problem
     steered = demand_positions(problem.demands, (policy.demand for policy in response.policies), "a policy")
@@ -43,7 +44,7 @@ def read_policies(routes: Routes, response: pb.SteerTrafficResponse) -> tuple[In
 
 
 def check_changes(
-    previous: dict[str, pb.Policy] | None, recoloured: frozenset[str], response: pb.SteerTrafficResponse
+    previous: dict[str, pb.Policy] | None, recoloured: frozenset[str], response: PeriodMessage
 ) -> None:
     """`changes` must be the difference from the policies before."""
     now = {policy.demand: policy for policy in response.policies}
