@@ -59,6 +59,8 @@ def _run(qemu: bool) -> None:
         except (LabError, PathloomError):
             controller.show_logs()
             with contextlib.suppress(LabError):
+                note(network.routers.machine.run("grep -A12 'Received signal' /run/frr/*/*.log || true"))
+            with contextlib.suppress(LabError):
                 controller.command("pcep", "status")
                 controller.command("pcep", "policies")
             raise

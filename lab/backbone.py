@@ -86,9 +86,9 @@ def inventory() -> Network:
         link.delay = wire.metric / 10
         link.source, link.source_interface, link.source_address = near.router, near.interface, near.address
         link.target, link.target_interface, link.target_address = far.router, far.interface, far.address
-    network.nodes.add(id="lan")
+    network.nodes.add(id="lan:shared")
     for port in LAN_PORTS:
-        link = network.links.add(id=f"{port.router}-lan", target="lan", capacity=10_000, delay=0.1)
+        link = network.links.add(id=f"{port.router}-lan", target="lan:shared", capacity=10_000, delay=0.1)
         link.source, link.source_interface, link.source_address = port.router, port.interface, port.address
         link.metric = _LAN_METRIC
         link.reverse_metric = 0
@@ -111,7 +111,10 @@ class Backbone:
         self.routers.start(router, dict.fromkeys(_DAEMONS, f"hostname {router}"))
         ports = [port for port in PORTS.values() if port.router == router]
         hellos = [f"interface {port.interface}\n{_HELLOS}exit\n" for port in ports]
-        self.routers.configure(router, configuration + "".join(hellos))
+        # isisd 8.4 drops a router from its TE database along with the LAN's old LSP, and can crash then. So
+        # the first on the LAN stays its designated router.
+        priority = "interface lan\n isis priority 127\nexit\n" if router == LAN_PORTS[0].router else ""
+        self.routers.configure(router, configuration + "".join(hellos) + priority)
 
     def cut(self, port: Port) -> None:
         self.routers.run(port.router, f"ip link set {port.interface} down")

@@ -10,7 +10,7 @@ from lab.machine import Machine
 _MTU = 1600
 _OPTIONS = {"pathd": "-M pathd_pcep"}
 # Once a LAN's LSP has been refreshed, isisd 8.4 reads a TE edge that it has freed, and may free it again.
-# That does not happen if freed memory is overwritten.
+# That is much rarer if freed memory is overwritten.
 _ENVIRONMENT = {"isisd": "GLIBC_TUNABLES=glibc.malloc.perturb=165:glibc.malloc.tcache_count=0"}
 
 

@@ -14,7 +14,7 @@ from lab.machine import LabError, wait_for
 from lab.narration import announce, note
 from lab.routers import vtysh_command
 from pathloom.v1.coordinator_pb2 import PlanRequest, PlanResponse
-from pathloom.v1.network_pb2 import LINK_STATE_DOWN, LINK_STATE_DRAINING, NODE_STATE_DOWN, NODE_STATE_DRAINING
+from pathloom.v1.network_pb2 import LINK_STATE_DOWN, LINK_STATE_DRAINING, NODE_STATE_DRAINING
 
 # The first two are too wide for the IGP's way, and carry the pings. voice and video start on the LAN, from
 # and towards the router with another SRGB. backups starts at the shallow router.
@@ -82,9 +82,10 @@ class Story:
         self._plan()
         self._preview()
         self._program()
-        self._refresh_lsps()
         self._cut()
         self._overload()
+        # The last event of the IGP, since isisd 8.4 can crash on any LSP that it reads afterwards.
+        self._refresh_lsps()
         self._kill_feed()
         self._kill_pce()
         self._drain()
@@ -169,6 +170,7 @@ class Story:
     def _refresh_lsps(self) -> None:
         announce("Having the LAN's designated router refresh its LSP, as it does every 15 minutes.")
         sent = self._changes_sent()
+        states = _states(self._controller.newest()[1])
 
         def lan_lsp() -> tuple[str, str]:
             """Its designated router and sequence number."""
@@ -185,9 +187,8 @@ class Story:
         # The feed must have looked, and the plan have had time to go wrong.
         time.sleep(6 if self._in_guest else 2)
         plan = self._checks.settle("the refresh", lambda _: True)
-        is_whole = all(link.state != LINK_STATE_DOWN for link in plan.network.links)
-        is_whole &= all(node.state != NODE_STATE_DOWN for node in plan.network.nodes)
-        require(is_whole and self._changes_sent() == sent, "nothing is down, and no router was sent a change")
+        is_same = _states(plan) == states and self._changes_sent() == sent
+        require(is_same, "no link or router has changed its state, and no router was sent a change")
 
     def _cut(self) -> None:
         plan = self._controller.newest()[1]
@@ -271,6 +272,10 @@ class Story:
                 self._save_topology()
             except (LabError, ValueError):
                 return  # the guest has been stopped
+
+
+def _states(plan: PlanResponse) -> list[int]:
+    return [*(node.state for node in plan.network.nodes), *(link.state for link in plan.network.links)]
 
 
 def _state(plan: PlanResponse, link_id: str) -> int:
