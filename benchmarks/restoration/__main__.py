@@ -1,4 +1,4 @@
-"""`python -m benchmarks.restoration [PART ...]`. docs/benchmarks/restoration.md explains the loads."""
+"""`python -m benchmarks.restoration [PART ...]`. The README beside it explains the loads."""
 
 import argparse
 from collections.abc import Callable

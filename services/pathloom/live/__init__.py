@@ -1,1 +1,1 @@
-"""Internal: keeps networks, and re-plans them as events arrive. See docs/methods/live.md."""
+"""Internal: keeps networks, and re-plans them as events arrive. See README.md."""

@@ -1,1 +1,1 @@
-"""Internal: a stateful PCE that keeps routers in step with a live network. See docs/methods/pcep.md."""
+"""Internal: a stateful PCE that keeps routers in step with a live network. See README.md."""

@@ -274,7 +274,9 @@ Global___BuildTreesResponse: _TypeAlias = BuildTreesResponse  # noqa: Y015
 
 @_typing.final
 class TreeProof(_message.Message):
-    """Prices on the pools, from which shortest paths recompute a bound: see docs/methods/labels.md."""
+    """Prices on the pools, from which shortest paths recompute a bound:
+    see services/pathloom/labels/README.md.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -22,6 +22,7 @@ Stretch:
    least length in all that share no link, nor a node if nodes fail, but for those that every path
    needs. They keep to its exclusions and affinities, and ignore capacity, SRLGs, and hop and delay
    limits. With waypoints, it is the sum of the reference lengths from each stop to the next.
+   Ties are settled by the ids of the links, whatever their order.
  - A route's *stretch* is the length of its longer path over the reference length, or 1 if that is 0.
 """
 
@@ -179,8 +180,8 @@ Global___DesignMeasure: _TypeAlias = DesignMeasure  # noqa: Y015
 
 @_typing.final
 class DesignPrices(_message.Message):
-    """Lagrangian prices, from which a bound or a refusal can be recomputed; docs/methods/restoration.md has
-    the formula. Each is in units of the objective per Mb/s, and none is negative.
+    """Lagrangian prices, from which a bound or a refusal can be recomputed. Each is in units of the objective
+    per Mb/s, and none is negative. services/pathloom/restoration/README.md has the formula.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -429,8 +430,9 @@ class DesignRestorationRequest(_message.Message):
     path that is not pinned. Default: no limit, as in the paper, whereas a plan keeps to 2.
     """
     lift_stretch: _builtins.bool
-    """Lift `max_stretch` for a demand that would otherwise be left out, or would share more risks. Measures
-    and bounds then speak of the designs that keep to it for all other demands. Default: never lifted.
+    """Lift `max_stretch` for a demand that would otherwise be left out, or would share more risks. It takes the
+    shortest pair that fits, and measures and bounds speak of the designs in which it is no longer and
+    all other demands keep to the limit. Default: never lifted.
     """
     algorithm: Global___DesignAlgorithm.ValueType
     """Default: price and anneal."""

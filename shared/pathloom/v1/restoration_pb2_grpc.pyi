@@ -22,6 +22,7 @@ Stretch:
    least length in all that share no link, nor a node if nodes fail, but for those that every path
    needs. They keep to its exclusions and affinities, and ignore capacity, SRLGs, and hop and delay
    limits. With waypoints, it is the sum of the reference lengths from each stop to the next.
+   Ties are settled by the ids of the links, whatever their order.
  - A route's *stretch* is the length of its longer path over the reference length, or 1 if that is 0.
 """
 

@@ -1,6 +1,6 @@
 """Recomputes the bounds of BuildTrees from its prices, with shortest paths alone.
 
-docs/methods/labels.md derives the formulas.
+services/pathloom/labels/README.md derives the formulas.
 """
 
 from collections.abc import Sequence
