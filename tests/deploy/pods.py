@@ -8,7 +8,7 @@ import subprocess
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from tests.deploy.manifests import container_of, environment_of, is_setting, pod_of, selected
+from tests.deploy.manifests import container_of, environment_of, is_setting, pod_of, selected, workloads
 from tests.tools import PATHLOOM, PATIENCE, wait_until
 
 
@@ -59,18 +59,18 @@ class Container:
 
 
 class Namespace:
-    """One pod of each Deployment of a rendered overlay. `secrets` maps names to keys and their text."""
+    """One pod of each workload of a rendered overlay. `secrets` maps names to keys and their text."""
 
     def __init__(self, objects, secrets, folder):
         self._objects, self._secrets, self._folder = objects, secrets, folder
         self._addresses = dict(
-            zip(objects["Deployment"], loopback_addresses(len(objects["Deployment"])), strict=True)
+            zip(workloads(objects), loopback_addresses(len(workloads(objects))), strict=True)
         )
         self.pods = {}
 
     def start(self, names):
         for core, name in enumerate(names):
-            deployment, root = self._objects["Deployment"][name], self._folder / name
+            deployment, root = workloads(self._objects)[name], self._folder / name
             mounts = self._mount_volumes(deployment, root)
             variables = {
                 key: self._localised(value, mounts, root)
@@ -81,7 +81,7 @@ class Namespace:
             )
         for name in names:
             for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
-                self.pods[name].wait_for(**container_of(self._objects["Deployment"][name])[probe]["grpc"])
+                self.pods[name].wait_for(**container_of(workloads(self._objects)[name])[probe]["grpc"])
 
     def resolve(self, service, port):
         """Where a client of a headless Service connects. No port is translated on the way."""

@@ -14,7 +14,7 @@ from pathloom.rpc.connection import CallOptions, Connection
 from pathloom.rpc.methods import SERVICE_NAMES, message_class, rpc_name, service_descriptor
 from pathloom.rpc.settings import Tls
 from pathloom.v1 import coordinator_pb2, hose_pb2, live_pb2, outcome_pb2, pathset_pb2, pcep_pb2
-from tests.deploy.manifests import DEPLOY, read_yaml, render, run_tool
+from tests.deploy.manifests import DEPLOY, read_yaml, render, run_tool, workloads
 from tests.deploy.pods import Namespace
 from tests.deploy.prometheus import Prometheus
 from tests.services.hose.admission.support import triangle, vpn
@@ -79,7 +79,7 @@ def production(tmp_path_factory, certificates, database):
     }
     objects = render("routers")
     with contextlib.closing(Namespace(objects, secrets, tmp_path_factory.mktemp("pods"))) as namespace:
-        namespace.start(objects["Deployment"])
+        namespace.start(workloads(objects))
         yield namespace
 
 

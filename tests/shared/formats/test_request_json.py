@@ -28,6 +28,7 @@ def fill(message, rng, depth=0):
                 field.CPPTYPE_BOOL: [True, False],
                 field.CPPTYPE_DOUBLE: [0.0, 2.0, 1e-7, float("inf")],
             }.get(field.cpp_type, [0, 7, 2**31 - 1])
+            choices = [b"\xff?", b""] if field.type == field.TYPE_BYTES else choices
             value = rng.choice(list(field.enum_type.values_by_number) if field.enum_type else choices)
             if field.is_repeated:
                 getattr(message, field.name).append(value)
