@@ -1,7 +1,7 @@
 """Six FRR routers that run IS-IS with TE and segment routing, and call two PCEs over a management network.
 
 r1 --- r2 === r3        A ring, with two links from r2 to r3, the chords r1-r4 and r3-r6, and a LAN that
-|             |         joins r2, r5 and r6. The chord r1-r4 is the IGP's way between its ends, but is
+|             |         joins r2 and r5. The chord r1-r4 is the IGP's way between its ends, but is
 r6 --- r5 --- r4        narrow. r5 has an SRGB of its own, and r6 pushes only two labels.
 """
 
@@ -48,7 +48,8 @@ WIRES = (
     Wire(1, 4, 15, 1000),
     Wire(3, 6, 17),
 )
-LAN_PORTS = tuple(Port(f"r{number}", "lan", f"10.0.99.{number}/24") for number in (2, 5, 6))
+# They share no wire: isisd 8.4 was seen to route over the LAN to a neighbour that had a cheaper one.
+LAN_PORTS = tuple(Port(f"r{number}", "lan", f"10.0.99.{number}/24") for number in (2, 5))
 _PAIRS = tuple(
     (
         Port(f"r{wire.low}", f"wire{index}", f"10.0.{index}.{wire.low}/24"),
