@@ -28,11 +28,14 @@ setup: $(VENV)/byte-code
 demo: $(VENV)/installed
 	$(BIN)/pathloom plan topohub:sndlib/germany50 --capacity 400 --protect shared --time-limit 10 --report plan.html
 
+# Exit code 75 says that FRR itself has crashed. Only then is the lab run again.
+LAB = for try in 1 2 3; do $(BIN)/python -m lab $(1); code=$$?; [ $$code = 75 ] || break; done; exit $$code
+
 lab: $(VENV)/installed
-	$(BIN)/python -m lab
+	$(call LAB)
 
 lab-qemu: $(VENV)/installed
-	$(BIN)/python -m lab --qemu
+	$(call LAB,--qemu)
 
 # Many tests wait on a server, so a third process keeps two cores busy.
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile

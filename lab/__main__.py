@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 import sys
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from lab.story import Story
 from pathloom.errors import PathloomError
 
 _TAP = "guest"
+# On a LAN, isisd 8.4 now and then reads TE edges that it has freed.
+_TE_DATABASE_FUNCTIONS = ("(ls_edge_", "(ls_vertex_", "(ls_find_")
 
 
 def _prepare(qemu: bool) -> None:
@@ -58,11 +61,16 @@ def _run(qemu: bool) -> None:
             Story(network, controller).tell()
         except (LabError, PathloomError):
             controller.show_logs()
+            crash = ""
             with contextlib.suppress(LabError):
-                note(network.routers.machine.run("grep -A12 'Received signal' /run/frr/*/*.log || true"))
+                crash = network.routers.machine.run("grep -A12 'Received signal' /run/frr/*/*.log || true")
+                note(crash)
             with contextlib.suppress(LabError):
                 controller.command("pcep", "status")
                 controller.command("pcep", "policies")
+            if any(function in crash for function in _TE_DATABASE_FUNCTIONS):
+                announce("isisd has crashed in its TE database, so this run shows nothing.")
+                sys.exit(os.EX_TEMPFAIL)
             raise
     announce("The lab has passed.")
     if not qemu:

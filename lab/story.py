@@ -84,11 +84,12 @@ class Story:
         self._program()
         self._cut()
         self._overload()
-        # The last event of the IGP, since isisd 8.4 can crash on any LSP that it reads afterwards.
-        self._refresh_lsps()
         self._kill_feed()
         self._kill_pce()
         self._drain()
+        # It comes last, and not in the slow guest, since isisd 8.4 can crash on the LSPs that follow.
+        if not self._in_guest:
+            self._refresh_lsps()
 
     def _start_routers(self) -> None:
         announce(f"Configuring and starting {len(NUMBERS)} FRR routers.")
@@ -185,7 +186,7 @@ class Story:
         edges = self._network.routers.vtysh("r1", backbone.SHOW_TOPOLOGY[0]).count('"edge-id"')
         note(f"FRR's TE database now has {edges} of the {len(PORTS)} edges.")
         # The feed must have looked, and the plan have had time to go wrong.
-        time.sleep(6 if self._in_guest else 2)
+        time.sleep(2)
         plan = self._checks.settle("the refresh", lambda _: True)
         is_same = _states(plan) == states and self._changes_sent() == sent
         require(is_same, "no link or router has changed its state, and no router was sent a change")
