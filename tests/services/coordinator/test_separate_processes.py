@@ -19,7 +19,7 @@ from pathloom.verify.plan.whole import verify_plan
 from tests.services.coordinator.planning import Routers, links_down
 from tests.tools import ROOT, ServerProcess, wait_until
 
-PEERS = sorted({rpc.partition(".")[0] for rpc in SERVICE.calls})
+PEERS = sorted({rpc.partition(".")[0] for rpc in SERVICE.calls} - {"segments"})  # that one only steers
 
 
 def coordinator_for(**addresses):

@@ -50,6 +50,7 @@ def copy_to_postgresql(sample, database):
 
 def test_it_opens_whole_and_goes_on(database, coordinator):
     stored = fill(database)
+    run_sql(database, "UPDATE live_networks SET release_at = NULL")  # or the long overdue hold ends at once
     with replica(database, coordinator) as live:
         assert [live.get(number) for number in (2, 3, 4)] == stored
         assert live.history() == [revision.summary for revision in stored]
