@@ -162,6 +162,7 @@ def test_a_service_that_is_down_is_named_and_fails_only_a_plan_that_needs_it(ser
         assert plan.routes[1].HasField("backup")
         assert "the restoration service" in plan.outcome.warnings[0]
         request.hose.hoses.add(node="A", ingress=1)
+        request.hose.hoses.add(node="B", egress=1)
         with pytest.raises(UnavailableError, match="the hose service"):
             client.plan(request)
 

@@ -147,10 +147,22 @@ class Room:
         """The hose design and less important demands do not count against it."""
         if demand.splittable and self.request.table_options.split_table_size:
             return  # a path with room may need a slot that there is not
-        wide = self.wide_paths(demand, demand.bandwidth, self.working(demand.priority))
+        size = demand.bandwidth + self.kept_for_lost_backups(demand)
+        wide = self.wide_paths(demand, size, self.working(demand.priority))
         if demand.protection:
             wide = [pair for pair in combinations(wide, 2) if self.diverse(*pair)]
         assert not wide, f"{demand.id} is left out, but fits"
+
+    def kept_for_lost_backups(self, demand):
+        """Mb/s that a demand which has never fitted must leave for its equals and betters."""
+        previous = self.request.previous
+        waited = any(x.demand == demand.id for x in previous.left_out) and demand.id not in carried_by(
+            previous
+        )
+        if not waited or demand.id in previous.interrupted:
+            return 0
+        ahead = {x.id for x in self.request.demands if x.priority <= demand.priority}
+        return sum(route.bandwidth for route in self.plan.routes if route.degraded and route.demand in ahead)
 
     def working(self, priority):
         keys = {
