@@ -29,7 +29,7 @@ demo: $(VENV)/installed
 	$(BIN)/pathloom plan topohub:sndlib/germany50 --capacity 400 --protect shared --time-limit 10 --report plan.html
 
 # Exit code 75 says that FRR itself has crashed. Only then is the lab run again.
-LAB = for try in 1 2 3; do $(BIN)/python -m lab $(1); code=$$?; [ $$code = 75 ] || break; done; exit $$code
+LAB = for try in 1 2 3 4 5; do $(BIN)/python -m lab $(1); code=$$?; [ $$code = 75 ] || break; done; exit $$code
 
 lab: $(VENV)/installed
 	$(call LAB)
