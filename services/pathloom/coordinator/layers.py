@@ -19,6 +19,9 @@ def design_layers(
     is_built = before.HasField("logical_network")
     if is_built and request.previous.fingerprints.multilayer == fingerprint:
         return before
+    if 0 < request.max_utilisation < (request.multilayer.max_utilisation or 1):
+        ceiling = f"the {request.max_utilisation:.0%} that the plan may use"
+        run.warn([f"the design may fill links beyond {ceiling}; set multilayer.max_utilisation to match"])
     try:
         design: multilayer_pb2.DesignMultilayerResponse = calls.make(
             "multilayer design", "multilayer.DesignMultilayer", design_request(request), deadline.remaining

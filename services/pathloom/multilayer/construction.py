@@ -58,7 +58,8 @@ def trim(state: SearchState, deadline: Deadline) -> None:
     problem = state.problem
     design = state.best.design.copy()
     routing = state.best.routing
-    holds = problem.offers.capacity >= routing_load(routing, problem.link_count)[:, None]
+    load = problem.by_way(routing_load(routing, problem.pool_count)).max(axis=0)
+    holds = problem.offers.capacity >= load[:, None]
     cost = state.cost
     for link, level in np.argwhere(holds & np.isfinite(problem.offers.cost)).tolist():
         if level < design[link] and not deadline.expired:

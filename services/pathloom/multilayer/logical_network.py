@@ -23,7 +23,8 @@ def logical_network(
             source=link.source,
             target=link.target,
             capacity=link.capacity,
-            mode=network_pb2.LINK_MODE_SHARED,
+            mode=network_pb2.LINK_MODE_DUPLEX if request.duplex else network_pb2.LINK_MODE_SHARED,
+            reservable=request.max_utilisation or None,
         )
         _add_lengths(logical, physical, under)
         logical.srlgs.extend(f"fibre:{fibre.id}" for fibre in under)

@@ -99,17 +99,18 @@ def _lack_of_capacity(state: SearchState, deadline: Deadline) -> Refusal | None:
     largest = (problem.offers.capacity * usable_levels(problem)).argmax(axis=1)
     if not len(broken := state.oracle.broken_rows(largest, inequalities.proved)):
         return None
-    lengths = inequalities.lengths(broken[np.diff(inequalities.rows.start)[broken].argmin()])
+    row = broken[np.diff(inequalities.rows.start)[broken].argmin()]
+    lengths = inequalities.lengths(row)
     by_size = np.argsort(-problem.traffic.need, kind="stable").tolist()
     demands = np.array(
         [
             d
             for d in by_size
-            if not deadline.expired and shortest_flow(problem.layer, problem.traffic, d, lengths)[0] > 1e-6
+            if not deadline.expired and shortest_flow(problem.pools, problem.traffic, d, lengths)[0] > 1e-6
         ],
         np.int64,
     )
-    links = [problem.links[link] for link in np.flatnonzero(lengths)]
+    links = [problem.links[link] for link in inequalities.links(row)]
     under = {problem.physical.link_index[fibre] for link in links for fibre in link.physical_links}
     names = _listed([link.id for link in links], "and")
     return _refusal(

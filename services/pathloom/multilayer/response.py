@@ -21,16 +21,17 @@ def write_design(problem: Problem, solution: Solution) -> pb.DesignMultilayerRes
     """All but the outcome."""
     response = pb.DesignMultilayerResponse()
     design = solution.design
-    bill = _Bill(problem.request.installed)
+    bill = _Bill(problem.request)
     response.sites.extend(_sites(problem, design, bill))
-    load = routing_load(solution.routing, problem.link_count)
+    load = problem.by_way(routing_load(solution.routing, problem.pool_count))
     for position in np.flatnonzero(design):
         link = problem.links[position]
         chosen = problem.designs[position][design[position] - 1]
         ends = {"source": link.source, "target": link.target, "physical_links": link.physical_links}
-        response.logical_links.add(
-            id=link.id, design=chosen.id, capacity=chosen.capacity, load=load[position], **ends
-        )
+        built = response.logical_links.add(id=link.id, design=chosen.id, capacity=chosen.capacity, **ends)
+        built.load = load[0, position]
+        if problem.request.duplex:
+            built.reverse_load = load[1, position]
         bill.add(pb.MATERIAL_KIND_LINK, chosen, 1, link.id in bill.installed_links)
     response.routes.extend(_routes(problem, solution))
     response.bill_of_materials.extend(bill.lines[key] for key in sorted(bill.lines))
@@ -44,8 +45,9 @@ def write_design(problem: Problem, solution: Solution) -> pb.DesignMultilayerRes
 
 
 class _Bill:
-    def __init__(self, installed: pb.InstalledEquipment) -> None:
-        self.installed_links = {link.id for link in installed.logical_links}
+    def __init__(self, request: pb.DesignMultilayerRequest) -> None:
+        self._new_only = request.new_cost_only
+        self.installed_links = {link.id for link in request.installed.logical_links}
         self.lines: dict[tuple[int, str], pb.Material] = defaultdict(pb.Material)
 
     def add(
@@ -55,6 +57,11 @@ class _Bill:
         quantity: int,
         installed: int,
     ) -> None:
+        if self._new_only:
+            quantity -= installed
+            installed = 0
+        if not quantity:
+            return
         line = self.lines[kind, item.id]
         line.kind = kind
         line.id = item.id
@@ -88,27 +95,23 @@ def _routes(problem: Problem, solution: Solution) -> Iterator[pb.DiverseRoute]:
     for position, demand in enumerate(problem.request.demands):
         source = node_index[demand.source]
         target = node_index[demand.target]
+        step = 1 if problem.request.duplex or source < target else -1
         flows = routed.get(position, Counter())
         if position not in routed:  # no bandwidth, or from a node to itself
-            hops, path = shortest_path(arcs, hop, min(source, target), max(source, target))
+            hops, path = shortest_path(arcs, hop, *(source, target)[::step])
             if hops <= (
                 demand.constraints.max_hops if demand.constraints.HasField("max_hops") else len(node_index)
             ):
                 flows[tuple(arcs.link[path].tolist())] = math.ceil(demand.bandwidth)
         route = pb.DiverseRoute(demand=demand.id)
-        for links, amount in flows.most_common():
-            _write_path(
-                problem,
-                route.paths.add(bandwidth=amount).path,
-                demand.source,
-                links[:: 1 if source < target else -1],
-            )
+        for pools, amount in flows.most_common():
+            _write_path(problem, route.paths.add(bandwidth=amount).path, demand.source, pools[::step])
         yield route
 
 
-def _write_path(problem: Problem, path: network_pb2.Path, node: str, links: tuple[int, ...]) -> None:
+def _write_path(problem: Problem, path: network_pb2.Path, node: str, pools: tuple[int, ...]) -> None:
     path.nodes.append(node)
-    for link in (problem.links[position] for position in links):
+    for link in (problem.links[pool % problem.link_count] for pool in pools):
         node = link.target if node == link.source else link.source
         path.nodes.append(node)
         path.links.append(link.id)

@@ -34,7 +34,7 @@ def design_multilayer(request: pb.DesignMultilayerRequest, run: Run) -> pb.Desig
     run.warn(fibre_warnings(problem))
 
     def on_news(state: SearchState) -> None:
-        run.report(state.stage, state.cost, state.bound)
+        run.report(state.stage, state.stated_cost, state.stated_bound)
         if state.best:
             run.checkpoint(lambda: respond(problem, state, run))
 
@@ -93,9 +93,9 @@ def respond(problem: Problem, result: SearchState | Refusal, run: Run) -> pb.Des
         )
     if not result.best:
         explanation = "No design was found that carries all demands, and none was ruled out. Allow more time."
-        return pb.DesignMultilayerResponse(outcome=unknown(run, explanation, result.bound))
+        return pb.DesignMultilayerResponse(outcome=unknown(run, explanation, result.stated_bound))
     response = write_design(problem, result.best)
-    response.outcome.CopyFrom(solved(run, result.cost, result.bound))
+    response.outcome.CopyFrom(solved(run, result.stated_cost, result.stated_bound))
     verify_multilayer(problem.request, response)
     # Any prices prove something, and finding out how much takes seconds, so that is left to the caller.
     if result.certificate:

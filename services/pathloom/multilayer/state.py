@@ -18,6 +18,8 @@ from pathloom.v1 import multilayer_pb2 as pb
 
 # The least gap that floating-point bounds can close.
 _LEAST_GAP = 1e-9
+# The share by which two sums of the same prices may differ.
+_CANCELLATION = 1e-13
 
 
 class Solution(NamedTuple):
@@ -48,11 +50,23 @@ class SearchState:
         return self.best.cost if self.best else math.inf
 
     @property
+    def stated_cost(self) -> float:
+        """As the answer counts it. The methods always count installed equipment too."""
+        bought = self.cost - self.problem.sunk_cost
+        return bought if bought > _CANCELLATION * self.problem.sunk_cost else 0.0
+
+    @property
+    def stated_bound(self) -> float:
+        return max(self.bound - self.problem.sunk_cost, 0.0)
+
+    @property
     def settled(self) -> bool:
         """Whether the gap asked for is proved, a small one has stopped shrinking, or no design exists."""
         if not self.best:
             return self.bound == math.inf
-        return self.bound >= self.cost * (1 - self.gap) or self._stall.reached(1 - self.bound / self.cost)
+        if self.stated_bound >= self.stated_cost * (1 - self.gap):
+            return True
+        return self._stall.reached(1 - self.stated_bound / self.stated_cost)
 
     def offer(self, design: Ints, routing: Routing) -> None:
         """Keep a routed design if it is within the limits and the cheapest so far."""

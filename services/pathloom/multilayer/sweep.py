@@ -51,7 +51,7 @@ def _at_limit(problem: Problem, limit: int | None) -> Problem:
 
 
 def _report(run: Run, step: str, state: SearchState) -> None:
-    run.report(f"{step}: {state.stage}", state.cost, state.bound)
+    run.report(f"{step}: {state.stage}", state.stated_cost, state.stated_bound)
 
 
 def _read(request: pb.DesignMultilayerRequest) -> Problem:

@@ -226,7 +226,9 @@ class LinkDesign(_message.Message):
     id: _builtins.str
     """Required, and unique within its logical link or catalogue."""
     capacity: _builtins.float
-    """Mb/s, shared by both directions. Flows are whole numbers, so a fraction is of no use. Default: 0."""
+    """Mb/s, shared by both directions, or for each with `duplex`. Flows are whole numbers, so a fraction
+    is of no use. Default: 0.
+    """
     cost: _builtins.float
     """Default: 0."""
     @_builtins.property
@@ -441,6 +443,7 @@ class BuiltLink(_message.Message):
     PHYSICAL_LINKS_FIELD_NUMBER: _builtins.int
     CAPACITY_FIELD_NUMBER: _builtins.int
     LOAD_FIELD_NUMBER: _builtins.int
+    REVERSE_LOAD_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Id of a listed or generated logical link. A generated id is "SOURCE~TARGET~N", N counting from 1."""
     design: _builtins.str
@@ -452,7 +455,9 @@ class BuiltLink(_message.Message):
     capacity: _builtins.float
     """Mb/s."""
     load: _builtins.float
-    """Mb/s that the routes put on it, both directions together."""
+    """Mb/s that the routes put on it: both directions together, or with `duplex` from source to target."""
+    reverse_load: _builtins.float
+    """With `duplex`, Mb/s from target to source."""
     @_builtins.property
     def physical_links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Ids of the physical links under it."""
@@ -467,10 +472,11 @@ class BuiltLink(_message.Message):
         physical_links: _abc.Iterable[_builtins.str] | None = ...,
         capacity: _builtins.float = ...,
         load: _builtins.float = ...,
+        reverse_load: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "design", b"design", "id", b"id", "load", b"load", "physical_links", b"physical_links", "source", b"source", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "design", b"design", "id", b"id", "load", b"load", "physical_links", b"physical_links", "reverse_load", b"reverse_load", "source", b"source", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -544,10 +550,25 @@ class DesignMultilayerRequest(_message.Message):
     DEFAULT_LINK_LIMIT_FIELD_NUMBER: _builtins.int
     FAILURES_FIELD_NUMBER: _builtins.int
     METHOD_FIELD_NUMBER: _builtins.int
+    DUPLEX_FIELD_NUMBER: _builtins.int
+    MAX_UTILISATION_FIELD_NUMBER: _builtins.int
+    NEW_COST_ONLY_FIELD_NUMBER: _builtins.int
     default_link_limit: _builtins.int
     """The limit of each physical link that `link_limits` does not name. Default: no limit."""
     method: Global___MultilayerMethod.ValueType
     """Default: relax and search."""
+    duplex: _builtins.bool
+    """Whether a logical link carries its capacity each way, as a wavelength does. A demand then takes
+    capacity only from its source towards its target. Default: both directions share the capacity.
+    """
+    max_utilisation: _builtins.float
+    """The share of a logical link's capacity that the routes may fill, installed links included; above 0
+    and at most 1. Default: 1.
+    """
+    new_cost_only: _builtins.bool
+    """Whether `installed` equipment costs nothing again: the objective, the bound, the gap and the bill
+    of materials then speak only of what is bought. Default: it counts at its price.
+    """
     @_builtins.property
     def network(self) -> _network_pb2.Network:
         """The physical network. Capacities and loads are not used: `link_limits` limits a fibre.
@@ -564,7 +585,7 @@ class DesignMultilayerRequest(_message.Message):
 
     @_builtins.property
     def logical_links(self) -> _containers.RepeatedCompositeFieldContainer[Global___LogicalLink]:
-        """Candidates, beside those that `generation` makes. Default: none."""
+        """Candidates, beside those that `generation` makes. Demands with bandwidth need one or the other."""
 
     @_builtins.property
     def link_limits(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
@@ -610,14 +631,22 @@ class DesignMultilayerRequest(_message.Message):
         default_link_limit: _builtins.int | None = ...,
         failures: _abc.Iterable[_network_pb2.RiskKind.ValueType] | None = ...,
         method: Global___MultilayerMethod.ValueType = ...,
+        duplex: _builtins.bool = ...,
+        max_utilisation: _builtins.float | None = ...,
+        new_cost_only: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_default_link_limit", b"_default_link_limit", "default_link_limit", b"default_link_limit", "generation", b"generation", "installed", b"installed", "network", b"network", "options", b"options"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_default_link_limit", b"_default_link_limit", "_max_utilisation", b"_max_utilisation", "default_link_limit", b"default_link_limit", "generation", b"generation", "installed", b"installed", "max_utilisation", b"max_utilisation", "network", b"network", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_default_link_limit", b"_default_link_limit", "cards", b"cards", "default_link_limit", b"default_link_limit", "demands", b"demands", "failures", b"failures", "generation", b"generation", "installed", b"installed", "link_limits", b"link_limits", "logical_links", b"logical_links", "method", b"method", "network", b"network", "options", b"options", "sites", b"sites"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_default_link_limit", b"_default_link_limit", "_max_utilisation", b"_max_utilisation", "cards", b"cards", "default_link_limit", b"default_link_limit", "demands", b"demands", "duplex", b"duplex", "failures", b"failures", "generation", b"generation", "installed", b"installed", "link_limits", b"link_limits", "logical_links", b"logical_links", "max_utilisation", b"max_utilisation", "method", b"method", "network", b"network", "new_cost_only", b"new_cost_only", "options", b"options", "sites", b"sites"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__default_link_limit: _TypeAlias = _typing.Literal["default_link_limit"]  # noqa: Y015
     _WhichOneofArgType__default_link_limit: _TypeAlias = _typing.Literal["_default_link_limit", b"_default_link_limit"]  # noqa: Y015
+    _WhichOneofReturnType__max_utilisation: _TypeAlias = _typing.Literal["max_utilisation"]  # noqa: Y015
+    _WhichOneofArgType__max_utilisation: _TypeAlias = _typing.Literal["_max_utilisation", b"_max_utilisation"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__default_link_limit) -> _WhichOneofReturnType__default_link_limit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_utilisation) -> _WhichOneofReturnType__max_utilisation | None: ...
 
 Global___DesignMultilayerRequest: _TypeAlias = DesignMultilayerRequest  # noqa: Y015
 
@@ -668,7 +697,7 @@ class Material(_message.Message):
     id: _builtins.str
     """Id of the design or card."""
     quantity: _builtins.int
-    """How many the design has, installed ones included."""
+    """How many the design has, installed ones included. With `new_cost_only` those are left out of the bill."""
     cost: _builtins.float
     """The cost of them all."""
     installed: _builtins.int
@@ -892,7 +921,9 @@ class MultilayerCertificate(_message.Message):
     FIBRE_PRICES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Ids of candidate logical links. Default: none; a link that is not listed is free."""
+        """Ids of candidate logical links. With `duplex` an id stands for the direction from its source, and
+        when it comes again, for the way back. Default: none; what is not listed is free.
+        """
 
     @_builtins.property
     def link_prices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -949,8 +980,8 @@ class DesignMultilayerResponse(_message.Message):
     CERTIFICATE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def outcome(self) -> _outcome_pb2.Outcome:
-        """The objective is the total cost, installed equipment included. The bound holds for every
-        routing over the candidate logical links.
+        """The objective is the total cost, installed equipment included unless `new_cost_only`. The bound
+        holds for every routing over the candidate logical links.
         """
 
     @_builtins.property
@@ -971,7 +1002,8 @@ class DesignMultilayerResponse(_message.Message):
 
     @_builtins.property
     def logical_network(self) -> _network_pb2.Network:
-        """The built links, shared and unloaded, with every node that ends one or that a demand names.
+        """The built links, unloaded, with every node that ends one or that a demand names. They are shared
+        or duplex as asked, and `max_utilisation` is their `reservable`.
         A link is in the SRLG "fibre:ID" of each physical link under it, in that link's own SRLGs, and
         in "node:ID" of each node that it passes through. Where such a node also ends links, each of
         those forms the SRLG "node:ID+LINK" with the links that pass through.

@@ -77,3 +77,24 @@ def random_request(rng):
     if rng.random() < 0.2 and not any(fibre.state for fibre in request.network.links):
         request.installed.logical_links.add(id=routes[-1], design="wave")
     return request
+
+
+def planners_request(rng):
+    """A random request with duplex links, a ceiling and paid equipment, alone and mixed."""
+    request = random_request(rng)
+    request.duplex = rng.random() < 0.75
+    if rng.random() < 0.6:
+        del request.demands[2:]
+        first = request.demands[0]
+        back = request.demands.add(id="back", source=first.target, target=first.source)
+        back.bandwidth, back.diversification = rng.choice([(1, 1), (2, 1), (2, 0.5)])
+    if rng.random() < 0.5:
+        request.max_utilisation = rng.choice([0.5, 0.7, 0.9])
+        for link in request.logical_links:
+            for design in link.designs:
+                design.capacity += 2
+    request.new_cost_only = rng.random() < 0.6
+    if rng.random() < 0.5 and not any(fibre.state for fibre in request.network.links):
+        request.installed.sites.add(node="B", design="shelf", cards={"card": 1})
+        request.installed.logical_links.add(id=request.logical_links[0].id, design="wave")
+    return request

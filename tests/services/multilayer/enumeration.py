@@ -4,6 +4,9 @@ import functools
 import itertools
 import math
 from collections import Counter
+from fractions import Fraction
+
+import numpy as np
 
 from pathloom.v1 import network_pb2
 from tests.support import simple_paths
@@ -11,7 +14,25 @@ from tests.support import simple_paths
 
 def least_cost(request):
     """Infinite if there is no design."""
-    return min((cost for cost, _ in valid_designs(request)), default=math.inf)
+    return min((cost for cost, _ in valid_designs(request)), default=math.inf) - sunk_cost(request)
+
+
+def sunk_cost(request):
+    if not request.new_cost_only:
+        return 0
+    price = {(link.id, x.id): x.cost for link in request.logical_links for x in link.designs}
+    price |= {(site.node, x.id): x.cost for site in request.sites for x in site.designs}
+    total = sum(price[link.id, link.design] for link in request.installed.logical_links)
+    for site in request.installed.sites:
+        total += price[site.node, site.design]
+        total += sum(card.cost * site.cards.get(card.id, 0) for card in request.cards)
+    return total
+
+
+def pools(request):
+    """What a flow can load: a link by its id, and the way back of a duplex one."""
+    ids = [link.id for link in request.logical_links]
+    return ids + [f"{name} back" for name in ids if request.duplex]
 
 
 def valid_designs(request):
@@ -33,8 +54,10 @@ def valid_designs(request):
         crossings = Counter(fibre for link, _ in chosen for fibre in link.physical_links)
         if any(crossings[fibre] > limit for fibre, limit in request.link_limits.items()):
             continue
-        capacity = [design.capacity if design else 0 for design in designs]
-        if not any(all(x <= y for x, y in zip(load, capacity, strict=True)) for load in loads):
+        ceiling = Fraction(str(request.max_utilisation or 1))
+        capacity = [int(ceiling * int(design.capacity)) if design else 0 for design in designs]
+        capacity *= 1 + request.duplex
+        if not (loads <= np.array(capacity, np.int8)).all(axis=1).any():
             continue
         cost = sum(design.cost for _, design in chosen)
         for node in request.network.nodes:
@@ -62,15 +85,23 @@ def site_cost(request, node, ports):
 
 
 def possible_loads(request):
-    """The least loads, per logical link, that valid routings of all demands give."""
-    loads = [(0,) * len(request.logical_links)]
+    """The least loads, per pool, that valid routings of all demands give."""
+    width = len(pools(request))
+    loads = np.zeros((1, width), np.int8)
     for demand in request.demands:
-        sums = {tuple(map(sum, zip(a, b, strict=True))) for b in demand_loads(request, demand) for a in loads}
-        loads = []
-        for load in sorted(sums, key=sum):
-            if not any(all(x <= y for x, y in zip(other, load, strict=True)) for other in loads):
-                loads.append(load)
+        own = least_rows(np.array(list(demand_loads(request, demand)), np.int8).reshape(-1, width))
+        loads = (loads[:, None] + own).reshape(-1, width)
+        loads = least_rows(loads) if len(loads) < 2000 else loads
     return loads
+
+
+def least_rows(rows):
+    rows = rows[np.argsort(rows.sum(axis=1))]
+    kept = rows[:0]
+    while len(rows):
+        kept = np.vstack([kept, rows[0]])
+        rows = rows[(rows < rows[0]).any(axis=1)]
+    return kept
 
 
 def demand_loads(request, demand):
@@ -79,7 +110,7 @@ def demand_loads(request, demand):
         lost = Counter(risk for _, risks in units for risk in risks)
         if max(lost.values()) <= demand.diversification * demand.bandwidth:
             load = Counter(link for links, _ in units for link in links)
-            yield tuple(load[link.id] for link in request.logical_links)
+            yield tuple(load[pool] for pool in pools(request))
 
 
 def paths_with_risks(request, demand):
@@ -96,4 +127,10 @@ def paths_with_risks(request, demand):
             name for x in under for name in x.srlgs if network_pb2.RISK_KIND_SRLG in request.failures
         }
     paths = simple_paths(logical, demand.source, demand.target, demand.constraints)
-    return [(list(path.links), set().union(*(risks[link] for link in path.links))) for path in paths]
+    source = {link.id: link.source for link in request.logical_links}
+
+    def loaded(path):
+        hops = zip(path.links, path.nodes, strict=False)
+        return [f"{link} back" if request.duplex and tail != source[link] else link for link, tail in hops]
+
+    return [(loaded(path), set().union(*(risks[link] for link in path.links))) for path in paths]

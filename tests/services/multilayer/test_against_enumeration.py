@@ -19,8 +19,15 @@ from pathloom.solver.run import Run
 from pathloom.v1 import multilayer_pb2 as pb
 from pathloom.v1 import outcome_pb2
 from pathloom.verify.multilayer.bound import certified_bound
-from tests.services.multilayer.cases import random_request, solve
-from tests.services.multilayer.enumeration import least_cost, paths_with_risks, site_cost, valid_designs
+from tests.services.multilayer.cases import planners_request, random_request, solve
+from tests.services.multilayer.enumeration import (
+    least_cost,
+    paths_with_risks,
+    pools,
+    site_cost,
+    sunk_cost,
+    valid_designs,
+)
 
 
 def state_of(request):
@@ -30,15 +37,16 @@ def state_of(request):
 def feasible_requests(count):
     rng = random.Random(5)
     while count:
-        request = random_request(rng)
+        request = (random_request, planners_request)[count % 2](rng)
         if not any(fibre.state for fibre in request.network.links) and least_cost(request) < math.inf:
             count -= 1
             yield request
 
 
 @pytest.mark.parametrize("seed", range(80))
-def test_the_verdict_and_the_cost_are_those_of_enumeration(seed):
-    request = random_request(random.Random(seed))
+@pytest.mark.parametrize("draw", [random_request, planners_request])
+def test_the_verdict_and_the_cost_are_those_of_enumeration(draw, seed):
+    request = draw(random.Random(seed))
     least = least_cost(request)
     for method in pb.MULTILAYER_METHOD_RELAX_AND_SEARCH, pb.MULTILAYER_METHOD_BRANCH_AND_CUT:
         request.method = method
@@ -83,7 +91,7 @@ def test_no_prices_prove_more_than_the_least_cost():
     rng = np.random.default_rng(0)
     for request in feasible_requests(15):
         state, deadline = state_of(request), Deadline(60)
-        separator, least = Separator(state.oracle), least_cost(request)
+        separator, least = Separator(state.oracle), least_cost(request) + sunk_cost(request)
         relaxation = Relaxation(state.problem, separator)
         relaxation.iterate(0.2, 300, deadline)
         proof = prove(state.problem, separator.model, relaxation, deadline)
@@ -104,8 +112,8 @@ def test_the_requirement_of_any_lengths_is_that_of_the_linear_program_over_all_p
         state = state_of(request)
         assert unroutable_demand(state) is None
         problem, expected = state.problem, 0.0
-        lengths = rng.integers(0, 4, problem.link_count).astype(float)
-        length = dict(zip((link.id for link in problem.links), lengths, strict=True))
+        lengths = rng.integers(0, 4, problem.pool_count).astype(float)
+        length = dict(zip(pools(request), lengths, strict=True))
         for demand in request.demands:
             paths = paths_with_risks(request, demand)
             risks = sorted(set().union(*(risks for _, risks in paths)))
@@ -116,7 +124,7 @@ def test_the_requirement_of_any_lengths_is_that_of_the_linear_program_over_all_p
                 [[1] * len(paths)],
                 [demand.bandwidth],
             ).fun
-        need, _ = requirement(problem.layer, problem.traffic, state.oracle.bundles, lengths)
+        need, _ = requirement(problem.pools, problem.traffic, state.oracle.bundles, lengths)
         assert need == pytest.approx(expected, abs=1e-4)
 
 

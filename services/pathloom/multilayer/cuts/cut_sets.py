@@ -2,6 +2,8 @@
 
 capacity across                        >= bandwidth across
 capacity across that survives a risk   >= what the demands across may not lose to it
+
+Over duplex links, only the traffic that leaves the set counts.
 """
 
 from typing import NamedTuple
@@ -22,7 +24,7 @@ _SMOOTHING = 0.5
 
 
 class Matrices(NamedTuple):
-    """Traffic between two nodes, both ways together."""
+    """[node, node]: traffic from one to the other; over shared links, that of both ways together."""
 
     need: Floats
     kept: Floats  # through any one failure
@@ -33,7 +35,8 @@ def traffic_matrices(problem: Problem) -> Matrices:
     matrices = np.zeros((2, problem.node_count, problem.node_count))
     for matrix, amount in zip(matrices, (traffic.need, traffic.need - traffic.most_lost), strict=True):
         np.add.at(matrix, (traffic.source, traffic.target), amount)
-        np.add.at(matrix, (traffic.target, traffic.source), amount)
+        if not problem.request.duplex:
+            np.add.at(matrix, (traffic.target, traffic.source), amount)
     return Matrices(*matrices)
 
 
@@ -60,10 +63,11 @@ def _flip(layer: Layer, matrices: Matrices, capacity: Floats, cut: _Cut, node: i
     need = kept = 0.0
     for other in range(len(inside)):
         sign = 1.0 if inside[other] != inside[node] else -1.0
-        need_at[other] += sign * matrices.need[node, other]
-        kept_at[other] += sign * matrices.kept[node, other]
-        need += sign * matrices.need[node, other]
-        kept += sign * matrices.kept[node, other]
+        pair = (other, node) if inside[other] else (node, other)
+        need_at[other] += sign * matrices.need[pair]
+        kept_at[other] += sign * matrices.kept[pair]
+        need += sign * matrices.need[pair]
+        kept += sign * matrices.kept[pair]
     need_at[node] = need_at[node] + need
     kept_at[node] = kept_at[node] + kept
     need_at[-1] = need_at[-1] + need
@@ -91,20 +95,25 @@ def _thinnest(cut: _Cut) -> tuple[float, int, float]:
 
 @kernel
 def thin_cuts(
-    layer: Layer, matrices: Matrices, capacity: Floats, seeds: Ints, steps: int, ratio: float
+    layer: Layer, pools: Layer, matrices: Matrices, capacity: Floats, seeds: Ints, steps: int, ratio: float
 ) -> Metrics:
-    """SearchPoint from each seed node. Return, as link lengths and requirements, the cuts on the way at which
-    capacity over traffic has a local minimum below `ratio`."""
+    """Walk from each seed node. Return, as pool lengths and requirements, the cuts on the way at which
+    capacity over traffic has a local minimum below `ratio`. `capacity` is per link.
+
+    Over duplex links every second walk starts with all nodes inside, and so minds the traffic to its seed.
+    """
     node_count = len(matrices.need)
     arcs = layer.arcs
     size = len(layer.risk_ends) + 1
     most = _CUTS_PER_WALK * len(seeds)
-    lengths = np.zeros((most, len(capacity)))
+    duplex = len(pools.ends) > len(layer.ends)
+    lengths = np.zeros((most, len(pools.ends)))
     needs = np.zeros(most)
     mosts = np.zeros(most)
     found = 0
     for walk in range(len(seeds)):
-        cut = _Cut(np.zeros(node_count, np.bool_), np.zeros(size), np.zeros(node_count + 1), np.zeros(size))
+        inside = np.full(node_count, duplex and walk % 2 == 1)
+        cut = _Cut(inside, np.zeros(size), np.zeros(node_count + 1), np.zeros(size))
         free_at = np.zeros(node_count, np.int64)
         node = seeds[walk]
         before = np.inf
@@ -132,15 +141,16 @@ def thin_cuts(
                 and (step == 0 or now <= min(before, after))
                 and found + 2 <= _CUTS_PER_WALK * (walk + 1)
             ):
-                for link in range(len(capacity)):
-                    crosses = cut.inside[layer.ends[link, 0]] != cut.inside[layer.ends[link, 1]]
-                    lengths[found, link] = lengths[found + 1, link] = crosses
+                for pool in range(len(pools.ends)):
+                    starts_inside = inside[pools.ends[pool, 0]]
+                    crosses = starts_inside != inside[pools.ends[pool, 1]] and (starts_inside or not duplex)
+                    lengths[found, pool] = lengths[found + 1, pool] = crosses
                 needs[found] = cut.need_at[-1]
                 mosts[found] = cut.need_at[-1] - cut.kept_at[-1]
                 found += 1
                 if risk >= 0:
-                    for entry in range(layer.victim_start[risk], layer.victim_start[risk + 1]):
-                        lengths[found, layer.victims[entry]] = 0.0
+                    for entry in range(pools.victim_start[risk], pools.victim_start[risk + 1]):
+                        lengths[found, pools.victims[entry]] = 0.0
                     needs[found] = need
                     mosts[found] = mosts[found - 1]
                     found += 1

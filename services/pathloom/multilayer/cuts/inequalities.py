@@ -19,7 +19,7 @@ SAFETY = 1 - 1e-9
 class Metrics(NamedTuple):
     """Inequalities as they are found."""
 
-    lengths: Floats  # [row, link]
+    lengths: Floats  # [row, pool]
     need: Floats
     most: Floats
 
@@ -35,10 +35,12 @@ class Rows(NamedTuple):
 class Inequalities:
     """They depend on the demands and the candidates alone, so they outlast a change of link limits."""
 
-    def __init__(self, capacity: Floats) -> None:
+    def __init__(self, capacity: Floats, ways: int) -> None:
+        """`capacity` is [link, level], for each of a link's `ways` pools."""
         self._capacity = capacity
+        self._ways = ways
         self._index: dict[bytes, int] = {}
-        self._length = np.zeros(0)
+        self._length = np.zeros((0, ways))  # [entry, way]
         # The arrays grow by doubling, so they are longer than what they hold.
         self.rows = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros((0, capacity.shape[1])))
         self.proved = np.zeros(0)  # holds for every design; only this may enter a bound
@@ -51,8 +53,9 @@ class Inequalities:
     def add(self, metrics: Metrics) -> Ints:
         """Add proved rows, or strengthen those that are known. Return their numbers."""
         numbers = []
-        for lengths, need, most in zip(*metrics, strict=True):
-            links = np.flatnonzero(lengths)
+        for per_pool, need, most in zip(*metrics, strict=True):
+            lengths = per_pool.reshape(self._ways, -1).T
+            links = np.flatnonzero(lengths.any(axis=1))
             key = links.tobytes() + lengths[links].tobytes()
             if key not in self._index:
                 self._append(links, lengths[links])
@@ -65,7 +68,7 @@ class Inequalities:
         if need > self.proved[row] * (1 + 1e-6):
             entries = slice(*self.rows.start[row : row + 2])
             useful = np.minimum(self._capacity[self.rows.link[entries]], most)
-            self.rows.supply[entries] = self._length[entries, None] * useful
+            self.rows.supply[entries] = self._length[entries].sum(axis=1, keepdims=True) * useful
             self.proved[row] = need
             self.estimated[row] = max(need, self.estimated[row])
 
@@ -86,11 +89,14 @@ class Inequalities:
         self.rows.link[first:last] = links
         self._length[first:last] = lengths
 
+    def links(self, row: int) -> Ints:
+        return self.rows.link[slice(*self.rows.start[row : row + 2])]
+
     def lengths(self, row: int) -> Floats:
-        entries = slice(*self.rows.start[row : row + 2])
-        dense = np.zeros(len(self._capacity))
-        dense[self.rows.link[entries]] = self._length[entries]
-        return dense
+        """Per pool."""
+        dense = np.zeros((self._ways, len(self._capacity)))
+        dense[:, self.links(row)] = self._length[slice(*self.rows.start[row : row + 2])].T
+        return dense.ravel()
 
     def supply(self, design: Ints) -> Floats:
         """The left-hand side of every row."""

@@ -30,12 +30,12 @@ class RoutingOracle:
     def __init__(self, problem: Problem, random: np.random.Generator) -> None:
         self.problem = problem
         self.random = random
-        self.inequalities = Inequalities(problem.offers.capacity)
+        self.inequalities = Inequalities(problem.offers.capacity, problem.ways)
         self.bundles = make_bundles(problem)
         self._matrices = traffic_matrices(problem)
         usable = np.asarray(usable_levels(problem).any(axis=1))
         # Demands for which the heuristic finds no disjoint paths; with any, only exact routing is of use.
-        self.unseeded = seed_routes(problem.layer, self.bundles, usable)
+        self.unseeded = seed_routes(problem.pools, self.bundles, problem.per_pool(usable))
 
     def route(self, design: Ints, deadline: Deadline) -> Routing | None:
         """Whole flows that fit the design. None proves nothing: see `broken_rows` for that."""
@@ -43,14 +43,15 @@ class RoutingOracle:
         capacity = problem.capacity_of(design)
         if len(self.add_thin_cuts(capacity, 1.0)) or len(self.unseeded):
             return None
+        capacity = problem.per_pool(capacity)
         for margin in _ROUNDING_MARGINS:
-            verdict = fit(problem.layer, self.bundles, np.maximum(capacity - margin, 0), deadline)
+            verdict = fit(problem.pools, self.bundles, np.maximum(capacity - margin, 0), deadline)
             if not verdict.fits:
                 if verdict.lengths is not None:
                     self._learn(verdict.lengths, verdict.estimated, capacity)
                 return None
-            if round_flows(problem.layer, self.bundles, capacity):
-                return routing_of(problem.layer, self.bundles, len(problem.traffic.need))
+            if round_flows(problem.pools, self.bundles, capacity):
+                return routing_of(problem.pools, self.bundles, len(problem.traffic.need))
         return None
 
     def broken_rows(self, design: Ints, need: Floats) -> Ints:
@@ -60,8 +61,11 @@ class RoutingOracle:
     def add_thin_cuts(self, capacity: Floats, ratio: float) -> Ints:
         """Add cut-sets whose capacity is below `ratio` times their traffic, and return their rows."""
         walks = _WALKS if len(self.inequalities) > _FEW_INEQUALITIES else _EARLY_WALKS
-        seeds = self.random.permutation(self.problem.node_count)[:walks]
-        found = thin_cuts(self.problem.layer, self._matrices, capacity, seeds, _STEPS_PER_WALK, ratio)
+        problem = self.problem
+        seeds = np.repeat(self.random.permutation(problem.node_count)[:walks], problem.ways)
+        found = thin_cuts(
+            problem.layer, problem.pools, self._matrices, capacity, seeds, _STEPS_PER_WALK, ratio
+        )
         return self.inequalities.add(found)
 
     def price(self, row: int) -> None:
@@ -70,7 +74,7 @@ class RoutingOracle:
         self.inequalities.priced[row] = True
 
     def _requirement(self, lengths: Floats) -> tuple[float, float]:
-        return requirement(self.problem.layer, self.problem.traffic, self.bundles, lengths)
+        return requirement(self.problem.pools, self.problem.traffic, self.bundles, lengths)
 
     def _learn(self, lengths: Floats, estimated: float, capacity: Floats) -> None:
         need, most = self._requirement(lengths)

@@ -46,9 +46,11 @@ def site_diagram(problem: Problem, node: int) -> SiteDiagram | None:
     offers = problem.offers
     traffic = problem.traffic
     links = arcs.link[arcs.out_start[node] : arcs.out_start[node + 1]].copy()
-    own = (traffic.source == node) | (traffic.target == node)
-    need = int(traffic.need[own].sum())
-    kept = int((traffic.need - traffic.most_lost)[own].sum())
+    sent = traffic.source == node
+    received = traffic.target == node
+    ways = [sent, received] if problem.request.duplex else [sent | received]
+    need = max(int(traffic.need[own].sum()) for own in ways)
+    kept = max(int((traffic.need - traffic.most_lost)[own].sum()) for own in ways)
     states = np.zeros((1, offers.ports.shape[2] + 2), np.int64)
     steps = []
     start = [0, 1]

@@ -30,7 +30,7 @@ class Turn(NamedTuple):
 
 # Up to this many candidate links, the integer master alone usually settles a problem at once.
 _FEW_LINKS = 30
-# In demands times links. With more, so many inequalities matter that they cannot stand in for the flows.
+# In demands times pools. With more, so many inequalities matter that they cannot stand in for the flows.
 _MANY_FLOWS = 30_000
 # Likewise. The strong relaxation needs about 80 bytes for each.
 _MOST_RELAXED = 6_000_000
@@ -75,7 +75,7 @@ class _Schedule:
         self._state = state
         self._problem = state.problem
         self._deadline = deadline
-        self._flows = state.problem.link_count * len(state.problem.traffic.need)
+        self._flows = state.problem.pool_count * len(state.problem.traffic.need)
         self._separator = Separator(state.oracle)
         self._relaxation: Relaxation | None = None
         self._certified = 0.0

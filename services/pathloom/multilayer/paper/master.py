@@ -75,7 +75,8 @@ class Master:
         program.set_integer(np.arange(len(model.cost)))
         while not state.settled and not deadline.expired:
             start = model.values_of(state.best.design) if state.best else None
-            solution = program.solve(deadline, gap=state.gap / 2, start=start)
+            counted = state.stated_cost / state.cost if state.best else 1.0
+            solution = program.solve(deadline, gap=counted * state.gap / 2, start=start)
             state.prove(solution.bound * model.unit)
             if solution.values is None or solution.objective * model.unit >= state.cost * (1 - 1e-7):
                 return
@@ -95,10 +96,7 @@ class Master:
         capacity = state.problem.capacity_of(design)
         if len(broken := state.oracle.broken_rows(design, inequalities.proved)[:_MOST_INEQUALITIES]):
             # The cover is needed where the design misses a row by less than the solver's tolerance.
-            return join_cuts(
-                self._knapsacks(broken),
-                self._cover(capacity, np.flatnonzero(inequalities.lengths(broken[0]))),
-            )
+            return join_cuts(self._knapsacks(broken), self._cover(capacity, inequalities.links(broken[0])))
         routing, impossible = route_exactly(state.problem, capacity, deadline)
         if routing:
             state.offer(design, routing)

@@ -20,9 +20,13 @@ _MOST_PATHS = 20_000
 
 
 def route_exactly(problem: Problem, capacity: Floats, deadline: Deadline) -> tuple[Routing | None, bool]:
-    """A routing if one is found, and otherwise whether it is proved that there is none."""
+    """A routing if one is found, and otherwise whether it is proved that there is none.
+
+    `capacity` is per link.
+    """
     traffic = problem.traffic
-    layer = problem.layer
+    layer = problem.pools
+    capacity = problem.per_pool(capacity)
     risks_of = [set(risks.tolist()) for risks in np.split(layer.risks, layer.risk_start[1:-1])]
     leaving: list[list[tuple[int, int]]] = [[] for _ in range(problem.node_count)]
     for tail, head, link in zip(*(part.tolist() for part in layer.arcs[:3]), strict=True):

@@ -13,7 +13,7 @@ _NEARLY_WHOLE = 1e-4
 _LAST_UNIT_PRICE = 0.01
 _HOP_PRICE = 1e-4
 
-# Per demand of WholeDemands, the whole Mb/s on each path of links from its source.
+# Per demand of WholeDemands, the whole Mb/s on each path of pools from its source.
 Routing = list[Counter[tuple[int, ...]]]
 
 

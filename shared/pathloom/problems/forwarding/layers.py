@@ -21,6 +21,7 @@ def operated_network(
 
     A link is down if a fibre or a site on its way is down or gone, and else draining if a fibre is, or a
     site that it passes through. It has the SRLGs that its fibres have gained since it was built.
+    The plan's own ceiling on utilisation replaces the design's.
     """
     network = network_pb2.Network()
     network.CopyFrom(design.logical_network)
@@ -36,6 +37,8 @@ def operated_network(
     fibres = {fibre.id: fibre for fibre in request.network.links}
     routes = {link.id: link.physical_links for link in design.logical_links}
     for link in network.links:
+        if request.HasField("max_utilisation"):
+            link.ClearField("reservable")
         under = [fibres[name] for name in routes.get(link.id, ()) if name in fibres]
         passed = {end for fibre in under for end in (fibre.source, fibre.target)} - {link.source, link.target}
         fibre_states = {fibre.state for fibre in under}
@@ -74,10 +77,11 @@ def design_request(request: pb.PlanRequest) -> multilayer_pb2.DesignMultilayerRe
     ]
     offers = [_as_offer(design, link) for link in built]
     offers += _other_offers(design, candidate_links(design, physical), before)
-    design.ClearField("generation")
-    design.ClearField("logical_links")
-    design.logical_links.extend(offers)
-    _clear_states(design.network, network_pb2.LINK_STATE_DOWN, network_pb2.NODE_STATE_DOWN)
+    if offers:  # An empty list would pass for a missing catalogue.
+        design.ClearField("generation")
+        design.ClearField("logical_links")
+        design.logical_links.extend(offers)
+        _clear_states(design.network, network_pb2.LINK_STATE_DOWN, network_pb2.NODE_STATE_DOWN)
     if not request.multilayer.HasField("installed"):
         design.installed.logical_links.extend(built)
         design.installed.sites.extend(site for site in before.sites if _is_on_offer(design, site))

@@ -23,6 +23,9 @@ def check_equipment(request: pb.DesignMultilayerRequest, physical: Graph) -> Non
     faults.at_most("logical_links", len(request.logical_links), MAX_CANDIDATES)
     faults.at_most("cards", len(request.cards), MAX_CARDS)
     faults.known_enum("method", request.method, pb.MultilayerMethod.values())
+    if request.HasField("max_utilisation") and not 0 < request.max_utilisation <= 1:
+        problem = f"must be above 0 and at most 1, such as 0.8, not {request.max_utilisation:g}"
+        faults.add("max_utilisation", problem)
     _check_sites(request, physical, faults)
     port_types = {kind for card in request.cards for kind, count in card.ports.items() if count}
     faults.index_ids("logical_links", (link.id for link in request.logical_links))

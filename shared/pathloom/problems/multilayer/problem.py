@@ -3,12 +3,14 @@
 A link's *level* is the design that it gets: 0 for none, then its designs by rising capacity.
 A *design* of the whole network is one level per link; the site hardware follows from it.
 A *risk* is one thing that can fail: a node, a fibre or an SRLG.
+A *pool* is capacity that flows draw on: link e, and if links are duplex, its way back, e + the link count.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.graph import Arcs, Graph
@@ -16,6 +18,8 @@ from pathloom.v1 import multilayer_pb2 as pb
 from pathloom.v1 import network_pb2
 
 NO_LIMIT = 2**40
+
+_T = TypeVar("_T", bound=np.generic)
 
 
 class Layer(NamedTuple):
@@ -33,7 +37,7 @@ class Layer(NamedTuple):
 class Offers(NamedTuple):
     """Indexed [link, level]."""
 
-    capacity: Floats  # whole numbers
+    capacity: Floats  # whole numbers, within the ceiling on utilisation
     cost: Floats  # infinite where the level is not on offer
     ports: Ints  # [link, level, port type], at each end
 
@@ -69,10 +73,12 @@ class Problem:
     risks: list[network_pb2.Risk]  # nodes, then fibres, then SRLGs
     port_types: list[str]
     layer: Layer
+    pools: Layer  # as routing sees it: each of its links is a pool
     offers: Offers
     hardware: Hardware
     traffic: WholeDemands
     limit: Ints  # per risk: the most logical links that may be built over it
+    sunk_cost: float  # the part of every design's cost that the answer leaves out
 
     @property
     def node_count(self) -> int:
@@ -81,6 +87,22 @@ class Problem:
     @property
     def link_count(self) -> int:
         return len(self.links)
+
+    @property
+    def ways(self) -> int:
+        """The pools of one link."""
+        return 2 if self.request.duplex else 1
+
+    @property
+    def pool_count(self) -> int:
+        return self.ways * self.link_count
+
+    def per_pool(self, per_link: NDArray[_T]) -> NDArray[_T]:
+        return np.concatenate([per_link] * self.ways)
+
+    def by_way(self, per_pool: NDArray[_T]) -> NDArray[_T]:
+        """From [pool, ...] to [way, link, ...]."""
+        return per_pool.reshape(self.ways, self.link_count, *per_pool.shape[1:])
 
     def capacity_of(self, design: Ints) -> Floats:
         return self.offers.capacity[np.arange(self.link_count), design]

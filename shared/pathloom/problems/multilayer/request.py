@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pathloom.errors import InputError
 from pathloom.kernels.arrays import Ints, group_by
 from pathloom.network.demands import Demands, read_demands
 from pathloom.network.failures import Failures, check_risk_kinds, single_failures
@@ -36,7 +37,13 @@ def read_problem(request: pb.DesignMultilayerRequest) -> Problem:
     designs = [sorted(link.designs, key=lambda design: (design.capacity, design.cost)) for link in links]
     offered = {site.node: site.designs for site in request.sites}
     chassis = [sorted(offered.get(node, []), key=lambda design: design.slots) for node in physical.node_ids]
-    traffic = _traffic(demands)
+    traffic = _traffic(demands, request.duplex)
+    if len(traffic.need) and not (request.logical_links or request.HasField("generation")):
+        advice = "give link designs with their capacities and costs here, or list `logical_links`"
+        raise InputError("generation.catalogue", f"is missing, so nothing can be built; {advice}")
+    layer = _layer(physical, links, failures, duplex=False)
+    offers = _offers(request, links, designs, port_types, float(traffic.need.sum()))
+    hardware = _hardware(request, physical, chassis, port_types)
     return Problem(
         request,
         physical,
@@ -45,15 +52,25 @@ def read_problem(request: pb.DesignMultilayerRequest) -> Problem:
         chassis,
         risks,
         port_types,
-        _layer(physical, links, failures),
-        _offers(request, links, designs, port_types, float(traffic.need.sum())),
-        _hardware(request, physical, chassis, port_types),
+        layer,
+        _layer(physical, links, failures, duplex=True) if request.duplex else layer,
+        offers,
+        hardware,
         traffic,
         read_limits(request, risks),
+        _installed_cost(offers, hardware) if request.new_cost_only else 0.0,
     )
 
 
-def _layer(physical: Graph, links: list[pb.LogicalLink], failures: list[Failures]) -> Layer:
+def _installed_cost(offers: Offers, hardware: Hardware) -> float:
+    """An installed link or chassis has one offer, and any other link can stay unbuilt for nothing."""
+    links = offers.cost.min(axis=1).sum()
+    chassis = hardware.chassis_cost[hardware.installed].min(axis=1).sum()
+    return float(links + chassis + (hardware.installed_cards @ hardware.card_cost).sum())
+
+
+def _layer(physical: Graph, links: list[pb.LogicalLink], failures: list[Failures], *, duplex: bool) -> Layer:
+    """With `duplex`, each direction is a link of its own, and the ways back come last."""
     nodes = physical.node_count
     risks_of_fibre: list[list[int]] = [[] for _ in physical.link_ids]
     hit = [fibres for group in failures for fibres in group.links]
@@ -62,10 +79,10 @@ def _layer(physical: Graph, links: list[pb.LogicalLink], failures: list[Failures
             risks_of_fibre[fibre].append(risk)
     risks_of_link = [
         sorted({risk for fibre in link.physical_links for risk in risks_of_fibre[physical.link_index[fibre]]})
-        for link in links
+        for link in links * (2 if duplex else 1)
     ]
     risks = np.array([risk for each in risks_of_link for risk in each], np.int64)
-    owner = np.repeat(np.arange(len(links)), [len(each) for each in risks_of_link])
+    owner = np.repeat(np.arange(len(risks_of_link)), [len(each) for each in risks_of_link])
     victim_start, order = group_by(risks, len(hit))
     risk_ends = np.full((len(hit), 2), -1)
     risk_ends[nodes : nodes + physical.link_count] = np.c_[physical.link_source, physical.link_target]
@@ -74,8 +91,13 @@ def _layer(physical: Graph, links: list[pb.LogicalLink], failures: list[Failures
     tails = np.array(named, np.int64)
     ends = tails.reshape(-1, 2)
     by_tail = np.argsort(tails, kind="stable")
-    arcs = Arcs.build(nodes, tails[by_tail], ends[:, ::-1].ravel()[by_tail], by_tail // 2, by_tail // 2)
-    return Layer(arcs, ends, group_by(owner, len(links))[0], risks, victim_start, owner[order], risk_ends)
+    heads = ends[:, ::-1].ravel()
+    link_of_arc = by_tail // 2
+    if duplex:
+        link_of_arc += by_tail % 2 * len(links)
+        ends = np.concatenate([ends, ends[:, ::-1]])
+    arcs = Arcs.build(nodes, tails[by_tail], heads[by_tail], link_of_arc, link_of_arc)
+    return Layer(arcs, ends, group_by(owner, len(ends))[0], risks, victim_start, owner[order], risk_ends)
 
 
 def _counts(counts: Mapping[str, int], names: list[str]) -> list[int]:
@@ -97,10 +119,15 @@ def _offers(
             offers.cost[position, 0] = 0.0
         for level, design in enumerate(designs[position], 1):
             if installed.get(link.id, design.id) == design.id:
-                offers.capacity[position, level] = min(math.floor(design.capacity), total_need)
+                offers.capacity[position, level] = min(_usable(request, design), total_need)
                 offers.cost[position, level] = design.cost
                 offers.ports[position, level] = _counts(design.ports, port_types)
     return offers
+
+
+def _usable(request: pb.DesignMultilayerRequest, design: pb.LinkDesign) -> int:
+    ceiling = request.max_utilisation * _ROUNDING if request.HasField("max_utilisation") else 1.0
+    return math.floor(min(ceiling, 1.0) * design.capacity)
 
 
 def _hardware(
@@ -133,17 +160,17 @@ def _hardware(
     return hardware
 
 
-def _traffic(demands: Demands) -> WholeDemands:
+def _traffic(demands: Demands, duplex: bool) -> WholeDemands:
     carried = np.flatnonzero((demands.bandwidth > 0) & (demands.source != demands.target))
-    # A path can be read either way, so demands are grouped by their lower end, to share searches.
-    low = np.minimum(demands.source, demands.target)
-    high = np.maximum(demands.source, demands.target)
-    carried = carried[np.lexsort((demands.rule[carried], low[carried]))]
+    # Demands are grouped by source, to share searches. Over shared links a path can be read either way.
+    source = demands.source if duplex else np.minimum(demands.source, demands.target)
+    target = demands.target if duplex else np.maximum(demands.source, demands.target)
+    carried = carried[np.lexsort((demands.rule[carried], source[carried]))]
     some = demands.take(carried)
     need = np.ceil(some.bandwidth)
     max_hops = np.array([rules.max_hops for rules in some.rules], np.int64)[some.rule]
     most_lost = np.floor(some.diversification * need * _ROUNDING)
-    return WholeDemands(carried, low[carried], high[carried], need, most_lost, max_hops)
+    return WholeDemands(carried, source[carried], target[carried], need, most_lost, max_hops)
 
 
 def read_limits(request: pb.DesignMultilayerRequest, risks: list[network_pb2.Risk]) -> Ints:

@@ -7,6 +7,8 @@ fibres be paid. The payments cancel or leave a surplus, so no design costs less 
     links    least over designs of cost + ports + fibres - the most that its capacity can earn
     sites    least over chassis and fractional cards of cost - what their ports earn
     fibres   - price * limit
+
+A duplex link has prices, and earns, in each direction. The cost includes what is installed.
 """
 
 import heapq
@@ -24,7 +26,7 @@ from pathloom.v1 import multilayer_pb2 as pb
 from pathloom.v1 import network_pb2
 from pathloom.verify.checks import require
 from pathloom.verify.multilayer.equipment import fibre_limit
-from pathloom.verify.multilayer.survival import ROUNDING, risks_of
+from pathloom.verify.multilayer.survival import ROUNDING, risks_of, usable_capacity
 from pathloom.verify.stacked_distances import stacked_distances
 
 # Partial paths of one demand. If they run out, the least estimate among the rest is still a bound.
@@ -46,7 +48,7 @@ def certified_bound(
         "the certificate prices an unknown demand, or one twice",
     )
     demands = [by_id[name] for name in priced]
-    lengths = _read_lengths(certificate, links)
+    lengths = _read_lengths(certificate, links, 2 if request.duplex else 1)
     ports = {(site.node, kind): price for site in certificate.ports for kind, price in site.prices.items()}
     _require_prices([*ports.values(), *certificate.fibre_prices.values()])
     rent = {fibre: price for fibre, price in certificate.fibre_prices.items() if price}
@@ -58,7 +60,7 @@ def certified_bound(
     total = np.maximum(need[need > 0] * cheapest[need > 0] - (most_lost * risk_totals)[need > 0], 0).sum()
     installed = {link.id: link.design for link in request.installed.logical_links}
     for link, own in zip(links, lengths.T, strict=True):
-        total += _link_term(link, installed.get(link.id), own, most_lost, ports, rent)
+        total += _link_term(request, link, installed.get(link.id), own, most_lost, ports, rent)
     total += sum(_site_term(request, site, links, ports) for site in request.sites)
     total -= sum(price * fibre_limit(request, fibre) for fibre, price in rent.items())
     return max(float(total), 0.0)
@@ -76,21 +78,27 @@ def _require_entries(positions: Sequence[int], prices: Sequence[float], count: i
     _require_prices(prices)
 
 
-def _read_lengths(certificate: pb.MultilayerCertificate, links: list[pb.LogicalLink]) -> Floats:
-    """[demand of the certificate, link]."""
+def _read_lengths(certificate: pb.MultilayerCertificate, links: list[pb.LogicalLink], ways: int) -> Floats:
+    """[demand of the certificate, direction, link]. A shared link has one price for both directions."""
     index = {link.id: position for position, link in enumerate(links)}
-    listed = [index.get(name, len(links)) for name in certificate.links]
-    _require_entries(listed, certificate.link_prices, len(links))
+    count = ways * len(links)
+    seen: Counter[str] = Counter()
+    listed = []
+    for name in certificate.links:
+        listed.append(index.get(name, count) + seen[name] * len(links))
+        seen[name] += 1
+    _require_entries(listed, certificate.link_prices, count)
     column = np.array(listed, np.int64)
-    lengths = np.zeros((len(certificate.demands), len(links)))
+    lengths = np.zeros((len(certificate.demands), count))
     lengths[:, column] = certificate.link_prices
     for row, prices in zip(lengths, certificate.demands, strict=True):
         _require_entries(prices.links, prices.link_prices, len(listed))
         row[column[prices.links[:]]] += prices.link_prices[:]
-    return lengths
+    return lengths.reshape(len(lengths), ways, len(links))
 
 
 def _link_term(
+    request: pb.DesignMultilayerRequest,
     link: pb.LogicalLink,
     installed: str | None,
     lengths: Floats,
@@ -98,10 +106,15 @@ def _link_term(
     ports: _PortPrices,
     rent: Mapping[str, float],
 ) -> float:
-    """No demand puts more on a link than it may lose, so the link earns most from the dearest ones."""
-    dearest = np.argsort(-lengths)
-    filled = np.cumsum(np.append(0.0, most_lost[dearest]))
-    earned = np.cumsum(np.append(0.0, (most_lost * lengths)[dearest]))
+    """No demand puts more on a link than it may lose, so the link earns most from the dearest ones.
+
+    `lengths` is [direction, demand].
+    """
+    curves = []
+    for one_way in lengths:
+        dearest = np.argsort(-one_way)
+        filled = np.cumsum(np.append(0.0, most_lost[dearest]))
+        curves.append((filled, np.cumsum(np.append(0.0, (most_lost * one_way)[dearest]))))
     options = [0.0] if installed is None else []
     for design in link.designs:
         if installed in (None, design.id):
@@ -110,7 +123,8 @@ def _link_term(
                 count * ports.get((end, kind), 0.0) for end in ends for kind, count in design.ports.items()
             )
             paid += sum(rent.get(fibre, 0.0) for fibre in link.physical_links)
-            options.append(design.cost + paid - float(np.interp(math.floor(design.capacity), filled, earned)))
+            earned = sum(float(np.interp(usable_capacity(request, design), *curve)) for curve in curves)
+            options.append(design.cost + paid - earned)
     return min(options)
 
 
@@ -170,22 +184,25 @@ class _PathSearch:
         ends = [(physical.node_index[link.source], physical.node_index[link.target]) for link in links]
         for position, (link, (source, target)) in enumerate(zip(links, ends, strict=True)):
             self._leaving[source].append((position, target))
-            self._leaving[target].append((position, source))
+            self._leaving[target].append((len(links) + position, source))
             hit = risks_of(
                 [request.network.links[physical.link_index[x]] for x in link.physical_links], with_srlgs
             )
             self._touched.append(sum(1 << bit for bit, risk in enumerate(self._risks) if risk in hit))
+        self._touched *= 2  # Arc e is link e from its source, and the ways back follow.
         self._ends = np.array(ends, np.int64).reshape(-1, 2)
 
     def price(self, demands: list[network_pb2.Demand], lengths: Floats) -> tuple[Floats, Floats]:
         """Per demand, a lower bound on its cheapest path, and the sum of its risk prices."""
         nodes = self._physical.node_count
         targets = np.array([self._physical.node_index[demand.target] for demand in demands], np.int64)
-        arcs = self._ends.T.ravel(), self._ends.T[::-1].ravel()
+        # Each arc is turned round, since the search from a target must give the distances to it.
+        arcs = self._ends.T[::-1].ravel(), self._ends.T.ravel()
+        lengths = np.concatenate([lengths[:, 0], lengths[:, -1]], axis=1)
         cheapest = np.zeros(len(demands))
         totals = np.zeros(len(demands))
         for chosen in np.array_split(np.arange(len(demands)), len(demands) // _DEMANDS_AT_ONCE + 1):
-            ahead = stacked_distances(nodes, *arcs, np.tile(lengths[chosen], 2), targets[chosen], nodes)
+            ahead = stacked_distances(nodes, *arcs, lengths[chosen], targets[chosen], nodes)
             for row, estimates in zip(chosen.tolist(), ahead.tolist(), strict=True):
                 demand = demands[row]
                 own = self._certificate.demands[row]

@@ -13,7 +13,14 @@ from pathloom.v1 import outcome_pb2
 from pathloom.verify.checks import TOLERANCE, check_outcome, require
 from pathloom.verify.findings import Findings
 from pathloom.verify.multilayer.bound import certified_bound
-from pathloom.verify.multilayer.equipment import check_bill, check_fibres, check_sites, checked_links
+from pathloom.verify.multilayer.equipment import (
+    check_bill,
+    check_fibres,
+    check_sites,
+    checked_links,
+    inventory,
+    purchases,
+)
 from pathloom.verify.multilayer.logical_network import check_logical_network
 from pathloom.verify.multilayer.survival import check_routes
 
@@ -35,12 +42,17 @@ def verify_multilayer(
         return _verify_no_design(response)
     require(not response.HasField("obstacle"), "has both a design and an obstacle")
     links = checked_links(request, response, physical)
-    cost = check_sites(request, response, links) + sum(link.design.cost for link in links.values())
+    check_sites(request, response, links)
     check_fibres(request, response, links)
     check_routes(request, response, links)
-    check_outcome(outcome, cost)
+    items = inventory(request, response, links)
+    sunk_cost = 0.0
+    if request.new_cost_only:
+        sunk_cost = math.fsum(item.price * item.installed for item in items)
+        items = purchases(items)
+    check_outcome(outcome, math.fsum(item.price * item.quantity for item in items))
     if response.bill_of_materials:
-        check_bill(request, response, links)
+        check_bill(response.bill_of_materials, items)
     findings = Findings()
     if response.HasField("logical_network"):
         check_logical_network(request, response.logical_network, links)
@@ -52,11 +64,13 @@ def verify_multilayer(
     findings.confirm(
         f"All {len(request.demands)} demands fit in whole Mb/s, and no failure takes more than each allows."
     )
+    if request.HasField("max_utilisation"):
+        findings.confirm(f"No logical link is more than {100 * request.max_utilisation:g}% full.")
     if any(link.generated for link in links.values()):
         findings.confirm(
             "Generated links are within reach; whether their routes are the shortest is not rechecked."
         )
-    _check_bound(request, response, physical, findings, reprove)
+    _check_bound(request, response, physical, sunk_cost, findings, reprove)
     return findings
 
 
@@ -64,16 +78,17 @@ def _check_bound(
     request: pb.DesignMultilayerRequest,
     response: pb.DesignMultilayerResponse,
     physical: Graph,
+    sunk_cost: float,
     findings: Findings,
     reprove: bool,
 ) -> None:
     outcome = response.outcome
     proved = 0.0
     if reprove and response.HasField("certificate"):
-        proved = certified_bound(request, response.certificate, physical)
-        require(
-            proved <= outcome.objective * (1 + 10 * TOLERANCE), f"the prices rule out a cost below {proved}"
-        )
+        in_all = certified_bound(request, response.certificate, physical)
+        proved = max(in_all - sunk_cost, 0.0)
+        within = in_all <= (outcome.objective + sunk_cost) * (1 + 10 * TOLERANCE)
+        require(within, f"the prices rule out a cost below {proved}")
     if proved > 0:
         findings.confirm(f"The prices prove that no design costs less than {proved:,.6g}.")
     if outcome.bound > proved * (1 + 10 * TOLERANCE):

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -102,21 +103,18 @@ def _generated_designs(
 
 def check_sites(
     request: pb.DesignMultilayerRequest, response: pb.DesignMultilayerResponse, links: dict[str, Built]
-) -> float:
-    """Return the cost of the chassis and cards."""
+) -> None:
     chassis = {(site.node, design.id): design for site in request.sites for design in site.designs}
     cards = {card.id: card for card in request.cards}
     sites = {site.node: site for site in response.sites}
     require(len(sites) == len(response.sites), "a site has two designs")
     spare_ports: Counter[tuple[str, str]] = Counter()
-    cost = 0.0
     for node, site in sites.items():
         require((node, site.design) in chassis, f"site {node} cannot have the design {site.design}")
         require(cards.keys() >= set(site.cards), f"site {node} has an unknown card")
         fitted = [(cards[card], count) for card, count in site.cards.items()]
         design = chassis[node, site.design]
         require(sum(card.slots * count for card, count in fitted) <= design.slots, f"site {node} lacks slots")
-        cost += design.cost + sum(card.cost * count for card, count in fitted)
         for card, count in fitted:
             spare_ports.update({(node, kind): count * ports for kind, ports in card.ports.items()})
     for link in links.values():
@@ -127,7 +125,6 @@ def check_sites(
         site = sites.get(kept.node, pb.EquippedSite())
         stays = site.design == kept.design and Counter(dict(site.cards)) >= Counter(dict(kept.cards))
         require(stays, f"the equipment installed at {kept.node} is not kept")
-    return cost
 
 
 def fibre_limit(request: pb.DesignMultilayerRequest, fibre: str) -> float:
@@ -148,37 +145,51 @@ def check_fibres(
     require(not stated or sorted(stated) == sorted(true), "the use of the fibres is misstated")
 
 
-def check_bill(
+class Item(NamedTuple):
+    """A chassis, a site's cards of one type, or a logical link."""
+
+    kind: pb.MaterialKind.ValueType
+    id: str  # of its design or card
+    place: str  # the site, or the logical link
+    price: float
+    quantity: int
+    installed: int
+
+    @property
+    def bought(self) -> int:
+        return self.quantity - self.installed
+
+
+def inventory(
     request: pb.DesignMultilayerRequest, response: pb.DesignMultilayerResponse, links: dict[str, Built]
-) -> None:
+) -> list[Item]:
     """For sites that `check_sites` has passed."""
     chassis = {(site.node, design.id): design.cost for site in request.sites for design in site.designs}
     cards = {card.id: card.cost for card in request.cards}
     old_sites = {site.node: dict(site.cards) for site in request.installed.sites}
     old_links = {link.id for link in request.installed.logical_links}
-    # Kind, id, price, quantity, and how many of them are installed.
-    items = [
-        (pb.MATERIAL_KIND_LINK, x.design.id, x.design.cost, 1, int(name in old_links))
-        for name, x in links.items()
-    ]
+    items = []
     for site in response.sites:
+        price = chassis[site.node, site.design]
+        items.append(Item(pb.MATERIAL_KIND_CHASSIS, site.design, site.node, price, 1, site.node in old_sites))
+        for card, count in sorted(site.cards.items()):
+            installed = old_sites.get(site.node, {}).get(card, 0)
+            items.append(Item(pb.MATERIAL_KIND_CARD, card, site.node, cards[card], count, installed))
+    for name, link in links.items():
         items.append(
-            (
-                pb.MATERIAL_KIND_CHASSIS,
-                site.design,
-                chassis[site.node, site.design],
-                1,
-                site.node in old_sites,
-            )
+            Item(pb.MATERIAL_KIND_LINK, link.design.id, name, link.design.cost, 1, name in old_links)
         )
-        for card, count in site.cards.items():
-            items.append(
-                (pb.MATERIAL_KIND_CARD, card, cards[card], count, old_sites.get(site.node, {}).get(card, 0))
-            )
+    return items
+
+
+def purchases(items: list[Item]) -> list[Item]:
+    return [item._replace(quantity=item.bought, installed=0) for item in items if item.bought]
+
+
+def check_bill(lines: Sequence[pb.Material], items: list[Item]) -> None:
     true: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros(4))
-    for kind, name, price, quantity, installed in items:
+    for kind, name, _, price, quantity, installed in items:
         true[kind, name] += (quantity, installed, quantity * price, (quantity - installed) * price)
-    lines = response.bill_of_materials
     require(
         sorted((x.kind, x.id) for x in lines) == sorted(true), "the bill of materials lists other equipment"
     )

@@ -37,7 +37,8 @@ def check_logical_network(
             source=built.ends[0],
             target=built.ends[1],
             capacity=built.design.capacity,
-            mode=network_pb2.LINK_MODE_SHARED,
+            mode=network_pb2.LINK_MODE_DUPLEX if request.duplex else network_pb2.LINK_MODE_SHARED,
+            reservable=request.max_utilisation if request.HasField("max_utilisation") else None,
             srlgs=link.srlgs,
             **lengths,
         )

@@ -22,7 +22,7 @@ def check_routes(
     require(one_each, "there is not exactly one route per demand")
     with_srlgs = network_pb2.RISK_KIND_SRLG in request.failures
     risks = {name: risks_of(link.fibres, with_srlgs) for name, link in links.items()}
-    load: Counter[str] = Counter()
+    load: Counter[tuple[str, bool]] = Counter()  # by link, and whether it is the way back of a duplex one
     for demand in request.demands:
         name = f"demand {demand.id}"
         need = math.ceil(demand.bandwidth)
@@ -32,7 +32,8 @@ def check_routes(
                 flow.bandwidth >= 0 and flow.bandwidth.is_integer(), f"a flow of {name} is not a whole number"
             )
             _check_path(demand, flow.path, links)
-            load.update(dict.fromkeys(flow.path.links, int(flow.bandwidth)))
+            for link, tail in zip(flow.path.links, flow.path.nodes, strict=False):
+                load[link, request.duplex and tail != links[link].ends[0]] += int(flow.bandwidth)
             lost.update(
                 dict.fromkeys(set().union(*(risks[link] for link in flow.path.links)), int(flow.bandwidth))
             )
@@ -41,13 +42,21 @@ def check_routes(
         share = demand.diversification if demand.HasField("diversification") else 1
         for risk, amount in lost.most_common(1):
             require(amount <= share * need * ROUNDING, f"{name} loses {amount} Mb/s with {risk}")
-    for link, amount in load.items():
-        require(amount <= links[link].design.capacity, f"logical link {link} cannot carry {amount} Mb/s")
-    for built in filter(is_described, response.logical_links):
+    for (link, _), amount in load.items():
         require(
-            built.load == load[built.id],
-            f"logical link {built.id} carries {load[built.id]} Mb/s, not {built.load}",
+            amount <= usable_capacity(request, links[link].design),
+            f"logical link {link} cannot carry {amount} Mb/s",
         )
+    for built in filter(is_described, response.logical_links):
+        for back, stated in ((False, built.load), (True, built.reverse_load)):
+            amount = load[built.id, back]
+            require(stated == amount, f"logical link {built.id} carries {amount} Mb/s, not {stated}")
+
+
+def usable_capacity(request: pb.DesignMultilayerRequest, design: pb.LinkDesign) -> int:
+    """The whole Mb/s that fit under the ceiling on utilisation."""
+    share = min(request.max_utilisation * ROUNDING, 1) if request.HasField("max_utilisation") else 1
+    return math.floor(share * design.capacity)
 
 
 def risks_of(fibres: list[network_pb2.Link], with_srlgs: bool) -> set[str]:

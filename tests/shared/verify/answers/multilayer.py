@@ -42,6 +42,11 @@ def answers():
     )
     yield request, priced
 
+    planned = designed_request()
+    planned.MergeFrom(pb.DesignMultilayerRequest(duplex=True, max_utilisation=0.8, new_cost_only=True))
+    planned.demands.add(id="back", source="C", target="A", bandwidth=6, diversification=0.5)
+    yield planned, solve(planned)
+
     refused = sketch("A-B B-C", "AB BC", "A-C:10")
     yield refused, solve(refused)
     yield (

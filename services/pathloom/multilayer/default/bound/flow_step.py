@@ -1,4 +1,7 @@
-"""The primal step of the strong relaxation for the flows, and their pricing; see relaxation.py."""
+"""The primal step of the strong relaxation for the flows, and their pricing; see relaxation.py.
+
+A link here is a pool.
+"""
 
 from typing import NamedTuple
 

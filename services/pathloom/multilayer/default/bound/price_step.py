@@ -1,4 +1,4 @@
-"""The dual step of the strong relaxation for the link prices; see relaxation.py."""
+"""The dual step of the strong relaxation for the link prices; see relaxation.py. A link here is a pool."""
 
 from typing import NamedTuple
 

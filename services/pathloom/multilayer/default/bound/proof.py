@@ -29,7 +29,7 @@ _MOST_SURCHARGES = 200_000
 
 class Proof(NamedTuple):
     cut: Cuts
-    lengths: Floats  # [demand, link]
+    lengths: Floats  # [demand, pool]
     multipliers: Floats  # [demand, risk]
 
 
@@ -41,7 +41,7 @@ def prove(problem: Problem, model: HardwareModel, relaxation: Relaxation, deadli
     lengths = np.ascontiguousarray(relaxation.lengths.T, np.float64) / unit
     multipliers = relaxation.multipliers / unit
     least = np.zeros(len(traffic.need))
-    arguments = problem.layer, traffic, lengths, multipliers, least
+    arguments = problem.pools, traffic, lengths, multipliers, least
     largest_first = np.argsort(-traffic.need, kind="stable")
     with Halves(relaxation.two_cores) as halves:
         halves.run(price_demands, len(least), *arguments, False, largest_first)
@@ -54,13 +54,16 @@ def prove(problem: Problem, model: HardwareModel, relaxation: Relaxation, deadli
 
 
 def _earnings(problem: Problem, lengths: Floats) -> Floats:
-    """S[link, level]."""
+    """S[link, level]. A duplex link earns in each direction."""
     order = np.argsort(-lengths, axis=0)
     falling = np.take_along_axis(lengths, order, axis=0)
     widths = problem.traffic.most_lost[order]
     offsets = np.cumsum(widths, axis=0) - widths
-    filled = (np.clip(capacity - offsets, 0, widths) for capacity in problem.offers.capacity.T)
-    return np.transpose([(falling * amounts).sum(axis=0) for amounts in filled])
+    capacities = problem.per_pool(problem.offers.capacity).T
+    filled = (np.clip(capacity - offsets, 0, widths) for capacity in capacities)
+    earned = np.transpose([(falling * amounts).sum(axis=0) for amounts in filled])
+    per_link: Floats = problem.by_way(earned).sum(axis=0)
+    return per_link
 
 
 def write_certificate(
@@ -78,7 +81,7 @@ def write_certificate(
         floor = np.quantile(surcharges, 1 - _MOST_SURCHARGES / surcharges.size)
     priced_risks = np.flatnonzero(proof.multipliers.any(axis=0))
     certificate = pb.MultilayerCertificate(
-        links=[link.id for link in problem.links],
+        links=[link.id for link in problem.links] * problem.ways,
         link_prices=(scale * shared).tolist(),
         risks=[problem.risks[risk] for risk in priced_risks],
     )

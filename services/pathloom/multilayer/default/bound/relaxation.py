@@ -3,7 +3,7 @@
 With capacity alone, a tenth of a large link would carry a tenth of its capacity at a tenth of its
 cost. Here it may carry only a tenth of each demand. With x[e, l] the share of link e at level l and
 m[d] what demand d may lose to one failure, it minimises the cost (6) subject to rows (1) to (5), the
-cuts of cuts/separation.py, rows (7) and (9) over all paths, and for every link e and set Q of demands
+cuts of cuts/separation.py, rows (7) and (9) over all paths, and for every pool e and set Q of demands
 
     flow of Q on e <= sum over l of x[e, l] * min(capacity[e, l], sum of m[d] over Q).
 
@@ -67,16 +67,17 @@ class Relaxation:
         self._problem = problem
         self._model = model
         self._separator = separator
+        self._pool_capacity = problem.per_pool(capacity)
         self._card_cost = self._port_costs(0.0)
         self.level_cost = self._level_costs()
         self.surcharge = np.zeros(capacity.shape)  # on each level; for a dive
 
         rate = np.where(capacity > 0, self.level_cost / np.maximum(capacity, 1), np.inf).min(axis=1)
-        rate = np.nan_to_num(rate, posinf=0.0)
+        rate = problem.per_pool(np.nan_to_num(rate, posinf=0.0)) / problem.ways
         self._rate = float(np.median(rate[rate > 0])) if rate.any() else 1 / capacity.max()
         self._prices = new_prices(rate, demands, capacity.shape[1])
         self._flows = new_flows(problem)
-        seek_paths(problem.layer, problem.traffic, self._flows, self._prices, 0, 0, demands)
+        seek_paths(problem.pools, problem.traffic, self._flows, self._prices, 0, 0, demands)
         offered = model.upper[model.levels]
         self._values = model.lower.copy()
         self._values[model.levels] = offered / offered.sum(axis=1)[:, None]
@@ -86,7 +87,7 @@ class Relaxation:
 
         # Means over the last rounds.
         self.values = self._values.copy()
-        self.lengths = self._prices.own.copy()  # [link, demand]
+        self.lengths = self._prices.own.copy()  # [pool, demand]
         self.multipliers = self._flows.multiplier.copy()  # [demand, risk]
 
     @property
@@ -123,7 +124,8 @@ class Relaxation:
         with Halves(self.two_cores) as halves:
             for step in range(steps, 0, -1):
                 self._step_flows_and_prices(price_step, halves)
-                step_hardware(columns, constraints, self._prices.worth_ahead)
+                worth = self._problem.by_way(self._prices.worth_ahead).sum(axis=0)
+                step_hardware(columns, constraints, worth)
                 expired = deadline.expired
                 if step % _SAMPLE_EVERY == 1 or expired:
                     values += self._values
@@ -154,19 +156,19 @@ class Relaxation:
 
     def _step_flows_and_prices(self, price_step: float, halves: Halves) -> None:
         problem = self._problem
-        capacity = problem.offers.capacity
+        capacity = self._pool_capacity
         demands = len(problem.traffic.need)
         flows = problem.traffic, self._flows, self._prices
         self._steps += 1
         turn = self._steps % _SEEK_EVERY
         first = demands * turn // _SEEK_EVERY
         last = demands * (turn + 1) // _SEEK_EVERY
-        halves.run(seek_paths, last - first, problem.layer, *flows, first)
+        halves.run(seek_paths, last - first, problem.pools, *flows, first)
         halves.run(step_flows, demands, *flows, _FLOW_STEP / price_step, _MULTIPLIER_STEP * price_step)
-        hardware = capacity, self._model.point(self._values)
+        hardware = capacity, problem.per_pool(self._model.point(self._values))
         steps = price_step, _SHARED_STEP * price_step / capacity.max()
         halves.run(
-            step_prices, problem.link_count, self._prices, problem.traffic.most_lost, *hardware, *steps
+            step_prices, problem.pool_count, self._prices, problem.traffic.most_lost, *hardware, *steps
         )
 
     def _sample_prices(self) -> None:
@@ -186,7 +188,8 @@ class Relaxation:
         row_weight = np.where(self._duals > 0, _BINDING_ROW, _SLACK_ROW)
         column_norm = _ROW_STEP * (scaled.T @ row_weight + _LEAST_COLUMN_NORM)
         own_coupling = np.minimum(capacity, _PRICED_CAPACITY * capacity.max())
-        column_norm[model.levels] += price_step * (own_coupling + _SHARED_STEP * capacity**2 / capacity.max())
+        coupling = own_coupling + _SHARED_STEP * capacity**2 / capacity.max()
+        column_norm[model.levels] += self._problem.ways * price_step * coupling
         cost = model.cost.copy()
         cost[model.levels] += self.surcharge
         compressed = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data

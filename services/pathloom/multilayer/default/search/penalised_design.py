@@ -49,7 +49,7 @@ Snapshot = list[tuple[NDArray[Any], NDArray[Any]]]
 class PenalisedDesign:
     """A design, its flows, and its *energy*:
 
-    cost + sum over links of a convex penalty on load - capacity + penalty * links over a fibre's limit
+    cost + sum over pools of a convex penalty on load - capacity + penalty * links over a fibre's limit
     """
 
     def __init__(self, state: SearchState, design: Ints, deadline: Deadline) -> None:
@@ -63,19 +63,19 @@ class PenalisedDesign:
         built = max(int(np.count_nonzero(design)), 1)
         self.link_cost = max(self.cost, 1e-300) / built  # the mean, hardware included
         self._mean_capacity = max(float(problem.capacity_of(design).sum()) / built, 1.0)
-        self._cost_per_price = _OVERLOAD * self.link_cost / self._mean_capacity / WEIGHT
-        self._penalty_factor = np.ones(problem.link_count)
+        self._cost_per_price = _OVERLOAD * self.link_cost / self._mean_capacity / WEIGHT / problem.ways
+        self._penalty_factor = np.ones(problem.pool_count)
         self._fibre_penalty_factor = np.ones(len(problem.risks))
-        self._slack = np.full(problem.link_count, _SLACK)
+        self._slack = np.full(problem.pool_count, _SLACK)
         self._allowed = usable_levels(problem)
         self._allowed[:, 0] = np.isfinite(problem.offers.cost[:, 0])
         self._site_change = np.zeros((problem.link_count, 2, self._allowed.shape[1]))
         self._price_sites(np.arange(problem.node_count))
-        self._links = PenalisedLinks(*np.zeros((5, problem.link_count)))
+        self._links = PenalisedLinks(*np.zeros((5, problem.pool_count)))
         self._distance = np.empty((0, 0))
         self.bundles.flow[:] = 0.0
         self.bundles.flow[:, 0] = self.bundles.units
-        self._links.load[:] = load_of(self.bundles, problem.link_count)
+        self._links.load[:] = load_of(self.bundles, problem.pool_count)
         self._refresh()
         for _ in range(_FIRST_PASSES):
             if deadline.expired:
@@ -128,19 +128,23 @@ class PenalisedDesign:
 
     def estimates(self) -> Floats:
         """[link, level]: a guess at the change in energy, from the present prices; infinite if not a move."""
-        layer = self._problem.layer
-        offered = self._problem.offers.capacity
+        problem = self._problem
+        layer = problem.layer
+        pools = problem.pools
+        offered = problem.per_pool(problem.offers.capacity)
         capacity, _, _, load, price = self._links
-        self._distance = distances(layer, self._search_price())
-        across = np.minimum(self._distance[layer.ends[:, 0], layer.ends[:, 1]], _DEAREST_DETOUR * WEIGHT)
+        self._distance = distances(pools, self._search_price())
+        across = np.minimum(self._distance[pools.ends[:, 0], pools.ends[:, 1]], _DEAREST_DETOUR * WEIGHT)
         value = np.where((capacity > 0) | (load > 0.5), price, across)
-        added = np.maximum(offered - self._problem.capacity_of(self.design)[:, None], 0)
+        added = np.maximum(offered - problem.per_pool(problem.capacity_of(self.design))[:, None], 0)
         relief = _RELIEF * value[:, None] * added * self._mean_capacity / (added + self._mean_capacity)
         displaced = (
             np.maximum(np.minimum(load, capacity)[:, None] - offered, 0)
             * (price + _DETOUR_PRICE * WEIGHT)[:, None]
         )
-        estimates = self._cost_changes() + self._cost_per_price * (displaced - relief)
+        estimates = self._cost_changes() + self._cost_per_price * problem.by_way(displaced - relief).sum(
+            axis=0
+        )
 
         excess = self._crossings - self._problem.limit
         over, full = (
@@ -149,7 +153,7 @@ class PenalisedDesign:
         )
         estimates[:, 0] -= self.link_cost * over
         estimates[:, 1:] += self.link_cost * (full * (self.design == 0))[:, None]
-        estimates[np.arange(len(offered)), self.design] = np.inf
+        estimates[np.arange(problem.link_count), self.design] = np.inf
         return np.where(self._allowed, estimates, np.inf)
 
     def move(self, link: int, level: int) -> None:
@@ -165,7 +169,7 @@ class PenalisedDesign:
         self._refresh()
         if gain is None:
             self._rebalance(1)
-            gain = route_costs(self.bundles, self._links.price, link)[1]
+            gain = self._route_costs(link)[1]
         self._seek(np.argsort(-gain)[: min((gain > 0).sum(), _SEARCHES if level else len(gain))])
         self._rebalance(1)
         self._seek(self._random.integers(len(gain), size=min(len(gain), _SEARCHES) // _SEARCHES_PER_RANDOM))
@@ -175,17 +179,23 @@ class PenalisedDesign:
         """Per bundle, a rank by what one of its paths might gain from the link, were that free."""
         bundles = self.bundles
         distance = np.minimum(self._distance, 1e6)
-        cost, on_link = route_costs(bundles, self._links.price, link)
-        near, far = distance[self._problem.layer.ends[link]]
+        cost, on_link = self._route_costs(link)
+        near, far = self._problem.layer.ends[link]
         source = bundles.source
         target = bundles.target
-        through = np.minimum(near[source] + far[target], far[source] + near[target])
+        there = distance[source, near] + distance[far, target]
+        back = distance[source, far] + distance[near, target]
+        through = np.minimum(there, back)
         gain = cost - (bundles.width - 1) * distance[source, target] - through
         return np.where(on_link > 0, 0.0, gain * np.sqrt(bundles.units))
 
+    def _route_costs(self, link: int) -> tuple[Floats, Floats]:
+        back = link + self._problem.pool_count - self._problem.link_count
+        return route_costs(self.bundles, self._links.price, link, back)
+
     def _refresh(self) -> None:
         capacity, margin, weight, *_ = self._links
-        capacity[:] = self._problem.capacity_of(self.design)
+        capacity[:] = self._problem.per_pool(self._problem.capacity_of(self.design))
         margin[:] = _MARGIN * np.sqrt(capacity * self._mean_capacity)
         capacity += self._slack * margin
         weight[:] = self._penalty_factor * np.where(capacity > 0, WEIGHT, _UNBUILT * WEIGHT)
@@ -195,8 +205,10 @@ class PenalisedDesign:
         return np.where(self._links.capacity > 0, self._links.price, np.inf)
 
     def _seek(self, chosen: Ints) -> None:
-        price = self._search_price() * self._random.uniform(1 - _JITTER, 1 + _JITTER, len(self.design))
-        add_routes(self._problem.layer, self.bundles, price, chosen)
+        price = self._search_price() * self._random.uniform(
+            1 - _JITTER, 1 + _JITTER, self._problem.pool_count
+        )
+        add_routes(self._problem.pools, self.bundles, price, chosen)
 
     def _rebalance(self, passes: int) -> None:
         rebalance(self.bundles, self._links, passes, int(self._random.integers(len(self.bundles.units))))

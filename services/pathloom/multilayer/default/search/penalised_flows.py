@@ -22,7 +22,7 @@ TRACE = 1e-30
 
 
 class PenalisedLinks(NamedTuple):
-    """All per link."""
+    """All per pool."""
 
     capacity: Floats
     margin: Floats
@@ -110,8 +110,8 @@ def rebalance(bundles: Bundles, links: PenalisedLinks, passes: int, first: int) 
 
 
 @kernel
-def route_costs(bundles: Bundles, price: Floats, link: int) -> tuple[Floats, Floats]:
-    """Per bundle, the price of the cheapest route in use, and its flow on `link`."""
+def route_costs(bundles: Bundles, price: Floats, there: int, back: int) -> tuple[Floats, Floats]:
+    """Per bundle, the price of the cheapest route in use, and its flow on the pools of one link."""
     routes = bundles.routes
     flow = bundles.flow
     least = np.full(len(flow), np.inf)
@@ -122,7 +122,7 @@ def route_costs(bundles: Bundles, price: Floats, link: int) -> tuple[Floats, Flo
                 total = 0.0
                 for hop in range(1, routes[bundle, slot, 0] + 1):
                     total += price[routes[bundle, slot, hop]]
-                    if routes[bundle, slot, hop] == link:
+                    if routes[bundle, slot, hop] == there or routes[bundle, slot, hop] == back:
                         on_link[bundle] += flow[bundle, slot]
                 least[bundle] = min(least[bundle], total)
     return least, on_link
