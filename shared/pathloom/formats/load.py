@@ -16,6 +16,8 @@ from pathloom.formats.detect import Format, read_as, read_file
 from pathloom.formats.draft import Draft
 from pathloom.formats.options import LoadOptions
 from pathloom.formats.readers.graphs.topohub_library import PREFIX, read_topohub
+from pathloom.formats.readers.optical.fibres import read_fibre_table
+from pathloom.formats.readers.optical.workbook import read_design_sheets
 from pathloom.formats.readers.request_json import refuse_foreign_json
 from pathloom.formats.readers.research.repetita import read_repetita_demands
 from pathloom.formats.readers.tables.demand_table import read_demand_table
@@ -27,10 +29,11 @@ from pathloom.formats.series.series import add_series, fit_series, to_one_matrix
 from pathloom.formats.syntax.json_text import parse_json
 from pathloom.formats.syntax.proto_binary import is_binary, read_binary
 from pathloom.formats.syntax.proto_json import message_from_json
-from pathloom.formats.syntax.source import read_source
+from pathloom.formats.syntax.source import Source, read_source
 from pathloom.formats.wording import counted, quoted
 from pathloom.v1 import network_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlanRequest, PlanResponse
+from pathloom.v1.multilayer_pb2 import DesignMultilayerRequest
 
 __all__ = ["Contents", "LoadOptions", "Loaded", "load_contents", "load_message", "load_request"]
 
@@ -46,6 +49,7 @@ class Loaded(Generic[M]):
     options: LoadOptions  # for the files that a command reads beside these
     files: tuple[str, ...]
     is_request: bool  # whether the source was request JSON, and not a network
+    tables: dict[str, Source] = field(default_factory=dict)  # a workbook's sheets for `add_equipment`
 
 
 @dataclass
@@ -56,6 +60,8 @@ class Contents:
     notes: list[str]
     policy: PlanRequest = field(default_factory=PlanRequest)  # what only a plan can ask of the demands
     times: list[str] = field(default_factory=list)  # of the demands' samples
+    link_limits: dict[str, int] = field(default_factory=dict)  # of a table of fibres
+    tables: dict[str, Source] = field(default_factory=dict)
 
 
 def load_message(message_type: type[M], path: PathOrName) -> M:
@@ -85,6 +91,8 @@ def load_request(
     message: Any = request_type() if request is None else request
     if request is None:
         message.network.CopyFrom(contents.network)
+    if contents.link_limits:
+        message.link_limits.update(contents.link_limits)
     contents.notes += fit_series(
         message, contents.demands, contents.times if replaced else None, options.percentile, sizes_hoses
     )
@@ -106,7 +114,7 @@ def load_request(
             f"{source}: has no demands; add a demands file, or make some up with --gravity RATE"
         )
     files = tuple(os.fspath(path) for path in (source, demands) if path is not None)
-    return Loaded(message, contents.notes, options, files, request is not None)
+    return Loaded(message, contents.notes, options, files, request is not None, contents.tables)
 
 
 def load_contents(
@@ -144,13 +152,21 @@ def _read(path: str, options: LoadOptions, request_type: type[Message] | None = 
     if kind == Format.REQUEST and request_type is not None:
         request: Any = message_from_json(request_type, parsed, source.name)
         return Contents(kind, request.network, getattr(request, "demands", []), [*source.notes]), request
-    draft = read_as(kind, source, parsed, options)
+    draft = Draft()
+    limits: dict[str, int] = {}
+    tables: dict[str, Source] = {}
+    if request_type is DesignMultilayerRequest and kind == Format.CSV:
+        limits = read_fibre_table(source, draft, options)
+    elif request_type is DesignMultilayerRequest and kind == Format.WORKBOOK:
+        limits, tables = read_design_sheets(parsed, draft, options)
+    else:
+        draft = read_as(kind, source, parsed, options)
     if not draft.network.nodes:
         raise InputError(source.name, "has no nodes")
     if not draft.network.name and path != "-" and kind != Format.REQUEST:
         draft.network.name = Path(path).stem.encode(errors="replace").decode()
     notes = [*source.notes, *draft.take_notes(source.name)]
-    return Contents(kind, draft.network, draft.demands, notes, draft.policy), None
+    return Contents(kind, draft.network, draft.demands, notes, draft.policy, [], limits, tables), None
 
 
 def _complete(contents: Contents, name: str, demands: PathOrName | None, options: LoadOptions) -> bool:

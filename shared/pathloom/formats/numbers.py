@@ -15,6 +15,11 @@ _RATE = re.compile(
 # Nobody overbooks more than tenfold: a larger bare number is a percentage or a rate.
 _MOST_BARE_SHARE = 10
 _MILLISECONDS = {"s": 1e3, "ms": 1.0, "msec": 1.0, "us": 1e-3, "usec": 1e-3, "µs": 1e-3, "μs": 1e-3}
+_KILOMETRES = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "mile": 1.609344, "miles": 1.609344, "ft": 3.048e-4}
+_KILOMETRES |= {"kilometres": 1.0, "kilometers": 1.0, "metres": 1e-3, "meters": 1e-3, "feet": 3.048e-4}
+MONEY = re.compile(r"[$€£¥]|\b[kKM]?(?:EUR|USD|GBP|CHF|NOK|SEK|DKK|JPY|CAD|AUD|INR|CNY|PLN|BRL)\b")
+PER_KM = re.compile(r" ?(?:/|per) ?km$", re.IGNORECASE)
+_CURRENCIES = str.maketrans({"€": "EUR", "£": "GBP", "$": "USD"})
 
 
 def number(value: object, place: str, what: str) -> float:
@@ -51,6 +56,11 @@ def delay_unit(text: str) -> float | None:
     return _MILLISECONDS.get(text.lower())
 
 
+def length_unit(text: str) -> float | None:
+    """Kilometres in one `km`, `m` or `mi`."""
+    return _KILOMETRES.get(text.lower())
+
+
 def bandwidth(value: object, place: str, what: str, unit: float | None = None) -> float:
     """Mb/s in `10G`, `2.5 Gbps`, `2x10GE`, `OC-48`, or a bare number of `unit` Mb/s."""
     digits, suffix = _split(value)
@@ -70,6 +80,24 @@ def delay(value: object, place: str, what: str, unit: float | None = None) -> fl
     if scale is None:
         raise InputError(place, f"{what} must be a time such as 2.5 or 250 us, not {quoted(value)}")
     return amount(digits, place, what, scale)
+
+
+def distance(value: object, place: str, what: str) -> float:
+    """Kilometres in `800 m`, `50 mi`, or a bare number of them."""
+    digits, suffix = _split(value)
+    scale = length_unit(suffix) if suffix else 1.0
+    if scale is None:
+        raise InputError(place, f"{what} must be a distance such as 80 or 80 km, not {quoted(value)}")
+    return amount(digits, place, what, scale)
+
+
+def money(value: object, place: str, what: str) -> tuple[float, str]:
+    """The figure and the currency, if any, of `1200` or `1200 €`."""
+    digits, suffix = _split(value)
+    if suffix and not MONEY.search(suffix):
+        raise InputError(place, f"{what} must be such as 1200 or 1200 EUR, not {quoted(value)}")
+    currency = PER_KM.sub("", suffix) if PER_KM.search(what) else suffix
+    return amount(digits, place, what), currency.translate(_CURRENCIES)
 
 
 def is_bare(value: object) -> bool:

@@ -1,5 +1,8 @@
+import csv
 import json
 from pathlib import Path
+
+import pytest
 
 from tests.services.multilayer.cases import sketch
 from tests.tools import run_pathloom
@@ -30,3 +33,24 @@ def test_a_sweep_prints_a_row_per_limit(as_file):
         ["2", "cheapest", "334", "334"],
         ["no", "limit", "cheapest", "334"],
     ]
+
+
+def test_tables_give_a_bill_and_once_that_is_installed_nothing_is_left_to_buy(tmp_path):
+    tables = EXAMPLES / "optical"
+    bill = tmp_path / "bill.csv"
+    command = ["multilayer", tables / "fibres.csv", tables / "demands.csv", "--max-utilisation", "80%"]
+    command += ["--equipment", tables / "equipment.csv", "--sites", tables / "sites.csv", "--gap", 0.2]
+    done = run_pathloom(*command, "--csv", bill, "--json", "--report", tmp_path / "design.html")
+    assert done.returncode == 0, done.stderr
+    answer = json.loads(done.stdout)
+    rows = list(csv.DictReader(bill.read_text().splitlines()))
+    assert sum(float(row["Cost"]) for row in rows) == pytest.approx(answer["outcome"]["objective"])
+    assert {link["mode"] for link in answer["logicalNetwork"]["links"]} == {"LINK_MODE_DUPLEX"}
+    again = run_pathloom(*command, "--installed", bill)
+    assert "Nothing needs to be bought." in again.stdout, again.stderr
+
+
+def test_fibres_without_a_price_list_are_bad_input():
+    done = run_pathloom("multilayer", EXAMPLES / "optical/fibres.csv", EXAMPLES / "optical/demands.csv")
+    assert done.returncode == 2
+    assert "--equipment FILE" in done.stderr

@@ -69,7 +69,12 @@ def multilayer_data(
     fibres = read_network(physical, need_capacity=False)
     page.lay_out(physical, fibres)
     built = {link.id: link for link in design.logical_links}
-    page.set_loads(load_messages(page.graph, np.array([built[link.id].load for link in network.links])))
+    loads = np.array([(built[link.id].load, built[link.id].reverse_load) for link in network.links]).reshape(
+        -1, 2
+    )
+    graph = page.graph
+    is_back = (graph.pool_tail == graph.link_target[graph.pool_link]).astype(np.int64)
+    page.set_loads(load_messages(graph, loads[graph.pool_link, is_back]))
     page.set_demands(request.demands if design.routes else [], [])
     page.set_own_flows(
         [[Flow(way.bandwidth, page.arcs(way.path)) for way in route.paths] for route in design.routes]
@@ -90,7 +95,11 @@ def multilayer_data(
     if design.outcome.HasField("objective"):
         bound = f"no design costs under {amount(design.outcome.bound)}" * design.outcome.HasField("bound")
         page.data["figures"] = [
-            ["Total cost", amount(design.outcome.objective), bound],
+            [
+                "Cost to buy" if request.new_cost_only else "Total cost",
+                amount(design.outcome.objective),
+                bound,
+            ],
             ["Logical links", f"{len(built):,}", f"at {counted(len(design.sites), 'site')}"],
         ]
         page.data["cards"] = [material_card(design), _site_card(page, design), _fibre_card(fibres, design)]

@@ -24,6 +24,8 @@ def summarise(request: pb.DesignMultilayerRequest, response: pb.DesignMultilayer
     )
     say(f"{counted(len(request.demands), 'demand')} on {built}; {counted(full, 'fibre')} at the limit")
     bill = response.bill_of_materials
+    if request.new_cost_only and request.installed.ByteSize():
+        say("Installed equipment is kept, and is not in the cost." if bill else "Nothing needs to be bought.")
     columns = 6 if any(line.installed for line in bill) else 4
     rows = [
         (
@@ -36,18 +38,30 @@ def summarise(request: pb.DesignMultilayerRequest, response: pb.DesignMultilayer
         )
         for x in bill
     ]
-    header = "Materials", "Type", "Quantity", "Cost", "Installed", "To buy"
+    header = (
+        "To buy" if request.new_cost_only else "Materials",
+        "Type",
+        "Quantity",
+        "Cost",
+        "Installed",
+        "To buy",
+    )
     table(header[:columns], (row[:columns] for row in rows), None)
     used = sorted(
-        (x for x in response.logical_links if x.capacity), key=lambda link: -link.load / link.capacity
+        (x for x in response.logical_links if x.capacity), key=lambda link: -_load(link) / link.capacity
     )
     table(
         ("Fullest logical links", "Design", "Mb/s", "Used", "Fibres"),
         (
-            (x.id, x.design, amount(x.load), f"{x.load / x.capacity:.1%}", " ".join(x.physical_links))
+            (x.id, x.design, amount(_load(x)), f"{_load(x) / x.capacity:.1%}", " ".join(x.physical_links))
             for x in used
         ),
     )
+
+
+def _load(link: pb.BuiltLink) -> float:
+    """Of a duplex link, in its fuller direction."""
+    return max(link.load, link.reverse_load)
 
 
 def summarise_sweep(response: pb.SweepLinkLimitResponse) -> None:
@@ -71,7 +85,10 @@ def _cost_lines(outcome: outcome_pb2.Outcome, design: str) -> list[str]:
         limit = f"none costs less than {amount(outcome.bound)}"
         return result_lines(outcome, f"{design} costs {amount(outcome.objective)}", "none costs less", limit)
     if outcome.status == outcome_pb2.SOLVE_STATUS_INFEASIBLE:
-        advice = "Offer more or larger links or chassis, raise the fibres' limits, or let demands lose more."
+        advice = (
+            "Offer more links (--links-per-route, --routes-per-pair), larger links or chassis, "
+            "raise the fibres' limits, or let demands lose more."
+        )
         return [f"No design is possible. {outcome.explanation}", advice]
     return [outcome.explanation]
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from pathloom.formats.numbers import delay_unit, is_bare, rate_unit
+from pathloom.formats.numbers import MONEY, PER_KM, delay_unit, is_bare, length_unit, rate_unit
 
 RATES = frozenset({"capacity", "reverse_capacity", "load", "reverse_load", "bandwidth", "reservable_rate"})
 TIMES = frozenset({"delay", "reverse_delay", "max_delay"})
@@ -15,8 +15,13 @@ SHARES = frozenset({"reservable", "reverse_reservable", "diversification"})
 LOADS = ("load", "reverse_load")  # which may be shares of the capacity too
 WHOLE_NUMBERS = frozenset({"priority", "max_hops", "color", "adjacency_sid", "reverse_adjacency_sid"})
 WHOLE_NUMBERS |= {"sid", "sid_index", "sid_label", "srgb_first", "srgb_last", "srgb_size", "max_sid_depth"}
+WHOLE_NUMBERS |= {"link_limit", "slots", "ports", "quantity"}
+LENGTHS = frozenset({"length", "reach"})
+PRICES = ("price", "price_per_km")
 _METRICS = frozenset({"metric", "reverse_metric", "igp_metric", "reverse_igp_metric", "cost"})
-NUMBERS = RATES | TIMES | SHARES | WHOLE_NUMBERS | _METRICS | {"value", "x", "y", "percent"}
+NUMBERS = (
+    RATES | TIMES | SHARES | WHOLE_NUMBERS | _METRICS | LENGTHS | {*PRICES, "value", "x", "y", "percent"}
+)
 # Several columns may each say something about these.
 REPEATABLE = frozenset({"label", "other_state"})
 # A member that is not read gets a note if its folded name is like this, wherever it stands.
@@ -130,7 +135,6 @@ DEMAND_COLUMNS = vocabulary(
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]\W*", re.DOTALL)
 _SUFFIXED = re.compile(r"(.*?)(?:[\s_,-]+(?:in[\s_])?|(?<=[a-z])(?=[A-Z]))([^\W\d_]+(?:/s)?)", re.DOTALL)
 _SIGN = re.compile(r"[%$€£¥]|(?<![a-z])(?:percent|pct)(?![a-z])", re.IGNORECASE)
-_MONEY = re.compile(r"[$€£¥]|\b[kKM]?(?:EUR|USD|GBP|CHF|NOK|SEK|DKK|JPY|CAD|AUD|INR|CNY|PLN|BRL)\b")
 _UNIT_BY_CUSTOM = {"linkspeedraw": "bps", "commitrate": "kbps"}  # the Topology Zoo's, and NetBox's
 _MISFIT_RANK = 20
 _OF_UNITS = re.compile(r"(\w*?)(?:units?|uom)|units?(?:of|for)?(\w+)")
@@ -164,13 +168,13 @@ def unit_of(name: str, known: Mapping[str, tuple[str, int]]) -> str | None:
     if not (match := _OF_UNITS.fullmatch(fold(name[:200]))):
         return None
     stem = match[1] or match[2] or ""
-    return stem if stem == "" or (stem in known and known[stem][0] in RATES | TIMES) else None
+    return stem if stem == "" or (stem in known and known[stem][0] in RATES | TIMES | LENGTHS) else None
 
 
 def is_unit(text: str) -> bool:
     """Whether it is a unit of rate, of time or of money, or a percentage."""
     return text == "%" or bool(
-        _MONEY.search(text) or (len(text) > 1 and (rate_unit(text) or delay_unit(text)))
+        MONEY.search(text) or (len(text) > 1 and (rate_unit(text) or delay_unit(text)))
     )
 
 
@@ -190,6 +194,11 @@ def _column(field: str, rank: int, unit: str, stem: str) -> Column | None:
     if field in RATES | TIMES:
         fits = not unit or bool(rate_unit(unit) if field in RATES else delay_unit(unit))
         return Column(field, rank if fits else rank + _MISFIT_RANK, unit, stem, fits)
+    if field in LENGTHS:
+        return Column(field, rank, unit, stem)
+    if field in PRICES:
+        field = "price_per_km" if PER_KM.search(unit) else field
+        return Column(field, rank, unit if MONEY.search(unit) else "", stem)
     if field in SHARES:
         is_percentage = unit == "%" or "percent" in stem
         return Column(field, rank, "%" * is_percentage, stem) if is_percentage or not is_unit(unit) else None
@@ -197,6 +206,10 @@ def _column(field: str, rank: int, unit: str, stem: str) -> Column | None:
     if (field in _METRICS and has_words) or (field in _METRICS | WHOLE_NUMBERS and is_unit(unit)):
         return None
     return Column(field, rank, "", stem)
+
+
+def _is_suffix(text: str) -> bool:
+    return bool(rate_unit(text) or delay_unit(text) or length_unit(text) or MONEY.fullmatch(text.upper()))
 
 
 @lru_cache(maxsize=1024)
@@ -210,7 +223,7 @@ def _readings(name: str) -> list[tuple[str, str]]:
         unit = match[2].strip()
         readings.append((fold(match[2] + match[1]), symbol))
         readings.append((fold(match[1]), "%" if symbol == "%" else unit))
-    elif (match := _SUFFIXED.fullmatch(name)) and (rate_unit(match[2]) or delay_unit(match[2])):
+    elif (match := _SUFFIXED.fullmatch(name)) and _is_suffix(match[2]):
         readings.append((fold(match[1]), match[2]))
     elif symbol:
         readings.append((fold(_SIGN.sub("", name)), symbol))

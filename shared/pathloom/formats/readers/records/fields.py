@@ -6,8 +6,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from pathloom.errors import InputError
-from pathloom.formats.numbers import amount, bandwidth, delay, share
-from pathloom.formats.readers.records.columns import RATES, REPEATABLE, SHARES, TIMES, WHOLE_NUMBERS, fold
+from pathloom.formats.numbers import amount, bandwidth, delay, distance, share
+from pathloom.formats.readers.records.columns import (
+    LENGTHS,
+    RATES,
+    REPEATABLE,
+    SHARES,
+    TIMES,
+    WHOLE_NUMBERS,
+    fold,
+)
 from pathloom.formats.readers.records.layout import NOTHING
 from pathloom.formats.wording import quoted
 from pathloom.v1 import network_pb2 as pb
@@ -51,10 +59,10 @@ _CHOICES: dict[str, dict[Any, tuple[str, ...]]] = {
 }
 _CONSTRAINTS = [field.name for field in pb.PathConstraints.DESCRIPTOR.fields]
 _LISTS = {"srlgs", "affinities", *(name for name in _CONSTRAINTS if "clude_" in name)}
-_LISTS |= {"disjoint_group", "disjoint_risks", "pinned_path", "pinned_backup"}
-_PATHS = ("include_nodes", "pinned_path", "pinned_backup")
+_LISTS |= {"disjoint_group", "disjoint_risks", "pinned_path", "pinned_backup", "chassis", "fibres"}
+_PATHS = ("include_nodes", "pinned_path", "pinned_backup", "fibres")
 _NAMES = ("id", "source", "target")
-_TEXTS = ("source_interface", "target_interface", "co_routed_with")
+_TEXTS = ("source_interface", "target_interface", "co_routed_with", "port_type")
 
 
 def typed(values: Mapping[str, object], place: str, unit: float | None) -> dict[str, Any]:
@@ -94,6 +102,8 @@ def _typed(field: str, value: object, place: str, unit: float | None) -> Any:
         return bandwidth(value, place, what, unit)
     if field in TIMES:
         return delay(value, place, what)
+    if field in LENGTHS:
+        return distance(value, place, what)
     if field in SHARES:
         return share(value, place, what)
     if field in REPEATABLE:

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from pathloom.errors import InputError
 from pathloom.formats.draft import Draft
-from pathloom.formats.numbers import delay_unit, is_bare, rate_unit
+from pathloom.formats.numbers import delay_unit, is_bare, length_unit, rate_unit
 from pathloom.formats.readers.records.columns import (
+    LENGTHS,
     NUMBERS,
     RATES,
     REPEATABLE,
@@ -18,6 +19,11 @@ from pathloom.formats.wording import quoted
 
 Vocabulary = Mapping[str, tuple[str, int]]
 NOTHING = ("", "-", "–", "—", "n/a", "na", "null")
+_SCALES = (
+    (RATES, rate_unit, "Mbps or Gb/s"),
+    (TIMES, delay_unit, "ms or us"),
+    (LENGTHS, length_unit, "km or m"),
+)
 
 
 class Layout:
@@ -82,6 +88,8 @@ class Layout:
         namesakes = [at for at, column in columns.items() if stem and column.stem == stem]
         fields = {known[stem][0], f"reverse_{known[stem][0]}"} if stem else RATES
         kin = [at for at, column in columns.items() if column.field in fields]
+        if not stem and not kin:
+            kin = [at for at, column in columns.items() if column.field in LENGTHS]
         kin = [at for at in kin if not columns[at].unit] or kin
         return namesakes + [at for at in kin if not namesakes or columns[at].field.startswith("reverse_")]
 
@@ -94,9 +102,10 @@ class Layout:
             draft.unread(self.names[holder])
             return column.unit
         unit = unit.lower() if unit.isupper() and unit.endswith("PS") else unit  # MBPS is not bytes
-        scale = rate_unit if column.field in RATES else delay_unit
+        scale, example = next(
+            (scale, example) for fields, scale, example in _SCALES if column.field in fields
+        )
         if scale(unit) is None:
-            example = "Mbps or Gb/s" if column.field in RATES else "ms or us"
             raise InputError(
                 place, f"{quoted(self.names[holder])} must be a unit such as {example}, not {quoted(unit)}"
             )

@@ -44,7 +44,7 @@ def read_link_table(source: Source, draft: Draft, options: LoadOptions) -> None:
     if not found:
         raise InputError(header.place, "no row with a link follows the header")
     add_records(draft, found, lists_each_way(draft, found) if directed is None else directed)
-    _note_lookalikes(draft)
+    note_lookalikes(draft)
 
 
 def lists_demands(sheet: Sheet) -> bool:
@@ -60,7 +60,7 @@ def _heads_netbox_export(cells: list[str]) -> bool:
     return {"source", "target"} <= fields_of(cells, netbox_columns(cells) or {})
 
 
-def _note_lookalikes(draft: Draft) -> None:
+def note_lookalikes(draft: Draft) -> None:
     """A table has no list of nodes to catch a slip of the keyboard."""
     seen: dict[str, str] = {}
     for name in draft.nodes:

@@ -17,7 +17,7 @@ from pathloom.formats.syntax.source import Source
 from pathloom.formats.syntax.workbook import Workbook
 from pathloom.formats.wording import listed
 
-_TITLES = {
+TITLES = {
     "links": re.compile("link|circuit|cable|trunk|topology"),
     "routers": re.compile("router|node|device"),
     "demands": re.compile("demand|traffic|matrix|flow|lsp|tunnel"),
@@ -27,13 +27,13 @@ _TITLES = {
 def read_network_sheets(book: Workbook, draft: Draft, options: LoadOptions) -> None:
     """The links, with the routers and the demands if they are there."""
     left = dict(book.sheets)
-    links = _take(book.name, left, "links", _holds_links)
+    links = take_sheet(book.name, left, "links", holds_links)
     if links is None:
         raise InputError(book.name, "has no sheet of links, with a source and a target column")
     read_link_table(links, draft, options)
-    if routers := _take(book.name, left, "routers", lambda sheet: find_routers(sheet) is not None):
+    if routers := take_sheet(book.name, left, "routers", lambda sheet: find_routers(sheet) is not None):
         read_router_table(routers, draft, options)
-    if demands := _take(book.name, left, "demands", lambda sheet: _holds_demands(sheet, draft)):
+    if demands := take_sheet(book.name, left, "demands", lambda sheet: holds_demands(sheet, draft)):
         read_demand_table(demands, draft, options)
     for title in (*left, *book.hidden):
         draft.mention("passed over {}", "sheet", title)
@@ -41,7 +41,7 @@ def read_network_sheets(book: Workbook, draft: Draft, options: LoadOptions) -> N
 
 def demand_sheet(book: Workbook, draft: Draft) -> Source:
     """Of a workbook that is given for its demands alone."""
-    return _only(book, "demands", lambda sheet: _holds_demands(sheet, draft))
+    return _only(book, "demands", lambda sheet: holds_demands(sheet, draft))
 
 
 def router_sheet(book: Workbook) -> Source:
@@ -50,18 +50,18 @@ def router_sheet(book: Workbook) -> Source:
 
 
 def _only(book: Workbook, role: str, fits: Callable[[Source], bool]) -> Source:
-    sheet = _take(book.name, dict(book.sheets), role, fits)
+    sheet = take_sheet(book.name, dict(book.sheets), role, fits)
     if sheet is None:
         raise InputError(book.name, f"has no sheet of {role}")
     return sheet
 
 
-def _holds_links(source: Source) -> bool:
+def holds_links(source: Source) -> bool:
     sheet = find_sheet(source, names_both_ends)
     return sheet is not None and not lists_demands(sheet)
 
 
-def _holds_demands(source: Source, draft: Draft) -> bool:
+def holds_demands(source: Source, draft: Draft) -> bool:
     """Not a second table of links, whose speeds would pass for traffic."""
     sheet = find_demands(source, draft)
     if sheet is None or not names_both_ends(sheet.header.cells):
@@ -69,12 +69,18 @@ def _holds_demands(source: Source, draft: Draft) -> bool:
     return "bandwidth" in fields_of(with_whole_header(sheet, DEMAND_COLUMNS).header.cells, DEMAND_COLUMNS)
 
 
-def _take(book: str, left: dict[str, Source], role: str, fits: Callable[[Source], bool]) -> Source | None:
+def take_sheet(
+    book: str,
+    left: dict[str, Source],
+    role: str,
+    fits: Callable[[Source], bool],
+    titles: dict[str, re.Pattern[str]] = TITLES,
+) -> Source | None:
     """The sheet that is called just so; else one that fits and has such a title; else any that fits."""
     # A list of routers may say nothing that is read. The other tables, if so called, must be readable.
     found = [title for title in left if fold(title) == role and (role != "routers" or fits(left[title]))]
     if not found:
-        fitting = {title: _roles(title) for title, sheet in left.items() if fits(sheet)}
+        fitting = {title: _roles(title, titles) for title, sheet in left.items() if fits(sheet)}
         found = [title for title, roles in fitting.items() if role in roles]
         found = found or [title for title, roles in fitting.items() if not roles]
     if len(found) > 1:
@@ -83,5 +89,5 @@ def _take(book: str, left: dict[str, Source], role: str, fits: Callable[[Source]
     return left.pop(found[0]) if found else None
 
 
-def _roles(title: str) -> list[str]:
-    return [role for role, words in _TITLES.items() if words.search(fold(title))]
+def _roles(title: str, titles: dict[str, re.Pattern[str]]) -> list[str]:
+    return [role for role, words in titles.items() if words.search(fold(title))]
