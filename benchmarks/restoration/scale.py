@@ -21,7 +21,7 @@ Request = pb.DesignRestorationRequest
 
 # A baseline is cut off at this many times Pathloom's time, and at the latest after these seconds.
 _BASELINE_FACTOR, _BASELINE_SECONDS = 25, 20
-_AS_IN_A_PLAN = {"max_stretch": 2, "lift_stretch": True}
+AS_IN_A_PLAN = {"max_stretch": 2, "lift_stretch": True}
 _COLUMNS = "Routes", "Least free", "Total free", "Used", "Stretch", "Seconds", "Ended by"
 
 
@@ -85,18 +85,18 @@ def _cells(response: pb.DesignRestorationResponse, seconds: float) -> list[str]:
     ]
 
 
-def _germany(**fields: object) -> Request:
+def germany(**fields: object) -> Request:
     request = load_request(Request, "topohub:sndlib/germany50", None, LoadOptions(capacity=400)).request
     request.MergeFrom(Request(**fields))
     return request
 
 
-def _rocketfuel(data: Path, name: str, seconds: float) -> Request | None:
+def rocketfuel(data: Path, name: str, seconds: float) -> Request | None:
     graph = data / "repetita" / f"{name}_real_hard.graph"
     if not graph.exists():
         return None
     request = load_request(Request, graph, graph.with_suffix(".demands")).request
-    request.MergeFrom(Request(best_diversity=True, allow_partial=True, **_AS_IN_A_PLAN))
+    request.MergeFrom(Request(best_diversity=True, allow_partial=True, **AS_IN_A_PLAN))
     request.options.time_limit = seconds
     return request
 
@@ -108,41 +108,55 @@ def _repair(request: Request, design: pb.DesignRestorationResponse, free: int) -
     return repair
 
 
+def after_a_cut(design: pb.DesignRestorationResponse) -> Request:
+    """germany50 with one link down, and the routes of the design that avoid it pinned."""
+    request = germany(best_diversity=True, allow_partial=True)
+    cut = design.routes[0].working.links[0]
+    next(link for link in request.network.links if link.id == cut).state = network_pb2.LINK_STATE_DOWN
+    request.pinned.extend(r for r in design.routes if cut not in (*r.working.links, *r.backup.links))
+    return request
+
+
 def backbones(data: Path) -> None:
     """What the stretch limit costs, repairs, and short time limits."""
     header("Request", *_COLUMNS)
-    row("germany50", *_cells(*_timed(_germany())))
-    design, seconds = _timed(_germany(**_AS_IN_A_PLAN))
+    row("germany50", *_cells(*_timed(germany())))
+    design, seconds = _timed(germany(**AS_IN_A_PLAN))
     row("germany50, stretch 2", *_cells(design, seconds))
-    row("germany50, stretch 1.5", *_cells(*_timed(_germany(max_stretch=1.5))))
+    row("germany50, stretch 1.5", *_cells(*_timed(germany(max_stretch=1.5))))
     row(
         "germany50, stretch 2, 0.1 s",
-        *_cells(*_timed(_germany(options={"time_limit": 0.1}, **_AS_IN_A_PLAN))),
+        *_cells(*_timed(germany(options={"time_limit": 0.1}, **AS_IN_A_PLAN))),
     )
 
-    request, cut = _germany(best_diversity=True, allow_partial=True), design.routes[0].working.links[0]
-    next(link for link in request.network.links if link.id == cut).state = network_pb2.LINK_STATE_DOWN
-    request.pinned.extend(r for r in design.routes if cut not in (*r.working.links, *r.backup.links))
+    request = after_a_cut(design)
     row(f"germany50, one link down, {len(request.pinned)} routes pinned", *_cells(*_timed(request)))
 
-    if rocketfuel := _rocketfuel(data, "rf1755", 2):
-        design, seconds = _timed(rocketfuel)
+    if partial := rocketfuel(data, "rf1755", 2):
+        design, seconds = _timed(partial)
         row("rf1755, 2 s", *_cells(design, seconds))
         routed = {route.demand for route in design.routes}
-        carried = [demand for demand in rocketfuel.demands if demand.id in routed]
-        rocketfuel.ClearField("demands")
-        rocketfuel.demands.extend(carried)
-        row("rf1755, all but 10 routes pinned", *_cells(*_timed(_repair(rocketfuel, design, 10))))
+        carried = [demand for demand in partial.demands if demand.id in routed]
+        partial.ClearField("demands")
+        partial.demands.extend(carried)
+        row("rf1755, all but 10 routes pinned", *_cells(*_timed(_repair(partial, design, 10))))
 
 
-def large(data: Path, seconds: float = 30, demands: int = 20_000) -> None:
-    """With the default time limit. "First answer" is when a server would have had one to fall back on."""
+def large_mesh(seconds: float) -> Request:
+    """20,000 demands on 300 nodes."""
     network = mesh(300, 600, 1, (10_000.0,))
-    sizes = np.random.default_rng(1).integers(1, 20, demands).tolist()
-    synthetic = Request(network=network, demands=random_demands(network, sizes, 1), **_AS_IN_A_PLAN)
-    synthetic.options.time_limit = seconds
+    sizes = np.random.default_rng(1).integers(1, 20, 20_000).tolist()
+    demands = random_demands(network, sizes, 1)
+    return Request(network=network, demands=demands, options={"time_limit": seconds}, **AS_IN_A_PLAN)
+
+
+def large(data: Path, seconds: float = 30) -> None:
+    """With the default time limit. "First answer" is when a server would have had one to fall back on."""
     header("Request", *_COLUMNS, "First answer (s)", "Peak MB")
-    for name, request in (("300 nodes", synthetic), ("rf1239", _rocketfuel(data, "rf1239", seconds))):
+    for name, request in (
+        ("300 nodes", large_mesh(seconds)),
+        ("rf1239", rocketfuel(data, "rf1239", seconds)),
+    ):
         if request:
             listener = _FirstAnswer()
             cells = _cells(*_timed(request, listener))
