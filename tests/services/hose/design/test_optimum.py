@@ -6,15 +6,9 @@ import pytest
 from benchmarks.hose.instances import edge_request, random_graph
 from pathloom.hose.design import solve as solve_module
 from pathloom.hose.design.default import generation
-from pathloom.hose.design.lp.arc_columns import ArcColumns
-from pathloom.hose.design.lp.highs import solve_exactly
-from pathloom.hose.design.lp.hub_lp import HubLp
 from pathloom.hose.design.model import state
-from pathloom.hose.design.model.build import build_problem
 from pathloom.hose.design.model.prices import Prices
 from pathloom.hose.design.solve import design_hose
-from pathloom.problems.hose.request import read_request
-from pathloom.solver.deadline import Deadline
 from pathloom.solver.run import Run
 from pathloom.v1 import hose_design_pb2 as pb
 from pathloom.v1 import network_pb2
@@ -100,30 +94,29 @@ def test_hubs_alone_come_close_on_a_problem_that_is_not_symmetric(monkeypatch):
     request.hoses[1].ingress += 1
     request.network.links[0].load = 30
     optimum = solve(request, method=pb.HOSE_METHOD_WHOLE_LP).outcome.objective
-    monkeypatch.setattr(generation, "_MANY_FLOWS", 0)
     monkeypatch.setattr(generation._Search, "over_pairs", lambda *_, **__: None)
     outcome = solve(request, method=pb.HOSE_METHOD_GENERATION).outcome
-    assert 0.97 * optimum < outcome.objective <= optimum + 1e-7 <= outcome.bound + 2e-7 < 1.05 * optimum
+    assert 0.97 * optimum < outcome.objective <= optimum + 1e-7 <= outcome.bound + 2e-7
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("hops", [None, 4])
 @pytest.mark.parametrize(
     "mode", [network_pb2.LINK_MODE_DUPLEX, network_pb2.LINK_MODE_SHARED], ids=["duplex", "shared"]
 )
-def test_hubs_apart_prove_their_own_optimum_when_as_much_enters_as_leaves(mode, seed):
-    request = edge_request(random_graph(9, 18, seed), 9, seed)
-    random = np.random.default_rng(seed)
-    ingress = random.uniform(1, 4, len(request.hoses))
-    for hose, entering, leaving in zip(request.hoses, ingress, random.permutation(ingress), strict=True):
-        hose.ingress, hose.egress = entering, leaving
+def test_dense_pairs_reach_the_optimum_where_egress_is_thrice_the_ingress(monkeypatch, mode, hops):
+    request = edge_request(random_graph(9, 18, seed=2), 9, seed=2)
+    random = np.random.default_rng(2)
+    for hose in request.hoses:
+        hose.egress *= random.uniform(1.5, 4.5)
+    request.hoses[0].ingress = request.hoses[1].egress = 0
     for link in request.network.links:
         link.mode, link.load = mode, random.uniform(0, 50)
-    problem, _ = build_problem(read_request(request))
-    first = state.SearchState(problem).design
-    lp = HubLp(problem, ArcColumns(problem.bypasses, first.detours), apart=True)
-    point = solve_exactly(lp, first.theta, Deadline(60), "simplex")
-    optimum = solve(request, method=pb.HOSE_METHOD_WHOLE_LP).outcome.objective
-    assert optimum - 1e-7 <= lp.prices(point).bound <= lp.values(point, "theta")[0] + 1e-6
+    optimum = solve(request, method=pb.HOSE_METHOD_WHOLE_LP, max_detour_hops=hops).outcome.objective
+    monkeypatch.setattr(generation, "_MANY_FLOWS", 0)
+    monkeypatch.setattr(generation, "MOST_ARC_COLUMNS", 0 if hops else 10**6)
+    monkeypatch.setattr(generation._Search, "over_pairs", lambda *_, **__: None)
+    outcome = solve(request, method=pb.HOSE_METHOD_GENERATION, options={"gap": 0.005}).outcome
+    assert 0.995 * optimum < outcome.objective <= optimum + 1e-7 <= outcome.bound + 2e-7 < 1.006 * optimum
 
 
 @pytest.mark.parametrize("seed", range(12))

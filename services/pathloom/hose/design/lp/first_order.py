@@ -4,7 +4,7 @@ It is the primal-dual hybrid gradient method with reflection and Halpern's ancho
 An iteration is two sparse products, and any point is a warm start. It proves nothing by itself.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,19 @@ class Program(NamedTuple):
     matrix: Any  # sparse
     cost: Floats
     limit: Floats
+
+
+class Block(Protocol):
+    """More rows and columns, with their own part of the point. The rows may hold the program's columns."""
+
+    def restart(self, sizes: Point, value_scale: float, price_scale: float) -> Floats:
+        """Anchor the point and set the steps. Returns what its rows add to `abs(matrix).T @ sizes.prices`."""
+
+    def slopes(self) -> Floats:
+        """What the prices of its rows add to the cost of each of the program's columns."""
+
+    def step(self, reflected: Floats, weight: float, *, anchored: bool) -> None:
+        """One iteration, given the program's reflected values. Unless `anchored`, the point is the anchor."""
 
 
 class _Side(NamedTuple):
@@ -50,7 +63,13 @@ class FirstOrder:
         self._balance = 1.0  # of primal steps against dual steps
 
     def improve(
-        self, program: Program, start: Point, sizes: Point, iterations: int, deadline: Deadline
+        self,
+        program: Program,
+        start: Point,
+        sizes: Point,
+        iterations: int,
+        deadline: Deadline,
+        block: Block | None = None,
     ) -> Point:
         """`sizes` are positive guesses of how far each entry has to move; they set the step lengths.
 
@@ -58,20 +77,31 @@ class FirstOrder:
         """
         matrix = program.matrix
         magnitude = abs(matrix)
-        value_step = _STABLE * self._balance * sizes.values / (magnitude.T @ sizes.prices)
+        pull = magnitude.T @ sizes.prices
+        if block:
+            pull += block.restart(sizes, _STABLE * self._balance, _STABLE / self._balance)
+        value_step = _STABLE * self._balance * sizes.values / pull
         price_step = _STABLE / self._balance * sizes.prices / (magnitude @ sizes.values)
         primal = _side(matrix.T, program.cost, value_step)
         dual = _side(-matrix, program.limit, price_step)
         values = start.values.copy()
         prices = start.prices.copy()
-        chunk = _ENTRIES_PER_CHECK // matrix.nnz + 1
+        reflected = np.empty(len(values))
+
+        def iterate(anchor: Point, weights: Floats) -> None:
+            if block:
+                primal.constant[:] = (program.cost + block.slopes())[primal.row]
+            _iterate(primal, dual, values, prices, *anchor, weights, reflected)
+            if block:
+                block.step(reflected, weights[0], anchored=anchor is start)
+
+        chunk = 1 if block else _ENTRIES_PER_CHECK // matrix.nnz + 1
         for first in range(0, iterations, chunk):
             if deadline.expired:
                 break
-            anchor_weights = 1 / (np.arange(first, min(first + chunk, iterations)) + 2)
-            _iterate(primal, dual, values, prices, *start, anchor_weights)
+            iterate(start, 1 / (np.arange(first, min(first + chunk, iterations)) + 2))
         # The middle of a point and its reflection is a plain step, which is within the bounds.
-        _iterate(primal, dual, values, prices, values, prices, np.array([0.5]))
+        iterate(Point(values, prices), np.array([0.5]))
         primal_move = np.sum((values - start.values) ** 2 / value_step)
         dual_move = np.sum((prices - start.prices) ** 2 / price_step)
         if primal_move > 0 and dual_move > 0:
@@ -99,13 +129,13 @@ def _iterate(
     anchor: Floats,
     price_anchor: Floats,
     anchor_weights: Floats,
+    reflected: Floats,
 ) -> None:
     """One iteration for each of `anchor_weights`, in place on `values[column]` and `prices[row]`.
 
     With T one step of the hybrid gradient method, the point z becomes (1 - w) (2 T(z) - z) + w * anchor.
-    It may leave the bounds; T(z) never does.
+    It may leave the bounds; T(z) never does. `reflected[column]` is left with the last 2 T(z) - z.
     """
-    reflected = np.empty(len(values))
     price_reflected = np.empty(len(prices))
     for weight in anchor_weights:
         _reflect(primal, values, prices, reflected)

@@ -17,16 +17,12 @@ Then |D[i]| <= w, and a @ D = 0 since h is free. So the traffic matrix
     t[i, j] = a[i] * a[j] / sum(a) * max(D[i] - D[j], 0) / w
 
 is within the hoses, and with one such matrix for each link the prices prove the same theta for
-program (3). If the problem is not symmetric, hubs give a good design, but their duals do not balance.
-They do once senders and receivers may have hubs *apart*, each side with an h of its own. The argument
-also needs one w for both directions of a link, so each direction may then take a *loan* of the other's
-reservation. That routes nothing, and serves only for its bound. With b the egress and E[j] the rise
-of receiver j, its matrices are
+program (3). If the problem is not symmetric, hubs give a design, but their duals do not balance. With b
+the egress and E[j] the rise of receiver j, the matrices
 
     t[i, j] = a[i] * b[j] * max(D[i] / sum(b) - E[j] / sum(a), 0) / w
 
-They are within the hoses if sum(a) = sum(b) and links are two-way. Otherwise model/prices.py cuts them
-down, which weakens the bound.
+then exceed the hoses. model/prices.py cuts them down to a weak bound, and pair_lp.py starts from them.
 """
 
 from typing import NamedTuple
@@ -42,8 +38,7 @@ from pathloom.hose.design.lp.protected_lp import (
     ProtectedLp,
     Units,
 )
-from pathloom.hose.design.model.cheapest import blocks
-from pathloom.hose.design.model.decompose import decompose
+from pathloom.hose.design.model.decompose import routes_of
 from pathloom.hose.design.model.flows import Flows
 from pathloom.hose.design.model.prices import Prices
 from pathloom.hose.design.model.problem import Problem
@@ -62,8 +57,7 @@ class _Phase(NamedTuple):
 
 
 class HubLp(ProtectedLp):
-    def __init__(self, problem: Problem, detours: Columns, *, apart: bool = False) -> None:
-        self.apart = apart
+    def __init__(self, problem: Problem, detours: Columns) -> None:
         graph = problem.graph
         hoses = problem.hoses
         self._arcs = np.flatnonzero(problem.workable)
@@ -78,28 +72,20 @@ class HubLp(ProtectedLp):
         rows = {phase.name: np.arange(len(phase.members) * len(nodes)) for phase in self._phases}
         columns = {phase.name: np.arange(len(phase.members) * len(self._arcs)) for phase in self._phases}
         loaded = np.concatenate([problem.pool[self._arcs], problem.reservation[self._arcs]])
-        sides = np.arange(2 if apart else 1)
         # h is gain - loss, since no column may be negative.
-        hubs = np.arange(len(sides) * len(nodes))
-        twin = twin_arcs(graph)
-        reservation = problem.reservation
-        two_way = problem.workable & problem.workable[twin] & (reservation != reservation[twin])
-        lenders = np.flatnonzero(two_way & apart)
-        columns |= {"gain": hubs, "loss": hubs, "loan": lenders}
-        super().__init__(problem, detours, loaded, rows | {"hubs": sides}, columns)
-        total = np.repeat(self.rows.all("hubs"), len(nodes))
+        columns |= {"gain": nodes, "loss": nodes}
+        super().__init__(problem, detours, loaded, rows | {"hubs": np.arange(1)}, columns)
+        total = self.rows.all("hubs")
         entries: list[Entries] = [
-            (self.rows.all("hubs"), self.columns.all("theta"), 1.0),
+            (total, self.columns.all("theta"), 1.0),
             (total, self.columns.all("gain"), -1.0),
             (total, self.columns.all("loss"), 1.0),
-            (self.rows.find("reservation", reservation[lenders]), self.columns.all("loan"), 1.0),
-            (self.rows.find("reservation", reservation[twin[lenders]]), self.columns.all("loan"), -1.0),
         ]
-        for side, phase in enumerate(self._phases):
-            entries += self._phase_entries(phase, apart * side * len(nodes) + nodes)
+        for phase in self._phases:
+            entries += self._phase_entries(phase)
         self._assemble(entries)
 
-    def _phase_entries(self, phase: _Phase, hubs: Ints) -> list[Entries]:
+    def _phase_entries(self, phase: _Phase) -> list[Entries]:
         problem = self.problem
         count = len(phase.members)
         row = self.rows.all(phase.name).reshape(count, -1)
@@ -110,8 +96,8 @@ class HubLp(ProtectedLp):
         entries: list[Entries] = [
             (row[:, phase.near], column, 1.0),
             (row[:, phase.far], column, -1.0),
-            (row, self.columns.find("gain", hubs), 1.0),
-            (row, self.columns.find("loss", hubs), -1.0),
+            (row, self.columns.all("gain"), 1.0),
+            (row, self.columns.all("loss"), -1.0),
             (row[np.arange(count), problem.hoses.node[phase.members]], self.columns.all("theta"), -1.0),
             (self.rows.find("reservation", pool), column, amount),
             (self.rows.find("reservation", problem.reservation[self._arcs][own]), column[:, own], amount),
@@ -122,9 +108,7 @@ class HubLp(ProtectedLp):
     def paths(self, point: Point, smallest: float) -> tuple[Flows, Flows]:
         """The routes and the detours, down to `smallest` times their commodity's widest path."""
         problem = self.problem
-        pairs = problem.pairs
         twin = twin_arcs(problem.graph)
-        two_way = twin != np.arange(len(twin))
         flows = np.zeros((2, len(problem.hoses), problem.graph.arc_count))
         for phase, flow in zip(self._phases, flows, strict=False):
             flow[np.ix_(phase.members, self._arcs)] = self.values(point, phase.name).reshape(
@@ -132,13 +116,11 @@ class HubLp(ProtectedLp):
             )
         outbound = flows[0]
         inbound = outbound[:, twin] if problem.is_folded else flows[1]
-        routes = Flows.none()
-        for owners in blocks(pairs):
-            flow = outbound[problem.sender[owners]] + inbound[problem.receiver[owners]]
-            # What goes to a hub and comes back over the same link need not go at all.
-            flow -= np.minimum(flow, flow[:, twin]) * two_way
-            found = decompose(pairs.arcs, flow, pairs.source[owners], pairs.target[owners], smallest)
-            routes = routes.joined(found._replace(owner=owners[found.owner]))
+        routes = routes_of(
+            problem,
+            lambda pairs: outbound[problem.sender[pairs]] + inbound[problem.receiver[pairs]],
+            smallest,
+        )
         return routes, self.detours.paths(self.values(point, "detour"), smallest)
 
     def prices(self, point: Point) -> Prices:
@@ -179,8 +161,7 @@ class HubLp(ProtectedLp):
     def _routing_sizes(self, units: Units) -> Point:
         nodes = self.problem.graph.node_count
         width = units.width[self.problem.pool[self._arcs]]
-        loan = FLOW_MOVE * units.width[self.problem.reservation[self.columns.keys["loan"]]]
-        values = self.columns.vector(gain=units.theta / nodes, loss=units.theta / nodes, loan=loan)
+        values = self.columns.vector(gain=units.theta / nodes, loss=units.theta / nodes)
         prices = self.rows.vector(hubs=1.0)
         for phase in self._phases:
             fitting = np.minimum(units.theta, width / phase.amount[:, None])

@@ -1,8 +1,13 @@
 """Flow decomposition: splits flows on arcs into paths, always taking the widest that is left."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from pathloom.hose.design.model.cheapest import blocks
 from pathloom.hose.design.model.flows import Flows
+from pathloom.hose.design.model.problem import Problem
+from pathloom.hose.design.model.symmetry import twin_arcs
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.kernels.heap import heap_pop, heap_push
@@ -18,6 +23,21 @@ def decompose(arcs: Arcs, flow: Floats, sources: Ints, targets: Ints, smallest: 
     """
     owner, hops, found, amount = _peel(arcs, flow, sources, targets, smallest)
     return Flows(owner, Paths(np.concatenate([np.zeros(1, np.int64), np.cumsum(hops)]), found), amount)
+
+
+def routes_of(problem: Problem, flows: Callable[[Ints], Floats], smallest: float) -> Flows:
+    """The paths of all pairs. Given some pairs, `flows` has a row of arcs for each."""
+    pairs = problem.pairs
+    twin = twin_arcs(problem.graph)
+    two_way = twin != np.arange(len(twin))
+    routes = Flows.none()
+    for owners in blocks(pairs):
+        flow = flows(owners)
+        # What goes to a hub and comes back over the same link need not go at all.
+        flow -= np.minimum(flow, flow[:, twin]) * two_way
+        found = decompose(pairs.arcs, flow, pairs.source[owners], pairs.target[owners], smallest)
+        routes = routes.joined(found._replace(owner=owners[found.owner]))
+    return routes
 
 
 @kernel
