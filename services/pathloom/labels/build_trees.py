@@ -17,6 +17,8 @@ from pathloom.verify.labels import check_trees
 
 # Judging the routing so far may take this share of the time.
 _JUDGING_SHARE = 0.05
+# Seconds in which a small problem is solved, so that a look at it would be wasted.
+_FIRST_LOOK = 0.3
 # Writing and checking a set of trees takes about this many times as long as reading the request,
 _WRITING_FACTOR = 3
 # but no more than this share of the time is kept for it.
@@ -97,7 +99,9 @@ class _Monitor:
         self._run = run
         self._prefix = prefix
         self._answer = answer
-        self._next_look = 0.0
+        self._next_look = (
+            0.0 if run.gap > OPTIMAL_GAP else min(_FIRST_LOOK, _SAVING_SHARE * run.deadline.remaining)
+        )
         self._stall = Stall(run, _SMALL_GAP)
         # A gap on the total would let a small priority give way to a large one.
         priority = request.demands.priority

@@ -9,23 +9,36 @@ import numpy as np
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import in_place_kernel, kernel
 from pathloom.network.graph import Arcs
-from pathloom.routing.shortest import tree_to
 
 ROUNDING = 1e-13
 _UNSEEN, _OPEN, _DONE = range(3)
 
 
+def make_bushes(arcs: Arcs, roots: Ints, flows: Floats, shortest: Ints) -> tuple[Ints, Ints]:
+    """`make_bush` on each row of `flows`. Returns, per commodity, the main arcs and the order of the nodes.
+
+    A node's *main* arc is the one of most flow or, if it has none, its arc in `shortest[commodity]`.
+    """
+    mains = shortest.copy()
+    orders = np.empty_like(mains[:, 1:])
+    _make_bushes(arcs, roots, flows, mains, orders)
+    return mains, orders
+
+
 @kernel
-def main_tree(arcs: Arcs, cost: Floats, flow: Floats, root: int) -> Ints:
-    """Each node's *main* arc: the one of most flow or, if it has none, the first of its cheapest path."""
-    _, main = tree_to(arcs, cost, root)
-    for node in range(len(main)):
-        most = 0.0
-        for arc in range(arcs.out_start[node], arcs.out_start[node + 1]):
-            if flow[arc] > most:
-                most = flow[arc]
-                main[node] = arc
-    return main
+def _make_bushes(arcs: Arcs, roots: Ints, flows: Floats, mains: Ints, orders: Ints) -> None:
+    """All have a row for each commodity. Only nodes with flow get a new main arc."""
+    for commodity in range(len(roots)):
+        flow = flows[commodity]
+        order = make_bush(arcs, flow, roots[commodity])
+        for place in range(len(order)):
+            node = order[place]
+            orders[commodity, place] = node
+            most = 0.0
+            for arc in range(arcs.out_start[node], arcs.out_start[node + 1]):
+                if flow[arc] > most:
+                    most = flow[arc]
+                    mains[commodity, node] = arc
 
 
 @kernel

@@ -4,8 +4,10 @@ import numpy as np
 
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.decorator import in_place_kernel, kernel
+from pathloom.kernels.lookup import Spans
 from pathloom.network.demands import Demands
 from pathloom.network.graph import Arcs, Graph
+from pathloom.network.wire import Items, encode
 from pathloom.routing.causes import explain_cause, megabits
 from pathloom.v1 import network_pb2 as pb
 
@@ -13,25 +15,29 @@ _NEARLY = 1 - 1e-9  # a flow this close to the demand is all of it
 _FULL = 1e-12  # an arc with no more than this share of its room left is full
 
 
-def left_out(graph: Graph, demands: Demands, dropped: Floats, connected: Bools) -> list[pb.LeftOut]:
+def left_out(graph: Graph, demands: Demands, dropped: Floats, connected: Bools) -> Spans:
+    """The encoded LeftOut messages."""
     listed = np.flatnonzero((dropped > 0) | ~connected)
     ends = demands.source[listed], demands.target[listed]
     alone = most_alone(graph.arcs, graph.available[graph.arcs.pool], *ends, demands.bandwidth[listed])
-    messages = []
-    for demand, most, amount in zip(listed.tolist(), alone.tolist(), dropped[listed].tolist(), strict=True):
-        if not connected[demand]:
-            cause = pb.CAUSE_DISCONNECTED
-            why = explain_cause(graph, demands, demand, cause)
-        elif most < _NEARLY * demands.bandwidth[demand]:
-            cause = pb.CAUSE_OVERSIZED
-            why = f"all paths between its ends have room for only {megabits(most)}"
+    cause = np.where(alone < _NEARLY * demands.bandwidth[listed], pb.CAUSE_OVERSIZED, pb.CAUSE_CONGESTION)
+    cause[~connected[listed]] = pb.CAUSE_DISCONNECTED
+    explanations = ["other demands took the room"]
+    chosen = np.zeros(len(listed), np.int64)
+    for entry in np.flatnonzero(cause != pb.CAUSE_CONGESTION).tolist():
+        chosen[entry] = len(explanations)
+        if cause[entry] == pb.CAUSE_OVERSIZED:
+            explanations.append(f"all paths between its ends have room for only {megabits(alone[entry])}")
         else:
-            cause = pb.CAUSE_CONGESTION
-            why = "other demands took the room"
-        messages.append(
-            pb.LeftOut(demand=demands.ids[demand], bandwidth=amount, cause=cause, explanation=why)
-        )
-    return messages
+            explanations.append(explain_cause(graph, demands, int(listed[entry]), pb.CAUSE_DISCONNECTED))
+    return encode(
+        pb.LeftOut,
+        len(listed),
+        demand=Items(Spans.of_texts(map(demands.ids.__getitem__, listed.tolist()))),
+        bandwidth=dropped[listed],
+        cause=cause,
+        explanation=Items(Spans.of_texts(explanations), chosen),
+    )
 
 
 @kernel

@@ -65,12 +65,19 @@ def group_traffic(
     return commodities, supply
 
 
-@kernel
 def supply_distances(arcs: Arcs, cost: Floats, commodities: Commodities) -> Floats:
     """Per supply, the least cost from its source to its root."""
-    found = np.empty(len(commodities.source))
-    for commodity in range(len(commodities.root)):
-        distance, _ = tree_to(arcs, cost, commodities.root[commodity])
-        for supply in range(commodities.first[commodity], commodities.first[commodity + 1]):
-            found[supply] = distance[commodities.source[supply]]
-    return found
+    return shortest_trees(arcs, cost, commodities.root)[0][commodities.owner, commodities.source]
+
+
+@kernel
+def shortest_trees(arcs: Arcs, cost: Floats, roots: Ints) -> tuple[Floats, Ints]:
+    """By root and node: the least cost to the root, and the first arc on the way or -1."""
+    distances = np.empty((len(roots), len(arcs.out_start) - 1))
+    trees = np.empty(distances.shape, np.int64)
+    for commodity in range(len(roots)):
+        distance, leaving = tree_to(arcs, cost, roots[commodity])
+        for node in range(len(leaving)):
+            distances[commodity, node] = distance[node]
+            trees[commodity, node] = leaving[node]
+    return distances, trees

@@ -9,7 +9,7 @@ import numpy as np
 
 from pathloom.labels.commodities import Costs, Flows, group_traffic
 from pathloom.labels.default.simplex.solver import ATTEMPTS, BrokenBasisError, Simplex
-from pathloom.labels.paper.flow2trees import LoadedTree, flows_to_trees
+from pathloom.labels.paper.flow2trees import LoadedTrees, flows_to_trees
 from pathloom.labels.problem import Problem
 from pathloom.labels.tree_writer import write_trees
 from pathloom.problems.labels.requests import CompressRequest, read_compress_request
@@ -25,7 +25,8 @@ def compress_routing(message: pb.CompressRoutingRequest, run: Run) -> pb.Compres
     # Writing and checking the answer take no longer than reading the request did.
     deadline = run.deadline.within(run.deadline.remaining - run.elapsed)
     response = pb.CompressRoutingResponse(tree_limit=request.tree_limit)
-    trees = []
+    labels = iter(request.labels)
+    classes = []
     for traffic_class in np.unique(request.traffic_class).tolist():
         run.report(f"compressing class {traffic_class}")
         problem, flows = class_as_flows(request, traffic_class)
@@ -38,9 +39,10 @@ def compress_routing(message: pb.CompressRoutingRequest, run: Run) -> pb.Compres
                 )
             )
             return response
-        trees += found
-    write_trees(response, request.graph, trees, iter(request.labels))
-    response.outcome.CopyFrom(solved(run, len(trees), request.destinations))
+        classes.append(found)
+    for trees in classes:
+        write_trees(response, request.graph, trees, labels)
+    response.outcome.CopyFrom(solved(run, len(response.trees), request.destinations))
     check_compress(request, response)
     return response
 
@@ -60,7 +62,7 @@ def class_as_flows(request: CompressRequest, traffic_class: int) -> tuple[Proble
     return Problem(graph, commodities, paths.pool_loads(graph, bandwidth)), flows
 
 
-def _compress(problem: Problem, flows: Flows, deadline: Deadline) -> list[LoadedTree] | None:
+def _compress(problem: Problem, flows: Flows, deadline: Deadline) -> LoadedTrees | None:
     # Any costs would do. Shorter paths free capacity, and each pool that is not full saves a tree.
     costs = Costs(problem.graph.metric / problem.metric_unit, np.zeros(len(flows.carried)), 0.0)
     for _ in range(ATTEMPTS):
@@ -72,5 +74,5 @@ def _compress(problem: Problem, flows: Flows, deadline: Deadline) -> list[Loaded
             continue
         finally:
             flows = simplex.flows()
-    trees = list(flows_to_trees(problem, flows, problem.commodities.size == 0))
-    return trees if len(trees) <= len(problem.commodities.root) + problem.graph.pool_count else None
+    trees = flows_to_trees(problem, flows, problem.commodities.size == 0)
+    return trees if len(trees.root) <= len(problem.commodities.root) + problem.graph.pool_count else None

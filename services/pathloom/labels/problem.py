@@ -12,8 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pathloom.kernels.arrays import Floats
-from pathloom.labels.commodities import Commodities, Flows, supply_distances
+from pathloom.kernels.arrays import Floats, Ints
+from pathloom.labels.commodities import Commodities, Flows, shortest_trees, supply_distances
 from pathloom.network.graph import Graph
 
 # The metric's unit is at least this share of the highest, so that no arc's cost is huge beside it.
@@ -35,11 +35,17 @@ class Problem:
         return self.masked(self.graph.metric)
 
     @cached_property
+    def shortest(self) -> tuple[Floats, Ints]:
+        """By commodity and node: the least metric of a usable path, and its first arc or -1."""
+        return shortest_trees(self.graph.arcs, self.metric, self.commodities.root)
+
+    @cached_property
     def metric_unit(self) -> float:
         """The metric of a typical path."""
         size = self.commodities.size
         metric = self.graph.metric
-        typical = self.weighted_distance(metric) / size.sum() if size.any() else 0.0
+        distance = self.shortest[0][self.commodities.owner, self.commodities.source]
+        typical = size @ np.where(size > 0, distance, 0.0) / size.sum() if size.any() else 0.0
         return float(max(typical, _LEAST_METRIC_UNIT * metric.max(initial=0))) or 1.0
 
     @cached_property
@@ -61,6 +67,13 @@ class Problem:
     def no_flows(self) -> Flows:
         shape = len(self.commodities.root), self.graph.arc_count
         return Flows(np.zeros(shape), np.zeros(len(self.commodities.size)))
+
+    def by_node(self, per_supply: Floats) -> Floats:
+        """The sums by commodity and source."""
+        commodities = self.commodities
+        shape = len(commodities.root), self.graph.node_count
+        cell = commodities.owner * shape[1] + commodities.source
+        return np.bincount(cell, per_supply, shape[0] * shape[1]).astype(np.float64).reshape(shape)
 
     def loads(self, flows: Flows) -> Floats:
         return self.on_pools(flows.on_arc.sum(axis=0))

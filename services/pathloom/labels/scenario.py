@@ -16,6 +16,7 @@ from pathloom.labels.tree_writer import write_trees
 from pathloom.network.graph import Graph
 from pathloom.network.pools import pool_message
 from pathloom.network.validation import quoted
+from pathloom.network.wire import extend
 from pathloom.problems.labels.requests import TreeRequest, TreeSet
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.outcome import infeasible, solved, unknown
@@ -60,22 +61,19 @@ class Scenario:
         Demands that share a supply lose the same share.
         """
         graph = self._graph
-        trees = list(flows_to_trees(self.problem, routing.flows, self._connected & self._has_idle_demand()))
+        trees = flows_to_trees(self.problem, routing.flows, self._connected & self._has_idle_demand())
         write_trees(answer, graph, trees, labels)
         carried_share = np.divide(
             routing.flows.carried, self._asked, np.ones_like(self._asked), where=self._asked > 0
         )
         dropped = np.maximum(1 - carried_share[self._supply], 0.0) * self._demands.bandwidth
-        answer.left_out.extend(left_out(graph, self._demands, dropped, self._connected[self._supply]))
+        extend(answer, "left_out", left_out(graph, self._demands, dropped, self._connected[self._supply]))
         for proof in routing.verdict.proofs:
             message = answer.proofs.add(weights=proof.weights)
             for pool in np.flatnonzero(proof.prices).tolist():
                 message.prices.add(pool=pool_message(graph, pool), price=proof.prices[pool])
         answer.outcome.CopyFrom(self._outcome(routing.verdict, run))
-        arc_flows = np.zeros(graph.arc_count)
-        for tree in trees:
-            arc_flows[tree.arcs] += tree.arc_flow
-        return arc_flows
+        return trees.arc_flows(graph.arc_count)
 
     def _carry_all(self, deadline: Deadline, observe: Observer) -> Routing:
         if self._objective == pb.TREE_OBJECTIVE_TOTAL_METRIC:

@@ -1,14 +1,13 @@
 """Gives trees their labels, and writes their messages."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
 from pathloom.errors import InputError
 from pathloom.kernels.lookup import Spans
-from pathloom.kernels.ragged import Ragged
-from pathloom.labels.paper.flow2trees import LoadedTree
+from pathloom.labels.paper.flow2trees import LoadedTrees
 from pathloom.network.graph import Graph
 from pathloom.network.wire import Items, encode, extend
 from pathloom.problems.labels.requests import TreeSet
@@ -18,28 +17,29 @@ from pathloom.v1 import labels_pb2 as pb
 def write_trees(
     answer: TreeSet | pb.CompressRoutingResponse,
     graph: Graph,
-    trees: Sequence[LoadedTree],
+    trees: LoadedTrees,
     labels: Iterator[int],
 ) -> None:
-    taken = np.fromiter(islice(labels, len(trees)), np.int64)
-    if len(taken) < len(trees):
+    count = len(trees.root)
+    taken = np.fromiter(islice(labels, count), np.int64)
+    if len(taken) < count:
         raise InputError("label_range", "has too few free labels; T + M for each class and failure is enough")
     nodes = Spans.of_texts(graph.node_ids)
     links = Spans.of_texts(graph.link_ids)
     hops = encode(
         pb.TreeHop, graph.arc_count, node=Items(nodes, graph.arcs.tail), link=Items(links, graph.arcs.link)
     )
-    arcs = Ragged.pack([tree.arcs for tree in trees])
-    sources = Ragged.pack([tree.sources for tree in trees])
-    sent = np.concatenate([np.empty(0), *(tree.sent for tree in trees)])
-    ingress = encode(pb.TreeIngress, len(sent), node=Items(nodes, sources.items), bandwidth=sent)
+    hop_tree, node = np.nonzero(trees.leaving >= 0)
+    ingress_tree, source = np.nonzero(trees.sent >= 0)
+    sent = trees.sent[ingress_tree, source]
+    ingress = encode(pb.TreeIngress, len(sent), node=Items(nodes, source), bandwidth=sent)
     encoded = encode(
         pb.Tree,
-        len(trees),
-        destination=Items(nodes, np.array([tree.root for tree in trees], np.int64)),
+        count,
+        destination=Items(nodes, trees.root),
         label=taken,
-        next_hops=Items(hops, arcs.items, arcs.owners),
-        ingress=Items(ingress, owner=sources.owners),
-        traffic_class=np.array([tree.traffic_class for tree in trees], np.int64),
+        next_hops=Items(hops, trees.leaving[hop_tree, node], hop_tree),
+        ingress=Items(ingress, owner=ingress_tree),
+        traffic_class=trees.traffic_class,
     )
     extend(answer, "trees", encoded)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pathloom.kernels.arrays import Ints
 from pathloom.kernels.decorator import in_place_kernel
+from pathloom.kernels.ragged import runs
 
 Bytes = NDArray[np.uint8]
 
@@ -76,6 +77,13 @@ class Spans(NamedTuple):
 
     def text(self, i: int) -> str:
         return self.item(i).decode()
+
+    def texts(self) -> list[str]:
+        """All at once. They are parted by a byte that UTF-8 never has, which decodes to a lone surrogate."""
+        lengths = self.lengths + 1
+        joined = self.data.take(runs(self.start, lengths), mode="clip")
+        joined[np.cumsum(lengths) - 1] = 0xFF
+        return joined.tobytes().decode(errors="surrogateescape").split("\udcff")[:-1]
 
 
 class Index:

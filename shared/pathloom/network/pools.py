@@ -16,12 +16,17 @@ def pool_message(graph: Graph, pool: int) -> pb.Pool:
     )
 
 
+def pool_names(graph: Graph) -> list[tuple[str, str]]:
+    """The link and the source of each pool's message."""
+    ends = zip(graph.pool_link.tolist(), graph.pool_tail.tolist(), strict=True)
+    return [(graph.link_ids[link], graph.node_ids[tail] if tail >= 0 else "") for link, tail in ends]
+
+
 class PoolIndex:
     """Finds the pool that a Pool message names."""
 
     def __init__(self, graph: Graph) -> None:
-        named = (pool_message(graph, pool) for pool in range(graph.pool_count))
-        self._index = {(message.link, message.source): pool for pool, message in enumerate(named)}
+        self._index = {name: pool for pool, name in enumerate(pool_names(graph))}
 
     def read(self, message: pb.Pool, place: str) -> int:
         if (pool := self._index.get((message.link, message.source))) is None:

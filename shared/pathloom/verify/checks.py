@@ -11,11 +11,13 @@ from pathloom.kernels.arrays import Floats, Ints
 from pathloom.network.demands import Demands
 from pathloom.network.graph import Graph
 from pathloom.network.paths import PathCodec, Paths
+from pathloom.network.pools import pool_names
 from pathloom.v1 import network_pb2, outcome_pb2
 
 # Relative, so that a change of units changes no verdict.
 TOLERANCE = 1e-7
 _OPTIMAL_GAP = 1e-4
+_LOAD_FIGURES = "capacity", "reservable bandwidth", "working load", "spare", "residual"
 
 
 def require(holds: object, problem: str) -> None:
@@ -76,30 +78,27 @@ def check_loads(
     """Every figure of one PoolLoad per pool. With `spare`, `worst_failure` is the caller's to check."""
     require(len(loads) == graph.pool_count, f"there are {len(loads)} link loads, not {graph.pool_count}")
     held = np.zeros(graph.pool_count) if spare is None else spare
-    columns = np.column_stack([graph.line_rate, graph.capacity, graph.load + added, held]).tolist()
-    for pool, (load, (line_rate, reservable, working, reserved)) in enumerate(
-        zip(loads, columns, strict=True)
-    ):
-        tail, name = graph.pool_tail[pool], graph.describe_pool(pool)
-        wanted = graph.link_ids[graph.pool_link[pool]], graph.node_ids[tail] if tail >= 0 else ""
-        require((load.pool.link, load.pool.source) == wanted, f"loads[{pool}] is not that of {name}")
-        figures = (
-            ("capacity", load.capacity, line_rate),
-            (
-                "reservable bandwidth",
-                load.reservable if load.HasField("reservable") else line_rate,
-                reservable,
-            ),
-            ("working load", load.working, working),
-            ("spare", load.spare, reserved),
-            ("residual", load.residual, max(reservable - working - reserved, 0.0)),
-        )
-        # A figure near zero is a difference of large ones.
-        slack = 10 * TOLERANCE * (reservable if math.isfinite(reservable) else 0.0)
-        for figure, stated, true in figures:
-            if not (close(stated, true) or abs(stated - true) <= slack):
-                raise InvalidAnswerError(f"the {figure} of {name} is {true:.10g} Mb/s, not {stated:.10g}")
-        require(spare is not None or not load.HasField("worst_failure"), f"{name} has no spare for a failure")
+    working = graph.load + added
+    residual = np.maximum(graph.capacity - working - held, 0.0)
+    true = np.column_stack([graph.line_rate, graph.capacity, working, held, residual])
+    stated = np.empty_like(true)
+    for pool, (load, name) in enumerate(zip(loads, pool_names(graph), strict=True)):
+        if (load.pool.link, load.pool.source) != name:
+            raise InvalidAnswerError(f"loads[{pool}] is not that of {graph.describe_pool(pool)}")
+        if spare is None and load.HasField("worst_failure"):
+            raise InvalidAnswerError(f"{graph.describe_pool(pool)} has no spare for a failure")
+        reservable = load.reservable if load.HasField("reservable") else true[pool, 0]
+        stated[pool] = load.capacity, reservable, load.working, load.spare, load.residual
+    # A figure near zero is a difference of large ones.
+    slack = 10 * TOLERANCE * np.where(np.isfinite(graph.capacity), graph.capacity, 0.0)
+    with np.errstate(invalid="ignore"):
+        doubtful = ~(np.abs(stated - true) <= slack[:, None])
+    for pool, figure in np.argwhere(doubtful).tolist():
+        if not close(stated[pool, figure], true[pool, figure]):
+            raise InvalidAnswerError(
+                f"the {_LOAD_FIGURES[figure]} of {graph.describe_pool(pool)} is "
+                f"{true[pool, figure]:.10g} Mb/s, not {stated[pool, figure]:.10g}"
+            )
 
 
 def check_outcome(outcome: outcome_pb2.Outcome, measured: float, *, maximise: bool = False) -> None:

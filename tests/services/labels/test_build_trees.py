@@ -79,7 +79,7 @@ def test_carrying_everything_is_optimal_or_proved_impossible(objective):
 
 @pytest.mark.parametrize("objective", pb.TreeObjective.values()[1:])
 def test_capacities_cut_to_fit_demands_of_nine_orders_of_magnitude(objective):
-    for seed in range(25):
+    for seed in (*range(25), 43, 92, 101):  # in those three, a large flow's rounding meets a small one
         rng = random.Random(seed)
         network = random_network(rng, nodes=9, links=30, capacities=(1e12,))
         request = pb.BuildTreesRequest(network=network, objective=pb.TREE_OBJECTIVE_TOTAL_METRIC)
@@ -168,6 +168,7 @@ def test_a_search_that_has_stalled_stops_and_says_so(monkeypatch):
     monkeypatch.setattr(incumbent, "_PATIENCE", -1)
     monkeypatch.setattr(incumbent, "_LEAST_PATIENCE_SECONDS", -1)
     monkeypatch.setattr("pathloom.labels.build_trees._JUDGING_SHARE", float("inf"))
+    monkeypatch.setattr("pathloom.labels.build_trees._FIRST_LOOK", 0)
     outcome = build_trees(two_level_request(30, 3, seed=4), Run()).outcome
     assert outcome.status == OPTIMAL
     assert "progress had ended" in outcome.explanation

@@ -83,15 +83,15 @@ def test_the_simplex_method_meets_highs_with_a_basic_solution_and_optimal_prices
         profit = np.maximum(costs.gain - problem.distances(costs.arc + prices[graph.arcs.pool]), 0)
         assert -(size @ profit) - prices @ problem.limit == pytest.approx(best)
 
-        trees = list(flows_to_trees(problem, flows, np.zeros(len(size), bool)))
-        assert len(trees) <= len(problem.commodities.root) + graph.pool_count
-        on_arcs = sum(np.bincount(tree.arcs, tree.arc_flow, graph.arc_count) for tree in trees)
-        assert (on_arcs <= flows.on_arc.sum(axis=0) + 1e-7).all()
-        assert sum(tree.sent.sum() for tree in trees) == pytest.approx(flows.carried.sum())
+        trees = flows_to_trees(problem, flows, np.zeros(len(size), bool))
+        assert len(trees.root) <= len(problem.commodities.root) + graph.pool_count
+        assert (trees.arc_flows(graph.arc_count) <= flows.on_arc.sum(axis=0) + 1e-7).all()
+        assert trees.sent[trees.sent > 0].sum() == pytest.approx(flows.carried.sum())
 
 
 def test_the_method_of_multipliers_converges_to_the_optimum(monkeypatch):
     monkeypatch.setattr(lagrangian, "_FEWEST_SWEEPS", 400)
+    monkeypatch.setattr(lagrangian, "_SETTLING_SWEEPS", 400)
     for problem, costs in cases(15):
         flows = problem.no_flows()
         lagrangian.approximate(problem, costs, flows, np.zeros(problem.graph.pool_count), Deadline(60))

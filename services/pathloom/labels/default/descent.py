@@ -47,9 +47,12 @@ class WorkSpace(NamedTuple):
     distance: Floats  # along the tree
     # Per arc: its cost and its pool's price.
     length: Floats
+    # What the last whole sweep found in play: a commodity, and an arc or the complement ~supply.
+    owner: Ints
+    item: Ints
 
     @staticmethod
-    def of(arcs: Arcs) -> "WorkSpace":
+    def of(arcs: Arcs, most_items: int) -> "WorkSpace":
         nodes = len(arcs.out_start) - 1
         return WorkSpace(
             np.zeros(nodes, np.int64),
@@ -57,6 +60,8 @@ class WorkSpace(NamedTuple):
             np.zeros(nodes, np.int64),
             np.zeros(nodes),
             np.zeros(len(arcs.tail)),
+            np.empty(most_items, np.int64),
+            np.empty(most_items, np.int64),
         )
 
 
@@ -69,55 +74,92 @@ def sweep(
     flows: Flows,
     pools: Augmented,
     work: WorkSpace,
-) -> None:
-    """Visit each commodity once. Its keys stay a tree, and its flow stays conserved and not negative."""
-    tail = arcs.tail
-    head = arcs.head
-    distance = work.distance
-    length = work.length
+    listed: int,
+) -> int:
+    """Visit the first `listed` items of `work`; or, if that is 0, each commodity, and list those in play.
+
+    Returns how many are listed. The keys stay trees, and the flows stay conserved and not negative.
+    """
     for each in range(len(work.mark)):
         work.mark[each] = 0
-    visit = 0
+    whole = listed == 0
+    done = 0
     for commodity in range(len(commodities.root)):
         key = trees.key[commodity]
         flow = flows.on_arc[commodity]
         root = commodities.root[commodity]
-        # Unsigned indices spare numba's test for negative ones, in the loops that take most of the time.
-        for arc in range(len(flow)):
-            length[arc] = costs.arc[arc] + max(pools.price[np.uint64(arcs.pool[arc])], 0.0)
-        measure_tree(head, key, length, root, distance, trees.order[commodity], work.arc)
-        for arc in range(len(flow)):
-            node = np.uint64(tail[arc])
-            reduced_cost = length[arc] + distance[np.uint64(head[arc])] - distance[node]
-            # As arithmetic, since the processor could not predict each test on its own.
-            if (int(reduced_cost < -_WORTHWHILE) | int(flow[arc] > 0)) & int(arc != key[node]):
-                visit += 1
-                size, loops = _close_cycle(head, key, work, visit, tail[arc], arc)
-                idle = flow[arc] == 0 and flow[key[node]] == 0
+        if whole:
+            # Unsigned indices spare numba's test for negative ones, in the loops that take most of the time.
+            for arc in range(len(flow)):
+                work.length[arc] = costs.arc[arc] + max(pools.price[np.uint64(arcs.pool[arc])], 0.0)
+            measure_tree(arcs.head, key, work.length, root, work.distance, trees.order[commodity], work.arc)
+            listed = _list_items(arcs, commodities, costs.gain, key, flows, work, commodity, listed)
+        while done < listed and work.owner[done] == commodity:
+            item = work.item[done]
+            done += 1
+            if item < 0:
+                supply = ~item
+                carried = flows.carried[supply]
+                waiting = commodities.size[supply] - carried
+                size = _follow(arcs.head, key, work, 0, commodities.source[supply], root, 1.0)
+                amount = _shift(
+                    arcs.pool, costs.arc, flow, pools, work, size, -costs.gain[supply], waiting, carried
+                )
+                flows.carried[supply] = commodities.size[supply] if amount == waiting else carried + amount
+            elif item != key[arcs.tail[item]]:
+                node = arcs.tail[item]
+                size, loops = _close_cycle(arcs.head, key, work, done, node, item)
+                idle = flow[item] == 0 and flow[key[node]] == 0
                 if not idle:
                     _shift(arcs.pool, costs.arc, flow, pools, work, size, 0.0, np.inf, np.inf)
-                if not loops and (idle or flow[arc] > flow[key[node]]):
-                    key[node] = arc
-                    distance[node] += reduced_cost
-        for supply in range(commodities.first[commodity], commodities.first[commodity + 1]):
-            source = commodities.source[supply]
-            carried = flows.carried[supply]
-            waiting = commodities.size[supply] - carried
-            gain = costs.gain[supply]
-            if (waiting if gain > distance[source] else carried) > 0:
-                size = _follow(head, key, work, 0, source, root, 1.0)
-                amount = _shift(arcs.pool, costs.arc, flow, pools, work, size, -gain, waiting, carried)
-                flows.carried[supply] = commodities.size[supply] if amount == waiting else carried + amount
+                if not loops and ((idle and whole) or flow[item] > flow[key[node]]):
+                    work.item[done - 1] = key[node]
+                    key[node] = item
+    return listed
+
+
+@in_place_kernel
+def _list_items(
+    arcs: Arcs,
+    commodities: Commodities,
+    gain: Floats,
+    key: Ints,
+    flows: Flows,
+    work: WorkSpace,
+    commodity: int,
+    listed: int,
+) -> int:
+    """Add the commodity's arcs outside its tree that have flow or would save, and its unsettled supplies."""
+    distance = work.distance
+    flow = flows.on_arc[commodity]
+    first = listed
+    # Each is written, and kept by counting it, since the processor could not predict a test.
+    for arc in range(len(flow)):
+        node = np.uint64(arcs.tail[arc])
+        reduced_cost = work.length[arc] + distance[np.uint64(arcs.head[arc])] - distance[node]
+        work.item[np.uint64(listed)] = arc
+        listed += (int(reduced_cost < -_WORTHWHILE) | int(flow[arc] > 0)) & int(arc != key[node])
+    for supply in range(np.uint64(commodities.first[commodity]), np.uint64(commodities.first[commodity + 1])):
+        carried = flows.carried[supply]
+        profit = gain[supply] - distance[np.uint64(commodities.source[supply])]
+        work.item[np.uint64(listed)] = ~np.int64(supply)
+        listed += (int(profit > -_WORTHWHILE) & int(carried < commodities.size[supply])) | (
+            int(profit < _WORTHWHILE) & int(carried > 0)
+        )
+    for i in range(first, listed):
+        work.owner[i] = commodity
+    return listed
 
 
 @in_place_kernel
 def _follow(head: Ints, key: Ints, work: WorkSpace, size: int, node: int, end: int, sign: float) -> int:
     """Add the tree's arcs from `node` to `end` to the cycle, of `size` so far. Returns its new size."""
     while node != end:
-        work.arc[size] = key[node]
-        work.sign[size] = sign
+        arc = key[np.uint64(node)]
+        work.arc[np.uint64(size)] = arc
+        work.sign[np.uint64(size)] = sign
         size += 1
-        node = head[key[node]]
+        node = head[np.uint64(arc)]
     return size
 
 
@@ -126,14 +168,14 @@ def _close_cycle(
     head: Ints, key: Ints, work: WorkSpace, visit: int, start: int, arc: int
 ) -> tuple[int, bool]:
     """The size of the cycle that `arc` makes with the tree, and whether it leads back to its own `start`."""
-    node = start
+    node = np.uint64(start)
     work.mark[node] = visit
     while key[node] >= 0:
-        node = head[key[node]]
+        node = np.uint64(head[np.uint64(key[node])])
         work.mark[node] = visit
     meeting = head[arc]
-    while work.mark[meeting] != visit:
-        meeting = head[key[meeting]]
+    while work.mark[np.uint64(meeting)] != visit:
+        meeting = head[np.uint64(key[np.uint64(meeting)])]
     work.arc[0] = arc
     work.sign[0] = 1.0
     size = _follow(head, key, work, 1, head[arc], meeting, 1.0)
@@ -156,25 +198,29 @@ def _shift(
 
     `slope` is the cost of a unit besides that of the arcs. Returns the amount.
     """
+    rate = slope
+    curvature = 1e-300  # never 0
     for i in range(size):
-        arc = work.arc[i]
-        slope += work.sign[i] * cost[arc]
-        if work.sign[i] > 0:
-            down = min(down, flow[arc])
-        else:
-            up = min(up, flow[arc])
+        arc = np.uint64(work.arc[i])
+        sign = work.sign[i]
+        at = np.uint64(pool[arc])
+        slope += sign * cost[arc]
+        rate += sign * (cost[arc] + max(pools.price[at], 0.0))
+        curvature += pools.penalty[at] * (pools.price[at] > 0)
+        down = min(down, flow[arc] if sign > 0 else np.inf)
+        up = min(up, np.inf if sign > 0 else flow[arc])
     amount = 0.0
     low = -down
     high = up
-    for _ in range(_NEWTON_STEPS):
-        rate = slope
-        curvature = 1e-300  # never 0
-        for i in range(size):
-            at = pool[work.arc[i]]
-            price = pools.price[at] + work.sign[i] * amount * pools.penalty[at]
-            if price > 0:
-                rate += work.sign[i] * price
-                curvature += pools.penalty[at]
+    for step in range(_NEWTON_STEPS):
+        if step:
+            rate = slope
+            curvature = 1e-300
+            for i in range(size):
+                at = np.uint64(pool[np.uint64(work.arc[i])])
+                price = pools.price[at] + work.sign[i] * amount * pools.penalty[at]
+                rate += work.sign[i] * max(price, 0.0)
+                curvature += pools.penalty[at] * (price > 0)
         if rate < 0:
             low = amount
         else:
@@ -182,9 +228,11 @@ def _shift(
         if abs(rate) < _WORTHWHILE or low == high:
             break
         amount = min(max(amount - rate / curvature, low), high)
-    for i in range(size):
-        arc = work.arc[i]
-        change = work.sign[i] * amount
-        flow[arc] = moved(flow[arc], change)
-        pools.price[pool[arc]] += change * pools.penalty[pool[arc]]
+    if amount != 0:
+        for i in range(size):
+            arc = np.uint64(work.arc[i])
+            at = np.uint64(pool[arc])
+            change = work.sign[i] * amount
+            flow[arc] = moved(flow[arc], change)
+            pools.price[at] += change * pools.penalty[at]
     return amount

@@ -6,8 +6,8 @@
 import numpy as np
 
 from pathloom.kernels.arrays import Floats, Ints
-from pathloom.kernels.decorator import in_place_kernel, kernel
-from pathloom.labels.bush import ROUNDING, main_tree, make_bush, moved
+from pathloom.kernels.decorator import in_place_kernel
+from pathloom.labels.bush import ROUNDING, make_bushes, moved
 from pathloom.labels.commodities import Commodities, Flows
 from pathloom.labels.problem import ALLOWANCE, Problem
 from pathloom.network.graph import Arcs
@@ -21,8 +21,13 @@ def balance(problem: Problem, flows: Flows, *, split: bool = True) -> Ints:
 
     The main arcs take up all rounding. Without `split` they take everything, which makes T trees.
     """
-    mains = np.empty((len(problem.commodities.root), problem.graph.node_count), np.int64)
-    _balance(problem.graph.arcs, problem.metric, problem.commodities, flows, split, mains)
+    arcs = problem.graph.arcs
+    commodities = problem.commodities
+    mains, _ = make_bushes(arcs, commodities.root, flows.on_arc, problem.shortest[1])
+    commodity, node = np.nonzero(mains >= 0)
+    flows.on_arc[commodity, mains[commodity, node]] = 1.0  # so that the order also holds without flow
+    _, orders = make_bushes(arcs, commodities.root, flows.on_arc, mains)
+    _pass_on(arcs, mains, orders, flows.on_arc, problem.by_node(flows.carried), split)
     return mains
 
 
@@ -42,32 +47,29 @@ def trim(problem: Problem, flows: Flows, allowance: float = ROUNDING) -> Ints:
 def settle(problem: Problem, flows: Flows) -> None:
     """Trim what is beyond the allowance, and use it to complete the supplies that are all but carried."""
     mains = trim(problem, flows, ALLOWANCE)
-    room = np.minimum(problem.limit * (1 + ALLOWANCE) - problem.loads(flows), problem.limit * ALLOWANCE)
+    # A small supply may lack what is rounding to the large flows that it meets.
+    slight = np.maximum(problem.limit * ALLOWANCE, ROUNDING * problem.commodities.size.max(initial=0))
+    room = np.minimum(problem.limit * (1 + ALLOWANCE) - problem.loads(flows), slight)
     _top_up(problem.graph.arcs, problem.commodities, mains, flows, room)
 
 
-@kernel
-def _balance(
-    arcs: Arcs, cost: Floats, commodities: Commodities, flows: Flows, split: bool, mains: Ints
-) -> None:
-    """From the sources towards the root, each node passes on exactly what reaches it."""
+@in_place_kernel
+def _pass_on(arcs: Arcs, mains: Ints, orders: Ints, flows: Floats, sent: Floats, split: bool) -> None:
+    """From the sources towards the root, each node passes on exactly what reaches it.
+
+    All have a row for each commodity. `sent` is what each node sends of its own, and is used up.
+    """
     for commodity in range(len(mains)):
-        flow = flows.on_arc[commodity]
-        root = commodities.root[commodity]
-        make_bush(arcs, flow, root)
-        for node, arc in enumerate(main_tree(arcs, cost, flow, root)):
-            mains[commodity, node] = arc
-            if arc >= 0:
-                flow[arc] = 1.0  # so that the order below also holds at nodes without flow
-        through = np.zeros(mains.shape[1])
-        for supply in range(commodities.first[commodity], commodities.first[commodity + 1]):
-            through[commodities.source[supply]] += flows.carried[supply]
-        order = make_bush(arcs, flow, root)
-        for i in range(len(order) - 1, -1, -1):
-            left = through[order[i]]
-            main = mains[commodity, order[i]]
-            for arc in range(arcs.out_start[order[i]], arcs.out_start[order[i] + 1]):
-                flow[arc] = min(flow[arc], left) if split and arc != main else 0.0
+        flow = flows[commodity]
+        through = sent[commodity]
+        for i in range(orders.shape[1] - 1, -1, -1):
+            node = orders[commodity, i]
+            left = through[node]
+            main = mains[commodity, node]
+            for arc in range(arcs.out_start[node], arcs.out_start[node + 1]):
+                # What rounding leaves of a large flow could take the room that a small one needs.
+                keeps = split and arc != main and flow[arc] > ROUNDING * through[node]
+                flow[arc] = min(flow[arc], left) if keeps else 0.0
                 through[arcs.head[arc]] += flow[arc]
                 left = moved(left, -flow[arc])
             if main >= 0:

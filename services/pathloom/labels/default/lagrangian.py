@@ -21,10 +21,17 @@ _MOST_SWEEPS = 400
 _ARCS_PER_SWEEP = 400
 _FEWEST_SWEEPS = 10
 _CHECK_EVERY = 20
+# The pivots that remain, and the time of each, both grow with the full pools. So it gets a sweep for this
+# much of their number squared, though it need not stop for that before so many.
+_SQUARED_POOLS_PER_SWEEP = 200
+_SETTLING_SWEEPS = 30
+# Only the first sweeps, and one in so many, look at every arc. The others revisit what the last one found.
+_FIRST_WHOLE = 5
+_WHOLE_EVERY = 3
 # The error at which pivots become the quicker way on, as a share of the arcs' total cost.
 _CLOSE_ENOUGH = 1e-3
 # A pool's penalty grows while its price keeps moving the same way, and shrinks when the price turns.
-_GROWTH = 1.05
+_GROWTH = 1.1
 _SHRINKING = 0.5
 _MOST_GROWTH = 1000
 _LEAST_COST = 1e-4  # for each Mb/s, stands in where the arcs cost next to nothing; the least gain is 1
@@ -48,7 +55,8 @@ def approximate(problem: Problem, costs: Costs, flows: Flows, price: Floats, dea
         balance(problem, flows), np.tile(np.arange(graph.node_count), (len(commodities.root), 1))
     )
     loads = problem.loads(flows)
-    work = WorkSpace.of(graph.arcs)
+    work = WorkSpace.of(graph.arcs, flows.on_arc.size + len(flows.carried) + 1)
+    listed = 0
     least_price = max(float(np.mean(costs.arc[np.isfinite(costs.arc)])), _LEAST_COST)
     limit = problem.limit
     scale = _flow_scale(graph.line_rate if costs.peak else limit)
@@ -64,18 +72,22 @@ def approximate(problem: Problem, costs: Costs, flows: Flows, price: Floats, dea
             limit = peak * graph.line_rate - graph.load
         before = price + penalty * (loads - limit)
         pools = Augmented(before.copy(), penalty)
-        sweep(graph.arcs, commodities, costs, trees, flows, pools, work)
+        whole = count <= _FIRST_WHOLE or count % _WHOLE_EVERY == 0
+        listed = sweep(graph.arcs, commodities, costs, trees, flows, pools, work, 0 if whole else listed)
         loads = (
             problem.loads(flows) if count % _CHECK_EVERY == 1 else loads + (pools.price - before) / penalty
         )
-        change = np.clip(pools.price, 0.0, ceiling) - price
+        change = pools.price.clip(0.0, ceiling) - price
         price = price + change
-        growth = np.clip(growth * np.where(change * last_change > 0, _GROWTH, _SHRINKING), 1, _MOST_GROWTH)
+        growth = (growth * np.where(change * last_change > 0, _GROWTH, _SHRINKING)).clip(1, _MOST_GROWTH)
         last_change = change
         if costs.peak and count == 1:
             peak = problem.peak(loads)
             price = np.zeros_like(price)
         if deadline.expired:
+            break
+        pivots_are_cheap = np.count_nonzero(price) ** 2 < _SQUARED_POOLS_PER_SWEEP * count
+        if count >= _SETTLING_SWEEPS and pivots_are_cheap and not costs.peak:
             break
         if count % _CHECK_EVERY == 0 and _is_close(problem, costs, flows, price, loads - limit):
             break

@@ -5,15 +5,14 @@ tree but the last exhausts an arc that is not a main one, whatever the rounding:
 such arcs gets at most 1 + x trees, and every source sends exactly its supply.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.decorator import in_place_kernel, kernel
-from pathloom.labels.bush import main_tree, make_bush, root_first
-from pathloom.labels.commodities import Flows
+from pathloom.labels.bush import make_bushes, root_first
+from pathloom.labels.commodities import Flows, shortest_trees
 from pathloom.labels.problem import Problem
 from pathloom.network.graph import Arcs
 
@@ -21,69 +20,103 @@ from pathloom.network.graph import Arcs
 _NEARLY = 1 - 1e-12
 
 
-class LoadedTree(NamedTuple):
-    root: int
-    traffic_class: int
-    arcs: Ints  # ascending
-    arc_flow: Floats  # Mb/s on each
-    sources: Ints
-    sent: Floats  # Mb/s from each
+class LoadedTrees(NamedTuple):
+    """A row for each tree. The last three have a column for each node."""
+
+    root: Ints
+    traffic_class: Ints
+    leaving: Ints  # its arc, or -1 if it is not in the tree
+    carried: Floats  # Mb/s on that arc
+    sent: Floats  # Mb/s of its own, or -1 if it is no ingress
+
+    def arc_flows(self, arc_count: int) -> Floats:
+        used = self.leaving >= 0
+        return np.bincount(self.leaving[used], self.carried[used], arc_count).astype(np.float64)
 
 
-def flows_to_trees(problem: Problem, flows: Flows, idle: Bools) -> Iterator[LoadedTree]:
+def flows_to_trees(problem: Problem, flows: Flows, idle: Bools) -> LoadedTrees:
     """The `idle` supplies have a path but no bandwidth; they join their commodity's first tree."""
     graph = problem.graph
     commodities = problem.commodities
-    # Only traffic without bandwidth may have to cross a link without room.
-    cost = np.minimum(problem.metric, graph.metric + graph.metric.sum() + 1)
-    for commodity, root in enumerate(commodities.root.tolist()):
-        own = slice(commodities.first[commodity], commodities.first[commodity + 1])
-        supply = np.bincount(commodities.source[own], flows.carried[own], graph.node_count).astype(np.float64)
-        listed = np.zeros(graph.node_count, np.bool_)
-        listed[commodities.source[own][idle[own]]] = True
-        flow = flows.on_arc[commodity].copy()
-        make_bush(graph.arcs, flow, root)
-        main = main_tree(graph.arcs, cost, flow, root)
-        while supply.any() or listed.any():
-            leaving, through, sent = _take_tree(graph.arcs, main, root, flow, supply, listed)
-            members = np.flatnonzero(leaving >= 0)
-            sources = np.flatnonzero((sent > 0) | listed)
-            traffic_class = int(commodities.traffic_class[commodity])
-            yield LoadedTree(root, traffic_class, leaving[members], through[members], sources, sent[sources])
-            listed[:] = False
+    shortest = problem.shortest[1]
+    if idle.any():  # only traffic without bandwidth may have to cross a link without room
+        cost = np.minimum(problem.metric, graph.metric + graph.metric.sum() + 1)
+        _, shortest = shortest_trees(graph.arcs, cost, commodities.root)
+    flow = flows.on_arc.copy()
+    mains, _ = make_bushes(graph.arcs, commodities.root, flow, shortest)
+    commodity, arc = np.nonzero(flow)
+    most = len(mains) + np.count_nonzero(mains[commodity, graph.arcs.tail[arc]] != arc)
+    shape = most, graph.node_count
+    owner = np.empty(most, np.int64)
+    rows = np.full(shape, -1), np.empty(shape), np.full(shape, -1.0)
+    supply = problem.by_node(flows.carried)
+    listed = problem.by_node(idle * 1.0) > 0
+    count = _take_trees(graph.arcs, commodities.root, mains, flow, supply, listed, owner, *rows)
+    owner = owner[:count]
+    return LoadedTrees(
+        commodities.root[owner], commodities.traffic_class[owner], *(row[:count] for row in rows)
+    )
 
 
 @kernel
-def _take_tree(
-    arcs: Arcs, main: Ints, root: int, flow: Floats, supply: Floats, listed: Bools
-) -> tuple[Ints, Floats, Floats]:
-    """The next tree, per node: its arc or -1, the Mb/s on that arc, and the Mb/s that it sends itself.
+def _take_trees(
+    arcs: Arcs,
+    roots: Ints,
+    mains: Ints,
+    flows: Floats,
+    supplies: Floats,
+    listed: Bools,
+    owner: Ints,
+    used: Ints,
+    carried: Floats,
+    own: Floats,
+) -> int:
+    """Fill a row of the last four, as in LoadedTrees, for each tree. Returns their number.
 
-    What the tree carries leaves `flow`, per arc, and `supply`, per node. The `listed` nodes are in it
-    even if they send nothing.
+    The others have a row for each commodity. What a tree carries leaves `flows`, per arc, and `supplies`,
+    per node. The `listed` nodes are in the first tree even if they send nothing.
     """
-    leaving = main.copy()
-    room = np.full(len(main), np.inf)
-    for arc in range(len(flow)):
-        if flow[arc] > 0 and arc != main[arcs.tail[arc]]:
-            leaving[arcs.tail[arc]] = arc
-            room[arcs.tail[arc]] = flow[arc]
-    order = root_first(arcs, leaving, root)
-    sent, through = _tree_flow(arcs.head, leaving, order, room, supply)
-    needed = listed.copy()
-    used = np.full(len(main), -1)
-    carried = sent.copy()  # summed afresh, so that no rounding of `through` is reported as load
-    for i in range(len(order) - 1, 0, -1):
-        node = order[i]
-        arc = leaving[node]
-        supply[node] -= sent[node]
-        if arc != main[node]:
-            flow[arc] = _left(flow[arc], through[node])
-        if needed[node] or sent[node] > 0:
-            needed[arcs.head[arc]] = True
-            carried[arcs.head[arc]] += carried[node]
-            used[node] = arc
-    return used, carried, sent
+    nodes = mains.shape[1]
+    leaving = np.empty(nodes, np.int64)
+    room = np.empty(nodes)
+    count = 0
+    for commodity in range(len(roots)):
+        main = mains[commodity]
+        flow = flows[commodity]
+        supply = supplies[commodity]
+        while count < len(owner):
+            waiting = False
+            for node in range(nodes):
+                waiting |= supply[node] > 0 or listed[commodity, node]
+                leaving[node] = main[node]
+                room[node] = np.inf
+                carried[count, node] = 0.0
+            if not waiting:
+                break
+            for arc in range(len(flow)):
+                if flow[arc] > 0 and arc != main[arcs.tail[arc]]:
+                    leaving[arcs.tail[arc]] = arc
+                    room[arcs.tail[arc]] = flow[arc]
+            order = root_first(arcs, leaving, roots[commodity])
+            sent, through = _tree_flow(arcs.head, leaving, order, room, supply)
+            for i in range(len(order) - 1, 0, -1):
+                node = order[i]
+                arc = leaving[node]
+                supply[node] -= sent[node]
+                if arc != main[node]:
+                    flow[arc] = _left(flow[arc], through[node])
+                if listed[commodity, node] or sent[node] > 0:
+                    listed[commodity, node] = False
+                    own[count, node] = sent[node]
+                    used[count, node] = arc
+                if used[count, node] >= 0:
+                    # Summed afresh, so that no rounding of `through` is reported as load.
+                    carried[count, node] += sent[node]
+                    carried[count, arcs.head[arc]] += carried[count, node]
+                    used[count, arcs.head[arc]] = leaving[arcs.head[arc]]
+            owner[count] = commodity
+            count += 1
+    return count
 
 
 @kernel

@@ -7,7 +7,8 @@ import numpy as np
 
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.network import limits
-from pathloom.network.demands import Demands, read_demands
+from pathloom.network.columns import read_plain_demands
+from pathloom.network.demands import Demands
 from pathloom.network.graph import Graph
 from pathloom.network.label_space import LabelSpace, read_label_space
 from pathloom.network.named_failures import read_failures, without_links
@@ -59,13 +60,14 @@ class CompressRequest:
 def read_tree_request(request: pb.BuildTreesRequest) -> TreeRequest:
     graph = read_network(request.network)
     faults = Faults()
-    demands = read_demands(request.demands, graph, honours=())
+    demands = read_plain_demands(request, graph)
     faults.known_enum("objective", request.objective, pb.TreeObjective.values())
     faults.raise_any()
+    crossing = demands.source != demands.target
     return TreeRequest(
         request,
         graph,
-        demands.take(np.flatnonzero(demands.source != demands.target)),
+        demands if crossing.all() else demands.take(np.flatnonzero(crossing)),
         request.objective or pb.TREE_OBJECTIVE_MOST_VALUE,
         read_failures(graph, request.failures, "failures[{}]"),
         read_label_space(request.label_range, request.avoid_labels),

@@ -3,13 +3,11 @@
 import numpy as np
 
 from pathloom.kernels.arrays import Bools, Floats, Ints
-from pathloom.kernels.decorator import kernel
-from pathloom.labels.bush import main_tree, make_bush
+from pathloom.labels.bush import make_bushes
 from pathloom.labels.commodities import Flows
 from pathloom.labels.default.simplex.basis import Basis, Inverse, Positions, Trees
 from pathloom.labels.default.simplex.loop import Superbasic
 from pathloom.labels.problem import Problem
-from pathloom.network.graph import Arcs
 
 
 def first_basis(problem: Problem, flows: Flows, may_drop: bool, stretch: Floats) -> tuple[Basis, Superbasic]:
@@ -22,7 +20,7 @@ def first_basis(problem: Problem, flows: Flows, may_drop: bool, stretch: Floats)
     closed[first_supply:first_arc] = (commodities.size == 0) | (not may_drop)
     useless = closed[first_arc:].reshape(flows.on_arc.shape)
     off_trees = flows.on_arc.copy()
-    trees, rank = _split_off_trees(graph.arcs, problem.metric, commodities.root, off_trees, useless)
+    trees, rank = _split_off_trees(problem, off_trees, useless)
 
     has_key = trees.key >= 0
     on_keys = np.bincount(trees.key[has_key], trees.flow[has_key], graph.arc_count)
@@ -66,32 +64,26 @@ def _all_slacks(slack: Floats) -> tuple[Positions, Inverse]:
     return positions, inverse
 
 
-@kernel
-def _split_off_trees(
-    arcs: Arcs, cost: Floats, roots: Ints, flow: Floats, useless: Bools
-) -> tuple[Trees, Ints]:
+def _split_off_trees(problem: Problem, flow: Floats, useless: Bools) -> tuple[Trees, Ints]:
     """Move the flow of each node's main arc from `flow` into the trees, and mark the arcs of no use.
 
     `flow` and `useless` are commodities by arcs. Also returns a rank for each cell, which is above that
     of every cell that its flow reaches.
     """
-    nodes = len(arcs.out_start) - 1
-    cells = len(roots) * nodes
-    trees = Trees(np.full(cells, -1), np.full(cells, -1), np.zeros(cells))
-    rank = np.zeros(cells, np.int64)
-    for commodity in range(len(roots)):
-        root = roots[commodity]
-        first = commodity * nodes
-        for place, node in enumerate(make_bush(arcs, flow[commodity], root)):
-            rank[first + node] = first + place
-        main = main_tree(arcs, cost, flow[commodity], root)
-        for node, arc in enumerate(main):
-            if arc >= 0:
-                trees.key[first + node] = arc
-                trees.parent[first + node] = first + arcs.head[arc]
-                trees.flow[first + node] = flow[commodity, arc]
-                flow[commodity, arc] = 0.0
-        for arc in range(len(cost)):
-            stranded = main[arcs.head[arc]] < 0 and arcs.head[arc] != root
-            useless[commodity, arc] = stranded or arcs.tail[arc] == root or cost[arc] == np.inf
+    arcs = problem.graph.arcs
+    roots = problem.commodities.root[:, None]
+    mains, orders = make_bushes(arcs, roots.ravel(), flow, problem.shortest[1])
+    nodes = problem.graph.node_count
+    first = nodes * np.arange(len(roots))[:, None]
+    rank = np.zeros(mains.size, np.int64)
+    rank[first + orders] = first + np.arange(orders.shape[1])
+    trees = Trees(mains.ravel(), np.full(mains.size, -1), np.zeros(mains.size))
+    cell = np.flatnonzero(trees.key >= 0)
+    commodity = cell // nodes
+    key = trees.key[cell]
+    trees.parent[cell] = commodity * nodes + arcs.head[key]
+    trees.flow[cell] = flow[commodity, key]
+    flow[commodity, key] = 0.0
+    stranded = (mains < 0)[:, arcs.head] & (arcs.head != roots)
+    useless[:] = stranded | (arcs.tail == roots) | (problem.metric == np.inf)
     return trees, rank
