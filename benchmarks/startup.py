@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 _IMPORTS = ["-c", "import numba, scipy, highspy, grpc"]
 _PLAN = ["-m", "pathloom.cli", "plan", "examples/plan.json"]
@@ -19,6 +20,9 @@ _DEMO = [
     "--time-limit",
     "10",
 ]
+_LINKS = "examples/tutorial/links.csv"
+_WEEK = "examples/tutorial/week.csv"
+_COUNTERS = "node,ingress,egress\nOslo,900,300\nBergen,200,600\nTrondheim,100,300\n"
 _REPEATS = 15
 _AROUND = 5
 
@@ -44,10 +48,22 @@ def _later(words: list[str], cache: str) -> tuple[float, float]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
+        counters = Path(folder, "counters.csv")
+        counters.write_text(_COUNTERS)
+        others = {
+            "simulate": [_LINKS, _WEEK],
+            "upgrade": [_LINKS, _WEEK, "--growth", "30%", "--module", "10G", "--module-cost", "60"],
+            "estimate": [_LINKS, "--counters", str(counters)],
+            "steer": ["examples/steer.json"],
+        }
         rows = {
             "First `plan`, with nothing compiled": _first(_PLAN, f"{folder}/two"),
             "The same on one core": _first(_PLAN, f"{folder}/one", "taskset", "--cpu-list", "0"),
             "The demo's plan, with nothing compiled": _first(_DEMO, f"{folder}/demo"),
+            **{
+                f"First `{name}`": _first([*_PLAN[:2], name, *words], f"{folder}/{name}")
+                for name, words in others.items()
+            },
             "A later `plan` of four demands": _later(_PLAN, f"{folder}/two"),
         }
     print("| Command | Seconds | The imports, s | Times the imports |\n|---|---:|---:|---:|")

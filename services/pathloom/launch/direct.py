@@ -57,15 +57,21 @@ class DirectCall:
             worker.kill()
 
     def _compiling(self, kernel: str) -> None:
-        """On a plan's first use, idle cores compile what it will need last, so that they seldom meet it."""
+        """On a plan's first use, other processes compile its later stages.
+
+        One takes the first service, which is due next. The others begin with what is needed last, so that
+        they seldom meet it. That is a process more than there are cores, since the plan waits for the first.
+        """
         self._on_compile(kernel)
         if self._compilers is None and self._rpc == _PLAN:
             from pathloom.coordinator.needs import routing_services
 
-            warm_ups = [load_service(name).warm_up for name in reversed(routing_services(self._request))]
-            warm_ups.insert(1, _FINISHING)
-            cores = min(usable_cpus() - 1, len(warm_ups))
-            self._compilers = [Worker(frames.Setup(tuple(warm_ups[core::cores]))) for core in range(cores)]
+            cores = usable_cpus()
+            services = [load_service(name).warm_up for name in routing_services(self._request)]
+            rest = services[:0:-1]
+            rest.insert(1, _FINISHING)
+            shares = [services[:1], *(rest[core :: cores - 1] for core in range(cores - 1))]
+            self._compilers = [Worker(frames.Setup(tuple(share))) for share in shares if share and cores > 1]
 
     async def _solve(self, worker: Worker, request: Message, on_progress: OnProgress) -> Any:
         def observe(frame: object) -> None:

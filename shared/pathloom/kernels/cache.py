@@ -27,7 +27,7 @@ from pathloom.kernels.digest import describe_type, digest_of, function_digest
 from pathloom.kernels.folders import IN_THE_INSTALL, cache_folders, writable_folder
 
 _TOOLS = sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__
-_FORMAT = 2  # raise it when libraries.py changes what it makes of the same kernel
+_FORMAT = 3  # raise it when libraries.py or lowering.py change what they make of the same kernel
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _used: set[Path] = set()  # by this process
 _in_hand: set[str] = set()  # being compiled by this process

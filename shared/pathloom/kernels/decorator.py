@@ -1,6 +1,8 @@
 """The one decorator for compiled loops."""
 
-from collections.abc import Callable
+import contextlib
+import gc
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 from numba import types
@@ -31,6 +33,18 @@ def inlined_kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, _OPTIONS | {"inline": "always"}))
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler keeps millions of objects until it ends, and would spend a tenth of its time on them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class _Compiled(CPUDispatcher):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], options: dict[str, Any], *, from_python: bool) -> None:
         options = options | {"no_cpython_wrapper": not from_python}
@@ -38,7 +52,7 @@ class _Compiled(CPUDispatcher):  # type: ignore[misc]
         self._cache = KernelCache(function, options)
 
     def compile(self, signature: Any) -> Any:
-        with CLOCK.paused(), self._cache.turn(signature, self.targetctx):
+        with CLOCK.paused(), self._cache.turn(signature, self.targetctx), _without_collection():
             return super().compile(signature)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:

@@ -7,12 +7,18 @@ compiled five times. LLVM then takes twice as long.
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import compiler
+from numba.core import compiler, typed_passes
 from numba.core.codegen import JITCodeLibrary
+
+from pathloom.kernels.lowering import BorrowingLowering
 
 # How numba's mangled names begin: of the wrapper that Python calls, and of a function's environment.
 _WRAPPER = "_ZN7cpython"
 _ENVIRONMENT = "_ZN08NumbaEnv"
+
+# Numba compares its flags whenever it types an operator, and reads them one by one: an eighth of its time.
+_DEFAULT_FLAGS = compiler.Flags().values()
+compiler.Flags.values = lambda flags: _DEFAULT_FLAGS | flags._values
 
 
 class Pipeline(compiler.Compiler):  # type: ignore[misc]
@@ -21,7 +27,12 @@ class Pipeline(compiler.Compiler):  # type: ignore[misc]
         library = _InnerLibrary if state.flags.no_cpython_wrapper else _OuterLibrary
         state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [
+            (BorrowingLowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in pipeline.passes
+        ]
+        return [pipeline]
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -40,7 +51,12 @@ class _OuterLibrary(_Library):
     def _optimize_final_module(self) -> None:
         # LLVM drops the unused arguments of internal functions, and a tuple of arrays is hundreds.
         for function in self._final_module.functions:
-            if not function.is_declaration and not function.name.startswith(_WRAPPER):
+            if function.is_declaration:
+                continue
+            if function.name.startswith(_WRAPPER):  # long, and has only calls to make
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+            else:
                 function.linkage = "internal"
         super()._optimize_final_module()
 
