@@ -17,7 +17,8 @@ _UNSEEN, _OPEN, _DONE = range(3)
 def make_bushes(arcs: Arcs, roots: Ints, flows: Floats, shortest: Ints) -> tuple[Ints, Ints]:
     """`make_bush` on each row of `flows`. Returns, per commodity, the main arcs and the order of the nodes.
 
-    A node's *main* arc is the one of most flow or, if it has none, its arc in `shortest[commodity]`.
+    A node's *main* arc is the one of most flow or, if it has none, its arc in `shortest[commodity]`. Each
+    node comes after all those that its flow or its main arc reaches.
     """
     mains = shortest.copy()
     orders = np.empty_like(mains[:, 1:])
@@ -31,14 +32,29 @@ def _make_bushes(arcs: Arcs, roots: Ints, flows: Floats, mains: Ints, orders: In
     for commodity in range(len(roots)):
         flow = flows[commodity]
         order = make_bush(arcs, flow, roots[commodity])
-        for place in range(len(order)):
-            node = order[place]
-            orders[commodity, place] = node
+        main = mains[commodity]
+        placed = np.zeros(len(main), np.bool_)
+        placed[roots[commodity]] = True
+        count = 0
+        for node in order:
             most = 0.0
             for arc in range(arcs.out_start[node], arcs.out_start[node + 1]):
                 if flow[arc] > most:
                     most = flow[arc]
-                    mains[commodity, node] = arc
+                    main[node] = arc
+            if most > 0 or main[node] < 0:
+                placed[node] = True
+                orders[commodity, count] = node
+                count += 1
+        # Flow reaches only nodes with flow. The others follow, each time the one nearest the root on a path.
+        for start in order:
+            while not placed[start]:
+                node = start
+                while not placed[arcs.head[main[node]]]:
+                    node = arcs.head[main[node]]
+                placed[node] = True
+                orders[commodity, count] = node
+                count += 1
 
 
 @kernel

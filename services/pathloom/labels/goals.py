@@ -24,8 +24,6 @@ from pathloom.problems.labels.requests import CANCELLATION
 
 # In the blend of all objectives, a typical path's metric weighs this much against the least gain.
 _METRIC_WEIGHT = 0.01
-# For most value it only breaks ties. With more, pivots must win back the long paths that it has dropped.
-_TIE_WEIGHT = 0.002
 # There, each priority gains this much more than the next, as far as the range of gains allows.
 _PRIORITY_STEP = 100.0
 _GAIN_RANGE = 1e8
@@ -106,7 +104,7 @@ class MostValue(Goal):
         step = min(_PRIORITY_STEP, _GAIN_RANGE ** (1 / max(len(classes) - 1, 1)))
         self._class_gain = 1 / step ** np.arange(len(classes))
         gain = np.maximum(worth * self._class_gain[self._rank], 1 / _GAIN_RANGE)
-        self.blend = Costs(self._least_metric.arc * _TIE_WEIGHT * gain.min(initial=1), gain, 0.0)
+        self.blend = Costs(self._least_metric.arc * _METRIC_WEIGHT * gain.min(initial=1), gain, 0.0)
 
     def judge(self, flows: Flows, evidence: Evidence) -> Verdict:
         """Each class is bounded among the routings that give the earlier ones what these flows do."""

@@ -236,7 +236,9 @@ def test_slow_pivoting_is_interrupted_for_a_closer_bound(monkeypatch):
     best = solve(request).outcome.objective
     monkeypatch.setattr(optimise, "_PIVOTING_SHARE", 0)
     monkeypatch.setattr(lagrangian, "_MOST_SWEEPS", 1)
-    monkeypatch.setattr(optimise, "approximate", lambda *given: calls.append(given) or approximate(*given))
+    monkeypatch.setattr(
+        optimise, "approximate", lambda *given, **named: calls.append(given) or approximate(*given, **named)
+    )
     assert solve(request).outcome.objective == near(best)
     assert len(calls) == 2
 

@@ -22,11 +22,7 @@ def balance(problem: Problem, flows: Flows, *, split: bool = True) -> Ints:
     The main arcs take up all rounding. Without `split` they take everything, which makes T trees.
     """
     arcs = problem.graph.arcs
-    commodities = problem.commodities
-    mains, _ = make_bushes(arcs, commodities.root, flows.on_arc, problem.shortest[1])
-    commodity, node = np.nonzero(mains >= 0)
-    flows.on_arc[commodity, mains[commodity, node]] = 1.0  # so that the order also holds without flow
-    _, orders = make_bushes(arcs, commodities.root, flows.on_arc, mains)
+    mains, orders = make_bushes(arcs, problem.commodities.root, flows.on_arc, problem.shortest[1])
     _pass_on(arcs, mains, orders, flows.on_arc, problem.by_node(flows.carried), split)
     return mains
 

@@ -23,11 +23,16 @@ _FEWEST_SWEEPS = 10
 _CHECK_EVERY = 20
 # The pivots that remain, and the time of each, both grow with the full pools. So it gets a sweep for this
 # much of their number squared, though it need not stop for that before so many.
-_SQUARED_POOLS_PER_SWEEP = 200
+_SQUARED_POOLS_PER_SWEEP = 100
 _SETTLING_SWEEPS = 30
 # Only the first sweeps, and one in so many, look at every arc. The others revisit what the last one found.
 _FIRST_WHOLE = 5
 _WHOLE_EVERY = 3
+# Where this share of the pools is full after so many sweeps, the arcs' cost drops much traffic for its long
+# paths, which pivots would have to win back. So that cost fades. Elsewhere sweeps converge sooner with it.
+_CONGESTED = 0.4
+_FADE_AT = 40
+_FADE = 0.1
 # The error at which pivots become the quicker way on, as a share of the arcs' total cost.
 _CLOSE_ENOUGH = 1e-3
 # A pool's penalty grows while its price keeps moving the same way, and shrinks when the price turns.
@@ -38,8 +43,12 @@ _LEAST_COST = 1e-4  # for each Mb/s, stands in where the arcs cost next to nothi
 _SCALE_RANGE = 100  # a pool's limit is compared with a typical one up to this many times larger or smaller
 
 
-def approximate(problem: Problem, costs: Costs, flows: Flows, price: Floats, deadline: Deadline) -> Floats:
-    """Improve the flows in place, starting from these prices, and return the new ones.
+def approximate(
+    problem: Problem, asked: Costs, flows: Flows, price: Floats, deadline: Deadline, *, may_fade: bool = False
+) -> tuple[Floats, Costs]:
+    """Improve the flows in place, starting from these prices. Returns the new ones, and their costs.
+
+    Those are the ones `asked`, unless the arcs' cost only breaks ties, and so `may_fade`.
 
     The flow may overload pools a little. It makes one sweep even if the deadline has passed.
 
@@ -48,8 +57,8 @@ def approximate(problem: Problem, costs: Costs, flows: Flows, price: Floats, dea
     """
     graph = problem.graph
     commodities = problem.commodities
-    unit = float(costs.gain.min(initial=1))
-    costs = Costs(problem.masked(costs.arc) / unit, costs.gain / unit, costs.peak)
+    unit = float(asked.gain.min(initial=1))
+    costs = Costs(problem.masked(asked.arc) / unit, asked.gain / unit, asked.peak)
     price = price / unit
     trees = KeyTrees(
         balance(problem, flows), np.tile(np.arange(graph.node_count), (len(commodities.root), 1))
@@ -86,12 +95,16 @@ def approximate(problem: Problem, costs: Costs, flows: Flows, price: Floats, dea
             price = np.zeros_like(price)
         if deadline.expired:
             break
+        if may_fade and count == _FADE_AT and np.count_nonzero(price) > _CONGESTED * len(price):
+            asked = asked._replace(arc=asked.arc * _FADE)
+            costs = costs._replace(arc=costs.arc * _FADE)
+            least_price = max(least_price * _FADE, _LEAST_COST)
         pivots_are_cheap = np.count_nonzero(price) ** 2 < _SQUARED_POOLS_PER_SWEEP * count
         if count >= _SETTLING_SWEEPS and pivots_are_cheap and not costs.peak:
             break
         if count % _CHECK_EVERY == 0 and _is_close(problem, costs, flows, price, loads - limit):
             break
-    return price * unit
+    return price * unit, asked
 
 
 def _flow_scale(limit: Floats) -> Floats:

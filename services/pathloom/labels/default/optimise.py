@@ -56,10 +56,12 @@ class _Search:
         self._observe = observe
         flows = start or problem.no_flows()
         prices = np.zeros(problem.graph.pool_count)
-        if start is None:
-            prices = approximate(problem, goal.blend, flows, prices, deadline.share(_APPROXIMATION_SHARE))
-        self._evidence = Evidence([prices])
         self._blend = goal.blend
+        if start is None:
+            sweeping = deadline.share(_APPROXIMATION_SHARE)
+            may_fade = isinstance(goal, MostValue)
+            prices, self._blend = approximate(problem, goal.blend, flows, prices, sweeping, may_fade=may_fade)
+        self._evidence = Evidence([prices])
         self._stretch: Floats | None = None
         if isinstance(goal, LeastPeak):
             # In the unit of the pools that matter, the peak's rates are about 1, as the others are.
@@ -133,7 +135,8 @@ class _Search:
                 return finished
             deadline = self._deadline.share(_APPROXIMATION_SHARE)
             flows = self._simplex.flows()
-            blended.append(approximate(self._problem, self._faded(_FADING**2), flows, blended[0], deadline))
+            prices, _ = approximate(self._problem, self._faded(_FADING**2), flows, blended[0], deadline)
+            blended.append(prices)
         return self._minimise("improving", self._blend, blended)
 
     def _minimise(
