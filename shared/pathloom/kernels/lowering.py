@@ -9,16 +9,18 @@ from typing import Any
 
 from llvmlite import ir as llvm
 from numba import types
-from numba.core import ir, lowering, typed_passes
+from numba.core import cgutils, ir, lowering, typed_passes
 from numba.core.compiler_machinery import register_pass
+from numba.np import arrayobj
 
 
 class _Builder(llvm.IRBuilder):  # type: ignore[misc]
     def extract_value(self, agg: Any, idx: Any, name: str = "") -> Any:
         """A member that is known from when the aggregate was made needs no instruction."""
         made = agg
-        while isinstance(made, llvm.InsertValue) and isinstance(idx, int) and len(made.indices) == 1:
-            if made.indices[0] == idx:
+        path = [idx] if isinstance(idx, int) else list(idx)
+        while isinstance(made, llvm.InsertValue) and len(made.indices) == len(path) == 1:
+            if made.indices[0] == path[0]:
                 return made.value
             made = made.aggregate
         return super().extract_value(agg, idx, name)
@@ -65,6 +67,59 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
     def lower_inst(self, inst: Any) -> None:
         if not (isinstance(inst, ir.Assign) and inst.target.name in self._borrowed):
             super().lower_inst(inst)
+
+    def lower_getitem(self, resty: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
+        if (pointer := self._element(value.name, index.name)) is None:
+            return super().lower_getitem(resty, expr, value, index, signature)
+        kind = self.typeof(value.name)
+        element = arrayobj.load_item(self.context, self.builder, kind, pointer)
+        return self.context.cast(self.builder, element, kind.dtype, resty)
+
+    def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> None:
+        is_number = isinstance(self.typeof(value.name), types.Number | types.Boolean)
+        if not is_number or (pointer := self._element(target.name, index.name)) is None:
+            super().lower_setitem(target, index, value, signature)
+            return
+        kind = self.typeof(target.name)
+        element = self.context.cast(
+            self.builder, self.loadvar(value.name), self.typeof(value.name), kind.dtype
+        )
+        arrayobj.store_item(self.context, self.builder, kind, element, pointer)
+
+    def _element(self, array: str, index: str) -> Any:
+        """The address of one number in an array, without numba's copy of the array's header on the stack.
+
+        None for any other indexing, and where bounds are checked.
+        """
+        builder = self.builder
+        context = self.context
+        kind = self.typeof(array)
+        index_kind = self.typeof(index)
+        is_tuple = isinstance(index_kind, types.BaseTuple)
+        axes = list(index_kind) if is_tuple else [index_kind]
+        if (
+            context.enable_boundscheck
+            or not isinstance(kind, types.Array)
+            or not isinstance(kind.dtype, types.Number | types.Boolean)
+            or len(axes) != kind.ndim
+            or not all(isinstance(axis, types.Integer) for axis in axes)
+        ):
+            return None
+        header = self.loadvar(array)
+        model = context.data_model_manager[kind]
+        shape = cgutils.unpack_tuple(builder, model.get(builder, header, "shape"))
+        strides = cgutils.unpack_tuple(builder, model.get(builder, header, "strides"))
+        given = (
+            cgutils.unpack_tuple(builder, self.loadvar(index), len(axes))
+            if is_tuple
+            else [self.loadvar(index)]
+        )
+        places = [
+            arrayobj.fix_integer_index(context, builder, axis, place, size)
+            for axis, place, size in zip(axes, given, shape, strict=True)
+        ]
+        data = model.get(builder, header, "data")
+        return cgutils.get_item_pointer2(context, builder, data, shape, strides, kind.layout, places)
 
     def loadvar(self, name: str) -> Any:
         return self._borrowed[name] if name in self._borrowed else super().loadvar(name)

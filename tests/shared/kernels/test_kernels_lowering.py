@@ -1,6 +1,7 @@
-"""Borrowed arguments behave as Python's do, and no reference is lost or leaked."""
+"""Borrowed arguments and indexing behave as Python's do, and no reference is lost or leaked."""
 
 import sys
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -44,3 +45,23 @@ def test_a_kernel_answers_as_python_does_and_gives_every_reference_back(rounds):
     before = list(map(sys.getrefcount, arrays))
     assert np.array_equal(shuffled(nest, arrays[2]), shuffled.py_func(nest, arrays[2]))
     assert list(map(sys.getrefcount, arrays)) == before
+
+
+@kernel
+def moved_about(table, flags, row, column):
+    table[row, column] = flags[row] + table[-1, np.uint64(1)] + 0.75
+    flags[column] = table[0, row]
+    table[row][0] = table[np.int32(column), column]
+    table[1] = 7
+    return table[row, column], flags[-2]
+
+
+@pytest.mark.parametrize("view", [lambda table: table[:3, :3].copy(), lambda table: table.T[::2, ::-2]])
+def test_indexing_is_as_in_numpy_from_either_end_and_for_any_strides(view):
+    for row, column in product(range(-3, 3), repeat=2):
+        ours, theirs = (
+            (view(np.arange(25, dtype=np.int32).reshape(5, 5)), np.array([True, False, True]))
+            for _ in range(2)
+        )
+        assert moved_about(*ours, row, column) == moved_about.py_func(*theirs, row, column)
+        assert all(map(np.array_equal, ours, theirs))
