@@ -35,7 +35,7 @@ class Usage(NamedTuple):
         return _charges(self, prices)
 
 
-class Columns(NamedTuple):
+class PathColumns(NamedTuple):
     """Paths, each with the demand that it would carry."""
 
     owner: Ints
@@ -43,13 +43,13 @@ class Columns(NamedTuple):
     usage: Usage
 
     @staticmethod
-    def of(problem: Problem, owner: Ints, paths: Paths) -> "Columns":
-        return Columns(owner, paths, _usage(problem, owner, paths))
+    def of(problem: Problem, owner: Ints, paths: Paths) -> "PathColumns":
+        return PathColumns(owner, paths, _usage(problem, owner, paths))
 
-    def extended(self, more: "Columns") -> "Columns":
+    def extended(self, more: "PathColumns") -> "PathColumns":
         later = more.usage._replace(start=more.usage.start[1:] + self.usage.start[-1])
         usage = Usage._make(map(np.concatenate, zip(self.usage, later, strict=True)))
-        return Columns(np.concatenate((self.owner, more.owner)), self.paths.joined(more.paths), usage)
+        return PathColumns(np.concatenate((self.owner, more.owner)), self.paths.joined(more.paths), usage)
 
     def users(self, resource_count: int) -> Ragged:
         """Per resource, the owners of the columns that take it."""

@@ -6,13 +6,14 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from benchmarks.placement.instances import all_pairs
+from pathloom.engine.columns import Columns
 from pathloom.network.paths import PathCodec
 from pathloom.network.samples import sketch_demands, sketch_network
 from pathloom.placement import hubs
 from pathloom.placement.baselines.node_arc import capacity_rows, flow_rows
 from pathloom.placement.columns import usage_of
 from pathloom.placement.default import branch_and_price
-from pathloom.placement.default.local_search.annealing import Options, Users, anneal
+from pathloom.placement.default.local_search.annealing import Users, anneal
 from pathloom.placement.default.local_search.detours import find_detours
 from pathloom.placement.default.multipliers.least_cost import LeastCostRelaxation
 from pathloom.placement.default.peak.levels import Levels
@@ -93,7 +94,9 @@ def test_annealing_packs_two_bins_as_well_as_brute_force():
         size = np.sort(np.random.default_rng(seed).integers(3, 20, 9)) * 1.0
         room, demands = np.array([0.45, 0.6]) * size.sum(), np.arange(9)
         cost = np.outer(size, [1, 2]).ravel()
-        options = Options(2 * np.arange(10), cost, np.arange(19), np.tile([0, 1], 9), np.repeat(size, 2))
+        options = Columns(
+            2 * np.arange(10), cost, np.arange(18), np.arange(1, 19), np.tile([0, 1], 9), np.repeat(size, 2)
+        )
         users = Users(np.array([0, 9, 18]), np.tile(demands, 2), np.tile(size, 2))
         choice, free = 2 * demands, room - [size.sum(), 0]
         best = anneal(

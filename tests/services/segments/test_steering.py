@@ -207,7 +207,7 @@ def test_a_request_can_be_counted_before_it_is_parsed():
 
 
 def test_warming_up_compiles_every_kernel():
-    from pathloom.segments.default.sweeps import sweep
+    from pathloom.engine.sweep import sweep
     from pathloom.segments.limited import cheapest_within_limits
     from pathloom.segments.local.moves import meet_ceilings, move_each
 

@@ -57,11 +57,12 @@ class ColumnGeneration:
         lists = np.zeros((pools, failures), np.int32)
         lists[cell_pool, np.arange(len(cell_pool)) - (np.cumsum(count) - count)[cell_pool]] = cell_failure
         peak = np.array([start if goal.kind == PEAK else 0.0])
-        self._multipliers = Multipliers(
-            np.zeros(pools), np.zeros((pools, failures)), lists, count, listed, np.empty(pools), peak
-        )
         softness = TUNING.capacity_softness if goal.rates.capacity else TUNING.other_softness
         self._softness = (TUNING.peak_softness if goal.kind == PEAK else softness) * state.typical
+        pull = goal.slope**2 / (self._softness * goal.slope.mean()) if goal.kind == PEAK else goal.slope
+        self._multipliers = Multipliers(
+            np.zeros(pools), np.zeros((pools, failures)), lists, count, listed, np.empty(pools), peak, pull
+        )
         self._tree = Tree.build(state.instance)
         self.room_prices = np.zeros(pools)  # per pool, the price of a Mb/s beyond its room
 

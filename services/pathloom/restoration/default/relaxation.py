@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pathloom.engine.ledger import Loads
+from pathloom.engine.sweep import level_of
 from pathloom.kernels.arrays import Bools, Floats, Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.restoration.goal import PEAK, Goal
@@ -40,6 +41,7 @@ class Multipliers(NamedTuple):
     listed: Bools  # per failure and pool
     excess: Floats  # per pool: spare - slope * peak - room, during a sweep
     peak: Floats  # one number
+    pull: Floats  # per pool, slope^2 / (softness * mean slope): its weight in setting the peak
 
 
 @in_place_kernel
@@ -65,7 +67,10 @@ def relax(
             owner = sweeps[sweep, turn]
             _rebalance(columns, owner, bandwidth[owner], loads, multipliers, softness, base)
         if goal.kind == PEAK:
-            multipliers.peak[0] = _peak(goal, loads, softness)
+            for pool in range(len(goal.room)):
+                over = loads.held[pool] + loads.spare[pool] - goal.room[pool]
+                multipliers.excess[pool] = over / goal.slope[pool]
+            multipliers.peak[0] = level_of(multipliers.excess, multipliers.pull)
         for pool in range(len(goal.room)):
             over = loads.held[pool] - goal.slope[pool] * multipliers.peak[0] - goal.room[pool]
             _reprice(loads, multipliers, pool, over, base)
@@ -135,26 +140,6 @@ def _add_share(
                 multipliers.listed[failure, pool] = True
                 multipliers.failures[pool, multipliers.cells[pool]] = failure
                 multipliers.cells[pool] += 1
-
-
-@in_place_kernel
-def _peak(goal: Goal, loads: Loads, softness: float) -> float:
-    """By Newton's method, the peak at which the room multipliers times slope sum to softness * mean slope."""
-    wanted = 0.0
-    for pool in range(len(goal.room)):
-        wanted += softness * goal.slope[pool] / len(goal.room)
-    peak = -np.inf
-    while True:
-        total = rate = 0.0
-        for pool in range(len(goal.room)):
-            over = loads.held[pool] + loads.spare[pool] - goal.room[pool]
-            if over > goal.slope[pool] * peak:
-                total += goal.slope[pool] * over
-                rate += goal.slope[pool] * goal.slope[pool]
-        higher = (total - wanted) / rate
-        if not higher > peak:
-            return peak
-        peak = higher
 
 
 @in_place_kernel

@@ -14,9 +14,9 @@ until the goal is met with the fewest changes.
 
 import numpy as np
 
+from pathloom.engine.sweep import Penalty, level_of, sweep
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.segments.default.mixture import Mixture
-from pathloom.segments.default.sweeps import Penalty, level_of, sweep
 from pathloom.segments.goal import Goal, Steering
 from pathloom.segments.pricing import Pricer, Proof
 from pathloom.segments.tuning import Tuning
@@ -119,8 +119,8 @@ class Descent:
     def sweep(self, onset: Floats, weight: Floats, fee: Floats, order: Ints, whole: Bools, room: int) -> None:
         """`onset` is, per row, the utilisation at which its penalty starts. `fee` is per column."""
         mixture = self.mixture
-        penalty = Penalty(mixture.utilisation - onset, weight, fee)
-        sweep(mixture.columns, penalty, mixture.share, order, whole, room)
+        penalty = Penalty(mixture.utilisation - onset, weight)
+        sweep(mixture.columns._replace(cost=fee), penalty, mixture.share, order, whole, mixture.policy, room)
         mixture.utilisation = penalty.excess + onset
 
     def _level(self, onset: Floats, weight: Floats, level: float, most: float) -> float:

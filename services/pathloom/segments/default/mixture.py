@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathloom.engine.columns import Columns
 from pathloom.kernels.arrays import Bools, Floats, Ints
-from pathloom.segments.default.sweeps import Columns
 from pathloom.segments.goal import Goal, Steering
 
 # The arrays of entries are written afresh once less than this share of them is in use.
@@ -29,7 +29,8 @@ class _PerColumn(NamedTuple):
 
 
 class Mixture:
-    columns: Columns
+    columns: Columns  # its resources are the rows, and its demands the *blocks*
+    policy: Bools  # per column, whether it is one
     _all: _PerColumn
 
     def __init__(self, goal: Goal, start: Steering) -> None:
@@ -63,7 +64,7 @@ class Mixture:
 
     @property
     def policies(self) -> float:
-        return float(self.share[self.columns.policy].sum())
+        return float(self.share[self.policy].sum())
 
     @property
     def split(self) -> Bools:
@@ -80,7 +81,7 @@ class Mixture:
         """Forget the lists that carry nothing, but for those to `keep`, and then demands without a choice."""
         wanted = (self.share > 0) | self._all.anchor | keep
         chosen = np.zeros(len(self._space.source), np.bool_)
-        chosen[self.demand[wanted & (self.columns.policy | (self.changes > 0))]] = True
+        chosen[self.demand[wanted & (self.policy | (self.changes > 0))]] = True
         self._all = self._all.take(np.flatnonzero(wanted & chosen[self.demand]))
         if (self._all.end - self._all.begin).sum() < _LEAST_IN_USE * len(self._pools):
             self._pools = self._pools[:0]
@@ -98,17 +99,19 @@ class Mixture:
 
     def steering(self) -> Steering:
         """Every block must be on one column."""
-        chosen = np.flatnonzero((self.share > 0) & self.columns.policy)
+        chosen = np.flatnonzero((self.share > 0) & self.policy)
         return Steering(self.demand[chosen], self._all.lists[chosen], self.utilisation.copy())
 
     def _anchors(self, demands: Ints) -> tuple[_PerColumn, _PerColumn]:
-        free, installed = demands[~self._goal.permits.forced[demands]], self._goal.installed
+        free = demands[~self._goal.permits.forced[demands]]
+        installed = self._goal.installed
         return self._new(free, self._space.igp_lists(free), 0.0), self._new(
             installed.demands, installed.lists, 0.0
         )
 
     def _new(self, demands: Ints, lists: Ints, share: Floats | float) -> _PerColumn:
-        space, offset = self._space, len(self._pools)
+        space = self._space
+        offset = len(self._pools)
         effects = space.effects(demands, lists)
         start = effects.indptr.astype(np.int64)
         self._pools = np.concatenate([self._pools, effects.indices])
@@ -130,5 +133,5 @@ class Mixture:
     def _index(self) -> None:
         held = self._all
         first = np.append(np.flatnonzero(np.diff(held.demand, prepend=-1)), len(held.demand))
-        policy = self._space.is_policy(held.demand, held.lists)
-        self.columns = Columns(first, held.begin, held.end, self._pools, self._added, policy)
+        self.policy = self._space.is_policy(held.demand, held.lists)
+        self.columns = Columns(first, held.changes, held.begin, held.end, self._pools, self._added)

@@ -15,7 +15,8 @@ from pathloom.segments.goal import Steering
 
 def dive(descent: Descent, level: float, budget: int) -> Iterator[None]:
     """Yields after each step, so that the caller can stop."""
-    bandwidth, mixture = descent.goal.space.bandwidth, descent.mixture
+    bandwidth = descent.goal.space.bandwidth
+    mixture = descent.mixture
     threshold = np.inf
     for _ in range(descent.tuning.dive_steps):
         if not mixture.split.any():
@@ -55,5 +56,5 @@ def _whole_sweep(
     sizes = descent.goal.space.bandwidth[mixture.block_demand]
     order = np.argsort(-sizes * descent.rng.uniform(0.3, 1, len(sizes)))
     whole = np.ones(len(sizes), np.bool_)
-    fees = fee * mixture.changes + surcharge * mixture.columns.policy
+    fees = fee * mixture.changes + surcharge * mixture.policy
     descent.sweep(onset, weight, fees, order, whole, budget - round(mixture.policies))

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathloom.engine.columns import Columns
 from pathloom.kernels.arrays import Floats, Ints
-from pathloom.kernels.decorator import kernel
+from pathloom.kernels.decorator import in_place_kernel, kernel
 
 
 class Tuning(NamedTuple):
@@ -37,19 +38,6 @@ class Tuning(NamedTuple):
 TUNING = Tuning()
 
 
-class Options(NamedTuple):
-    """Demand k has the options from first[k] to first[k + 1], the cheapest at the prices first.
-
-    Option i takes amount[j] of resource[j], for j from start[i] to start[i + 1].
-    """
-
-    first: Ints
-    cost: Floats
-    start: Ints
-    resource: Ints
-    amount: Floats
-
-
 class Users(NamedTuple):
     """From start[r] to start[r + 1], the demands that may take resource r or not, smallest first."""
 
@@ -60,7 +48,7 @@ class Users(NamedTuple):
 
 @kernel
 def anneal(
-    options: Options,
+    options: Columns,
     users: Users,
     choice: Ints,
     free: Floats,
@@ -71,9 +59,9 @@ def anneal(
 ) -> Ints:
     """Per demand, its option in the cheapest choice that fitted, or else in the last one.
 
-    `choice` is each demand's first option; every demand has at least two. `free`, `price` and
-    `first_surcharge` are per resource. `choice` and `free` change in step: `free` is always what
-    `choice` leaves, negative for an overload.
+    `choice` is each demand's first option; every demand has at least two, the cheapest at the prices first.
+    `free`, `price` and `first_surcharge` are per resource. `choice` and `free` change in step: `free` is
+    always what `choice` leaves, negative for an overload.
     """
     np.random.seed(seed)
     surcharge = first_surcharge.copy()
@@ -125,19 +113,20 @@ def anneal(
     return best_choice
 
 
-@kernel
+@in_place_kernel
 def _fits(free: Floats) -> bool:
+    """Whether no resource is overloaded."""
     resource = 0
     while resource < len(free) and free[resource] >= 0:
         resource += 1
     return resource == len(free)
 
 
-@kernel
-def _take(options: Options, option: int, sign: float, free: Floats, penalty: Floats) -> float:
+@in_place_kernel
+def _take(options: Columns, option: int, sign: float, free: Floats, penalty: Floats) -> float:
     """Take an option's resources, or with a `sign` of -1 give them back. Return the change in penalties."""
     change = 0.0
-    for j in range(options.start[option], options.start[option + 1]):
+    for j in range(options.begin[option], options.end[option]):
         r = options.resource[j]
         after = free[r] - sign * options.amount[j]
         change += penalty[r] * (min(free[r], 0.0) - min(after, 0.0))
@@ -145,20 +134,20 @@ def _take(options: Options, option: int, sign: float, free: Floats, penalty: Flo
     return change
 
 
-@kernel
+@in_place_kernel
 def _most_out_of_balance(
-    options: Options, old: int, new: int, free: Floats, price: Floats, surcharge: Floats
+    options: Columns, old: int, new: int, free: Floats, price: Floats, surcharge: Floats
 ) -> int:
     """With noise: a resource that the new option overloads, or a dear one that the old left idle; or -1."""
     found = -1
     worst = 0.0
-    for j in range(options.start[new], options.start[new + 1]):
+    for j in range(options.begin[new], options.end[new]):
         r = options.resource[j]
         harm = -free[r] * surcharge[r] * np.random.random() if free[r] < 0 else 0.0
         if harm > worst:
             found = r
             worst = harm
-    for j in range(options.start[old], options.start[old + 1]):
+    for j in range(options.begin[old], options.end[old]):
         r = options.resource[j]
         harm = free[r] * price[r] * np.random.random() if price[r] > 0 else 0.0
         if harm > worst:
@@ -167,9 +156,9 @@ def _most_out_of_balance(
     return found
 
 
-@kernel
+@in_place_kernel
 def _partner(
-    options: Options, users: Users, resource: int, last: int, choice: Ints, free: Floats, penalty: Floats
+    options: Columns, users: Users, resource: int, last: int, choice: Ints, free: Floats, penalty: Floats
 ) -> tuple[int, int]:
     """The demand, other than `last`, and its option that best rebalance the resource; or -1 twice.
 
@@ -199,7 +188,7 @@ def _partner(
         for candidate in range(options.first[other], options.first[other + 1]):
             total = without + options.cost[candidate]
             uses = False
-            for j in range(options.start[candidate], options.start[candidate + 1]):
+            for j in range(options.begin[candidate], options.end[candidate]):
                 r = options.resource[j]
                 uses = uses or r == resource
                 total += penalty[r] * min(max(options.amount[j] - free[r], 0.0), options.amount[j])
@@ -211,7 +200,7 @@ def _partner(
     return demand, option
 
 
-@kernel
+@in_place_kernel
 def _first_at_least(ascending: Floats, low: int, high: int, wanted: float) -> int:
     """By bisection. numba's own `searchsorted` takes far longer to compile."""
     while low < high:
@@ -223,9 +212,10 @@ def _first_at_least(ascending: Floats, low: int, high: int, wanted: float) -> in
     return low
 
 
-@kernel
-def _uses(options: Options, option: int, resource: int) -> bool:
+@in_place_kernel
+def _uses(options: Columns, option: int, resource: int) -> bool:
+    """Whether the option takes any of the resource."""
     uses = False
-    for j in range(options.start[option], options.start[option + 1]):
+    for j in range(options.begin[option], options.end[option]):
         uses = uses or options.resource[j] == resource
     return uses

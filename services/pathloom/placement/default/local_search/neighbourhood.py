@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathloom.engine.columns import Columns
 from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
 from pathloom.kernels.ragged import Ragged
-from pathloom.placement.columns import Columns
-from pathloom.placement.default.local_search.annealing import Options, Users
+from pathloom.placement.columns import PathColumns
+from pathloom.placement.default.local_search.annealing import Users
 from pathloom.placement.problem import Problem
 
 
@@ -17,12 +18,14 @@ class Neighbourhood(NamedTuple):
     demands: Ints  # the problem's demand behind each of these
     columns: Ints  # the candidate behind each option
     scarce: Bools  # per resource of the problem, whether it is one of these
-    options: Options
+    options: Columns
     users: Users
     choice: Ints  # per demand, the option that it has now
 
 
-def make_neighbourhood(problem: Problem, candidates: Columns, prices: Floats, free: Floats) -> Neighbourhood:
+def make_neighbourhood(
+    problem: Problem, candidates: PathColumns, prices: Floats, free: Floats
+) -> Neighbourhood:
     """The first candidates are the demands' present paths, which leave `free` of each resource."""
     usage = candidates.usage
     columns = _distinct_alternatives(problem, candidates, prices)
@@ -51,10 +54,12 @@ def make_neighbourhood(problem: Problem, candidates: Columns, prices: Floats, fr
 
     number = np.cumsum(scarce) - 1
     kept = is_open & scarce[resource]
-    options = Options(
+    start = group_by(option[kept], len(columns))[0]
+    options = Columns(
         first=np.concatenate(([0], np.cumsum(option_count))),
         cost=usage.cost[columns],
-        start=group_by(option[kept], len(columns))[0],
+        begin=start[:-1],
+        end=start[1:],
         resource=number[resource[kept]],
         amount=amount[kept],
     )
@@ -63,7 +68,7 @@ def make_neighbourhood(problem: Problem, candidates: Columns, prices: Floats, fr
     return Neighbourhood(demands, columns, scarce, options, users, choice)
 
 
-def _distinct_alternatives(problem: Problem, candidates: Columns, prices: Floats) -> Ints:
+def _distinct_alternatives(problem: Problem, candidates: PathColumns, prices: Floats) -> Ints:
     """The candidates of the demands that have several: smallest demand first, then cheapest at the prices."""
     owner = candidates.owner
     priced = candidates.usage.cost + candidates.usage.charges(prices)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.network.paths import Paths
-from pathloom.placement.columns import Columns, room_left
+from pathloom.placement.columns import PathColumns, room_left
 from pathloom.placement.default.local_search.annealing import anneal
 from pathloom.placement.default.local_search.detours import MOST_CONTESTED, find_detours
 from pathloom.placement.default.local_search.neighbourhood import make_neighbourhood
@@ -64,7 +64,7 @@ def search_locally(search: Search, root: Point, near: Point, length: int, turn: 
 
 def _candidates(
     search: Search, root: Point, near: Point, paths: Paths, allowance: float, random: np.random.Generator
-) -> Columns:
+) -> PathColumns:
     """The given paths, then others for the demands that matter most."""
     problem = search.problem
     free = np.minimum(room_left(problem, paths), problem.room - root.load)[:MOVES]
@@ -78,12 +78,12 @@ def _candidates(
     in_use = np.flatnonzero(near.shares > 0)
     staying = demands[problem.routed[demands] & (problem.current.hops[demands] > 0)]
     dropping = demands[problem.drop_cost[demands] < np.inf]
-    candidates = Columns.of(problem, problem.everyone, paths)
+    candidates = PathColumns.of(problem, problem.everyone, paths)
     for owners, others in (
         find_detours(problem, demands, root.prices, contested, allowance, TUNING.detours),
         (near.columns.owner[in_use], near.columns.paths.take(in_use)),
         (staying, problem.current.take(staying)),
         (dropping, problem.nothing_placed.take(dropping)),
     ):
-        candidates = candidates.extended(Columns.of(problem, owners, others))
+        candidates = candidates.extended(PathColumns.of(problem, owners, others))
     return candidates

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathloom.engine.columns import Columns
+from pathloom.engine.sweep import Penalty, sweep
 from pathloom.kernels.arrays import Floats, Ints, group_by
-from pathloom.kernels.ragged import Ragged
 from pathloom.network.paths import Paths
-from pathloom.placement.columns import Columns
-from pathloom.placement.default.multipliers.shifting import make_whole, shift_shares
+from pathloom.placement.columns import PathColumns
 from pathloom.placement.pricing import price_demands
 from pathloom.placement.problem import MOVES, Problem
 from pathloom.solver.deadline import Deadline
@@ -53,12 +53,13 @@ class Relaxation(ABC):
         self.prices = np.zeros(len(problem.room))
         self._rounds = 0
         self._steepness = TUNING.first_steepness
-        self._set_columns(Columns.of(problem, problem.everyone, start), np.ones(problem.size))
-        self._load = self._columns.usage.load(len(problem.room))
+        self._known = PathColumns.of(problem, problem.everyone, start)
+        self._arrange(problem.everyone, np.ones(problem.size))
+        self._load = self._known.usage.load(len(problem.room))
 
     @property
     def cost(self) -> float:
-        return float(self._shares @ self._columns.usage.cost)
+        return float(self._shares @ self._columns.cost)
 
     @property
     def overload(self) -> float:
@@ -90,11 +91,11 @@ class Relaxation(ABC):
         """Add paths that have this room for their demand, and sweep. Returns the former prices' bound."""
         self._rounds += 1
         if self._rounds % TUNING.purge_every == 0:
-            kept = np.flatnonzero(self._shares)
-            columns = Columns.of(self.problem, self._columns.owner[kept], self._columns.paths.take(kept))
-            self._set_columns(columns, self._shares[kept])
+            kept = self._chosen[self._shares > 0]
+            self._known = PathColumns.of(self.problem, self._known.owner[kept], self._known.paths.take(kept))
+            self._arrange(np.arange(len(kept)), self._shares[self._shares > 0])
         bound = self._add_paths(room)
-        with_choice = np.flatnonzero(self._choices.lengths > 1)
+        with_choice = np.flatnonzero(np.diff(self._columns.first) > 1)
         for _ in range(TUNING.sweeps):
             self._sweep(with_choice)
         self._steepness = min(TUNING.steepening * self._steepness, TUNING.last_steepness)
@@ -104,45 +105,51 @@ class Relaxation(ABC):
         bandwidth = self.problem.bandwidth
         self._steepness = TUNING.last_steepness
         movable = self.problem.largest_first
-        movable = movable[self._choices.lengths[movable] > 1]
+        movable = movable[np.diff(self._columns.first)[movable] > 1]
         while len(split := self._split(movable)):
             least_fixed = 0.0 if deadline.expired else TUNING.size_step * bandwidth[split[0]]
             movable = movable[bandwidth[movable] < least_fixed]
             self._sweep(split[bandwidth[split] >= least_fixed], whole=True)
-            for _ in range(TUNING.rounding_sweeps if len(movable) else 0):
-                self._sweep(movable)
-        chosen = self._choices.items
-        return self._columns.paths.take(chosen[self._shares[chosen] > 0])
+            if len(movable):
+                for _ in range(TUNING.rounding_sweeps):
+                    self._sweep(movable)
+        return self._known.paths.take(self._chosen[self._shares > 0])
 
     def _split(self, demands: Ints) -> Ints:
-        used = np.bincount(self._columns.owner[self._shares > 0], minlength=self.problem.size)
+        used = np.bincount(self._known.owner[self._chosen[self._shares > 0]], minlength=self.problem.size)
         return demands[used[demands] > 1]
 
-    def _set_columns(self, columns: Columns, shares: Floats) -> None:
-        self._columns = columns
-        self._shares = shares
-        self._choices = Ragged(*group_by(columns.owner, self.problem.size))
+    def _arrange(self, chosen: Ints, shares: Floats) -> None:
+        """Make these of the known paths the columns, with these shares, in order of demand."""
+        usage = self._known.usage
+        first, order = group_by(self._known.owner[chosen], self.problem.size)
+        self._chosen = chosen = chosen[order]
+        self._shares = shares[order]
+        entries = usage.start[chosen], usage.start[chosen + 1], usage.resource, usage.amount
+        self._columns = Columns(first, usage.cost[chosen], *entries)
 
     def _add_paths(self, room: Floats) -> float:
         problem = self.problem
-        usage = self._columns.usage
+        usage = self._known.usage
         priced = price_demands(problem._replace(cost=self.cost_weight * problem.cost, room=room), self.prices)
         charged = self.cost_weight * usage.cost + usage.charges(self.prices)
-        paid = np.minimum.reduceat(charged[self._choices.items], self._choices.start[:-1])
+        paid = np.minimum.reduceat(charged[self._chosen], self._columns.first[:-1])
         gainers = np.flatnonzero(priced.charged < paid * (1 - TUNING.least_saving))
-        columns = self._columns.extended(Columns.of(problem, gainers, priced.paths.take(gainers)))
-        self._set_columns(columns, np.append(self._shares, np.zeros(len(gainers))))
+        self._known = self._known.extended(PathColumns.of(problem, gainers, priced.paths.take(gainers)))
+        new = len(charged) + np.arange(len(gainers))
+        self._arrange(np.append(self._chosen, new), np.append(self._shares, np.zeros(len(new))))
         return float(priced.least.sum() - self.prices @ room)
 
     def _sweep(self, demands: Ints, *, whole: bool = False) -> None:
         """Shift these demands, or make them whole. Then update the prices."""
-        penalty = self._penalties()
-        before = self._next_prices(penalty)
-        after = before.copy()
-        usage = self._columns.usage._replace(cost=self.cost_weight * self._columns.usage.cost)
-        (make_whole if whole else shift_shares)(usage, self._choices, demands, self._shares, after, penalty)
-        self._load = self._load + (after - before) / penalty
-        self.prices = np.clip(self._next_prices(penalty), 0.0, TUNING.most_price)
+        weight = self._penalties()
+        before = self._next_prices(weight) / weight
+        penalty = Penalty(before.copy(), weight)
+        columns = self._columns._replace(cost=self.cost_weight * self._columns.cost)
+        rationed = np.zeros(len(self._shares), np.bool_)
+        sweep(columns, penalty, self._shares, demands, np.full(self.problem.size, whole), rationed, 0)
+        self._load = self._load + (penalty.excess - before)
+        self.prices = np.clip(self._next_prices(weight), 0.0, TUNING.most_price)
 
     def _penalties(self) -> Floats:
         """Per resource, how fast its price rises with its load: in proportion to itself and a typical one."""

@@ -9,6 +9,7 @@ prices of the pools that limit t, times their line rates, sum to 1.
 
 import numpy as np
 
+from pathloom.engine.sweep import level_of
 from pathloom.kernels.arrays import Floats
 from pathloom.network.paths import Paths
 from pathloom.placement.default.multipliers.relaxation import Relaxation
@@ -61,9 +62,7 @@ class MinMaxRelaxation(Relaxation):
         pools = rated[full_at >= min(self._level, full_at.max())]
         slope = penalty[pools] * rate[pools] ** 2
         worth = rate[pools] * (self.prices[pools] + penalty[pools] * (self._load[pools] + base[pools]))
-        order = np.argsort(-worth / slope)
-        best = ((np.cumsum(worth[order]) - 1) / np.cumsum(slope[order])).max()
-        self._level = min(float(best), float(full_at.max()))
+        self._level = min(level_of(worth / slope, slope), float(full_at.max()))
         at_level = np.where(rate > 0, self._level * rate - base, 0.0)
         return np.asarray(
             self.prices + penalty * (self._load - np.minimum(room, np.append(at_level, np.inf)))

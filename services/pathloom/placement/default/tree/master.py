@@ -22,7 +22,7 @@ from scipy import sparse
 from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
 from pathloom.kernels.ragged import Ragged
 from pathloom.network.paths import Paths
-from pathloom.placement.columns import Columns
+from pathloom.placement.columns import PathColumns
 from pathloom.placement.default.tree.point import Point
 from pathloom.placement.pricing import DemandPrices
 from pathloom.placement.problem import MOVES, Problem
@@ -72,7 +72,7 @@ class Master:
     def __init__(self, problem: Problem, keys: Paths) -> None:
         self.problem = problem
         self.penalty = TUNING.first_penalty
-        self.columns = Columns.of(problem, problem.everyone, keys)
+        self.columns = PathColumns.of(problem, problem.everyone, keys)
         self.branches: Sequence[Branch] = ()
         self._keys = self.columns.usage
         self._key_users = self.columns.users(len(problem.room))
@@ -122,7 +122,7 @@ class Master:
     def add_paths(self, owners: Ints, paths: Paths) -> None:
         if len(fresh := np.unique(owners[self._choice_row[owners] < 0])):
             self._choice_row[fresh] = self._model.add_rows(-np.inf, np.ones(len(fresh)))
-        new = Columns.of(self.problem, owners, paths)
+        new = PathColumns.of(self.problem, owners, paths)
         given_up = Ragged(self._keys.start, self._keys.resource).take(owners)
         changes = np.empty(len(new.usage.resource) + len(given_up.items), _CHANGE)
         changes["column"] = np.concatenate((new.usage.column, given_up.owners))

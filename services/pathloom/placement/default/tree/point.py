@@ -9,7 +9,7 @@ import numpy as np
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.network.paths import Paths
-from pathloom.placement.columns import Columns, Usage
+from pathloom.placement.columns import PathColumns, Usage
 from pathloom.placement.pricing import DemandPrices
 
 WHOLE = 1e-6  # a share this close to 0 or 1 is taken for it
@@ -29,7 +29,7 @@ class Point:
 
     value: float
     exceeds: bool  # whether it exceeds some row, and pays the penalty
-    columns: Columns  # the first are the key paths, in the demands' order
+    columns: PathColumns  # the first are the key paths, in the demands' order
     shares: Floats  # per column
     prices: Floats  # per resource, from its capacity row
     demand_prices: DemandPrices  # from the other rows
