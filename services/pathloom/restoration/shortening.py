@@ -78,8 +78,7 @@ def _add_shortest(state: State, owner: int, loads: Loads, room: Floats, tree: Tr
     )
     prices = PriceTable(held, moved, Rates(working=1.0, backup=1.0))
     anchor = columns.lists(own, "working").items if demand["anchored"] else np.empty(0, np.int64)
-    space.excused[:] = False
-    space.excused[columns.lists(own, "shared").items] = True
+    excused = columns.lists(own, "shared").items
     demand["lifted"] = False
     longest = _lengths(state, own, np.array([owner]))[0]
     found = None
@@ -87,7 +86,7 @@ def _add_shortest(state: State, owner: int, loads: Loads, room: Floats, tree: Tr
         demand["max_length"] = _SHORTER * longest
         tree.guide[:] = 0.0
         _, working, backup = cheapest_pair(
-            state.instance, space, tree, prices, demand, anchor, math.inf, _EFFORT
+            state.instance, space, tree, prices, demand, anchor, excused, math.inf, _EFFORT
         )
         if not backup:
             break

@@ -1,14 +1,13 @@
-"""What each demand's paths must keep to, and what can break them, in the arrays that kernels take."""
+"""What each demand's paths must keep to, in the arrays that kernels take."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
-from pathloom.kernels.decorator import in_place_kernel, inlined_kernel
+from pathloom.kernels.arrays import Bools, Floats, Ints
+from pathloom.kernels.decorator import inlined_kernel
 from pathloom.kernels.ragged import Ragged
 from pathloom.network.demands import Demands
-from pathloom.network.failures import Failures
 from pathloom.network.graph import Graph
 from pathloom.network.paths import Paths
 from pathloom.network.rules import arc_usage
@@ -53,37 +52,8 @@ class Rules(NamedTuple):
         return np.asarray((used > self.limits).any(axis=1))
 
 
-class Risks(NamedTuple):
-    """The failures that protected demands must survive."""
-
-    of_arc: Ragged  # per arc, the failures that break it
-    broken: Ragged  # per failure, the arcs that it breaks
-    of_node: Ints  # per node, the failure of that node; -1 if nodes do not fail
-
-    @staticmethod
-    def of(failures: Failures) -> "Risks":
-        """The same failures, by arc."""
-        graph = failures.graph
-        of_arc = Ragged(*failures.by_link).take(graph.arcs.link)
-        start, by_failure = group_by(of_arc.items, len(failures))
-        of_nodes = np.flatnonzero(failures.node >= 0)
-        of_node = np.full(graph.node_count, -1)
-        of_node[failures.node[of_nodes]] = of_nodes
-        return Risks(of_arc, Ragged(start, of_arc.owners[by_failure]), of_node)
-
-
 @inlined_kernel
 def waypoints_of(rules: Rules, demand: int) -> Ints:
     """The nodes that the demand must pass, in order."""
     rule = rules.rule[demand]
     return rules.waypoints.items[rules.waypoints.start[rule] : rules.waypoints.start[rule + 1]]
-
-
-@in_place_kernel
-def is_unprotected(of_arc: Ragged, failure: int, backup: Ints) -> bool:
-    """Whether a backup is of no help against a failure: it breaks too, or has no arcs."""
-    for hop in range(len(backup)):
-        for at in range(of_arc.start[backup[hop]], of_arc.start[backup[hop] + 1]):
-            if of_arc.items[at] == failure:
-                return True
-    return len(backup) == 0

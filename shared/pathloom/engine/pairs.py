@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pathloom.engine.instance import Risks
+from pathloom.engine.risks import Risks
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.failures import Failures
 from pathloom.network.rules import arc_usage

@@ -56,7 +56,7 @@ def test_the_path_search_finds_the_cheapest_simple_path():
         space.price[:] = np.random.default_rng(seed).integers(1, 5, len(space.price))
         per_arc = space.price[instance.arcs["pool"]] + 0.5 * instance.arcs["cost"]
         price, hops = priced_path(
-            instance, space, demand, demand["max_length"], 0.5, 1.0, math.inf, space.working
+            instance, space, demand, space.met[:0], demand["max_length"], 0.5, 1.0, math.inf, space.working
         )
         assert price == pytest.approx(min((per_arc[path].sum() for path in paths), default=math.inf)), seed
         if paths:
@@ -80,12 +80,14 @@ def test_pricing_finds_the_cheapest_pair_and_a_search_cut_short_still_bounds_it(
                 on_backup = prices.held if problem.dedicated[0] else prices.moved[list(failures)].sum(axis=0)
                 best = min(best, prices.held[pools[working]].sum() + on_backup[pools[backup]].sum())
         space, tree = Workspace.build(instance, shape[1]), Tree.build(instance)
-        space.excused[:] = np.isin(problem.failures.node, [demand["source"], demand["target"]])
+        excused = np.flatnonzero(np.isin(problem.failures.node, [demand["source"], demand["target"]]))
         bounds = []
         for effort in (2, 10_000):
             tree.guide[:] = 0
             anchor = np.empty(0, np.int64)
-            bounds.append(cheapest_pair(instance, space, tree, prices, demand, anchor, math.inf, effort)[0])
+            bounds.append(
+                cheapest_pair(instance, space, tree, prices, demand, anchor, excused, math.inf, effort)[0]
+            )
         assert bounds[0] <= bounds[1] + 1e-8, seed
         assert bounds[1] == pytest.approx(best, abs=1e-8), seed
         found += best < math.inf

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.coordinator.routes.instance import UNKNOWN, DemandTable, Topology
-from pathloom.engine.instance import FIT, is_unprotected
+from pathloom.engine.instance import FIT
 from pathloom.engine.ledger import Loads, added_spare, switch
+from pathloom.engine.risks import contains, list_failures, penalise, put_first
 from pathloom.engine.search import cheapest_for, is_same, length_of, path_at
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.decorator import in_place_kernel, inlined_kernel, kernel
@@ -161,29 +162,15 @@ def mark_crossing(flows: FlowTable, chosen: Ints, side: int, arcs: Bools, crossi
 @kernel
 def risks_of(topology: Topology, path: Ints) -> Ints:
     """The failures that break a path, but for those of its own ends, which nothing can survive."""
-    start, risks = topology.risks.of_arc
+    risks = topology.risks
     most = 0
     for arc in path:
-        most += start[arc + 1] - start[arc]
-    found = np.empty(most, np.int64)
-    count = 0
-    for arc in path:
-        for at in range(start[arc], start[arc + 1]):
-            failure = risks[at]
-            at_source = failure == topology.risks.of_node[topology.arcs.tail[path[0]]]
-            at_target = failure == topology.risks.of_node[topology.arcs.head[path[-1]]]
-            if not (at_source or at_target or contains(found, 0, count, failure)):
-                found[count] = failure
-                count += 1
-    return found[:count]
-
-
-@in_place_kernel
-def contains(items: Ints, first: int, end: int, item: int) -> bool:
-    for at in range(first, end):  # noqa: SIM110 - numba compiles no generators
-        if items[at] == item:
-            return True
-    return False
+        most += risks.of_arc.start[arc + 1] - risks.of_arc.start[arc]
+    found = np.empty(2 + most, np.int64)
+    if len(path):
+        found[0] = risks.of_node[topology.arcs.tail[path[0]]]
+        found[1] = risks.of_node[topology.arcs.head[path[-1]]]
+    return found[2 : 2 + list_failures(risks, path, found[:2], found[2:])]
 
 
 @kernel
@@ -202,11 +189,7 @@ def add_flow(
     items = flows.items
     flows.used[0] += 1
     hits = risks_of(topology, path) if table.protected[demand] else path[:0]
-    shared = 0  # the failures that break both paths are moved to the front of `hits`
-    for i in range(len(hits)):
-        if is_unprotected(topology.risks.of_arc, hits[i], backup):
-            hits[i], hits[shared] = hits[shared], hits[i]
-            shared += 1
+    shared = put_first(topology.risks, hits, backup, False)
     if shared and table.unavoidable[demand] == UNKNOWN:
         _count_cuts(topology, table, demand, hits[:shared])
     if shared == len(hits):
@@ -227,7 +210,7 @@ def add_flow(
     longest = max(length_of(path, topology.length), length_of(backup, topology.length))
     for i in range(shared, len(hits)):
         row = hits[i] % topology.spare_rows
-        if not (table.dedicated[demand] or contains(items, start[first + SPARE_ROWS], end, row)):
+        if not (table.dedicated[demand] or contains(items[start[first + SPARE_ROWS] : end], row)):
             items[end] = row
             end += 1
     start[first + LISTS] = end
@@ -263,28 +246,24 @@ def add_flows(
 def _count_cuts(topology: Topology, table: DemandTable, demand: int, suspects: Ints) -> None:
     """Set the demand's `unavoidable` and `cut`. Whatever cuts it off is among any pair's shared failures."""
     table.unavoidable[demand] = 0
-    for failure in suspects:
-        if _is_cut_off(topology, table, demand, failure, table.smallest[demand] / FIT):
+    for i in range(len(suspects)):
+        if _is_cut_off(topology, table, demand, suspects[i : i + 1], table.smallest[demand] / FIT):
             table.unavoidable[demand] += 1
-            if _is_cut_off(topology, table, demand, failure, 0.0):
-                table.cut[demand] = failure
+            if _is_cut_off(topology, table, demand, suspects[i : i + 1], 0.0):
+                table.cut[demand] = suspects[i]
 
 
 @kernel
-def _is_cut_off(topology: Topology, table: DemandTable, demand: int, failure: int, width: float) -> bool:
-    """Whether it is proved that the failure breaks every permitted path of this width."""
+def _is_cut_off(topology: Topology, table: DemandTable, demand: int, failures: Ints, width: float) -> bool:
+    """Whether it is proved that these failures break every permitted path of this width."""
     rules = table.rules
     allowed = rules.allowed[rules.rule[demand]]
     cost = np.empty(len(allowed))
     for arc in range(len(cost)):
         cost[arc] = 1.0 if allowed[arc] and topology.width[arc] >= width else np.inf
-    start, broken = topology.risks.broken
-    for at in range(start[failure], start[failure + 1]):
-        cost[broken[at]] = np.inf
-    return (
-        cheapest_for(topology.arcs, rules, demand, table.source[demand], table.target[demand], cost)[0]
-        == np.inf
-    )
+    penalise(topology.risks, failures, np.inf, cost)
+    least, _ = cheapest_for(topology.arcs, rules, demand, table.source[demand], table.target[demand], cost)
+    return least == np.inf
 
 
 @in_place_kernel

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.engine.hubs import paths_by_hubs
-from pathloom.engine.instance import FIT, Risks, Rules
+from pathloom.engine.instance import FIT, Rules
+from pathloom.engine.risks import Risks
 from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
 from pathloom.network.failures import Failures, single_failures
 from pathloom.network.graph import Arcs, Graph

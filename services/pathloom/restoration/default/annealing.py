@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.engine.ledger import Loads
+from pathloom.engine.risks import list_failures
 from pathloom.kernels.arrays import Floats, Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.restoration.default.marginal import Tariff, added_cost, charge, price_backup
 from pathloom.restoration.goal import Goal, Rates, value_of
 from pathloom.restoration.pairs.columns import Columns, add_column, add_load
 from pathloom.restoration.pairs.instance import Instance
-from pathloom.restoration.pairs.path_search import close_pools, excuse_only, list_failures, priced_path
+from pathloom.restoration.pairs.path_search import priced_path
 from pathloom.restoration.pairs.workspace import Workspace
 
 # Random numbers are read round and round from tables of this prime length.
@@ -198,7 +199,9 @@ def _search_pair(
             space.price[pool] = price * (0.5 + draws[pool + 3])
         least = 0.5 * tariff.rate * bandwidth
         rate = rates.working * bandwidth
-        hops = priced_path(instance, space, demand, max_length, rate, least, 1.5 * cutoff, space.working)[1]
+        _, hops = priced_path(
+            instance, space, demand, working[:0], max_length, rate, least, 1.5 * cutoff, space.working
+        )
         working = space.working[:hops]
     elif not demand.anchored and draws[2] < TUNING.new_working + TUNING.swap:
         working = columns.data[known.backup : known.held]
@@ -207,14 +210,12 @@ def _search_pair(
         free = tariff.limit[arc.pool] - loads.held[arc.pool] - loads.spare[arc.pool]
         cutoff -= charge(tariff.rate, free, tariff.penalty[arc.pool], bandwidth)
         cutoff -= rates.working * bandwidth * arc.cost
-    excuse_only(space.excused, columns.data[known.shared : known.end])
-    failures = space.failures[: list_failures(instance.risks.of_arc, working, space.excused, space.failures)]
+    excused = columns.data[known.shared : known.end]
+    failures = space.failures[: list_failures(instance.risks, working, excused, space.failures)]
     if not (cutoff > 0 and len(failures)):
         return -1
     tie = TUNING.tie * tariff.rate * bandwidth
     price_backup(instance.graph.pool, demand, working, failures, loads, tariff, tie, space.price)
-    close_pools(instance, failures, space.price)
-    hops = priced_path(
-        instance, space, demand, max_length, rates.backup * bandwidth, tie, cutoff, space.backup
-    )[1]
+    rate = rates.backup * bandwidth
+    _, hops = priced_path(instance, space, demand, failures, max_length, rate, tie, cutoff, space.backup)
     return add_column(instance, columns, rates, owner, working, space.backup[:hops]) if hops else -1

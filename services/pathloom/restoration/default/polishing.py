@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.engine.ledger import Loads
+from pathloom.engine.risks import list_failures
 from pathloom.kernels.arrays import Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.restoration.default.marginal import Tariff, added_cost, price_backup
 from pathloom.restoration.goal import Goal, Rates
 from pathloom.restoration.pairs.columns import Columns, add_column, add_load
 from pathloom.restoration.pairs.instance import Instance
-from pathloom.restoration.pairs.path_search import close_pools, excuse_only, list_failures, priced_path
+from pathloom.restoration.pairs.path_search import priced_path
 from pathloom.restoration.pairs.workspace import Workspace
 from pathloom.restoration.state import State
 from pathloom.solver.deadline import Deadline
@@ -80,25 +81,26 @@ def _polish(
         allowance += TUNING.rounding * demand.bandwidth
         scale = demand.bandwidth if demand.bandwidth else 1.0
         max_length = np.inf if present.overlong else demand.max_length
-        excuse_only(space.excused, data[present.shared : present.end])
+        excused = data[present.shared : present.end]
         may_swap = present.backup_cost < present.working_cost and not demand.anchored
         # The best backup for the working path; then the same with the two paths swapped.
-        for swapped in range((1 + may_swap) if generate else 0):
+        for swapped in (False, True):
+            if not generate or (swapped and not may_swap):
+                break
             working = (
                 data[present.backup : present.held] if swapped else data[present.working : present.backup]
             )
-            failures = space.failures[
-                : list_failures(instance.risks.of_arc, working, space.excused, space.failures)
-            ]
+            failures = space.failures[: list_failures(instance.risks, working, excused, space.failures)]
             price_backup(instance.graph.pool, demand, working, failures, loads, tariff, 0.0, space.price)
             for hop in range(1, len(working)):
                 node = instance.arcs[working[hop]].tail
                 for index in range(instance.graph.out_start[node], instance.graph.out_start[node + 1]):
                     space.price[instance.arcs[index].pool] += TUNING.common_node * scale
-            close_pools(instance, failures, space.price)
             rate = rates.backup * demand.bandwidth + TUNING.arc * scale
             cutoff = allowance + TUNING.all_ties * scale - rates.capacity * demand.bandwidth * len(working)
-            hops = priced_path(instance, space, demand, max_length, rate, 0.0, cutoff, space.backup)[1]
+            _, hops = priced_path(
+                instance, space, demand, failures, max_length, rate, 0.0, cutoff, space.backup
+            )
             if hops:
                 index = add_column(instance, columns, rates, owner, working, space.backup[:hops])
                 if index >= 0:

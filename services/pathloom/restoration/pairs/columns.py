@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.engine.instance import is_unprotected
 from pathloom.engine.ledger import Loads, switch
+from pathloom.engine.risks import list_failures, put_first
 from pathloom.kernels.arrays import Floats, Ints, Record, Records, record_type
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.kernels.ragged import Ragged, runs
@@ -170,19 +170,12 @@ def add_column(
     slot.cost = demand.bandwidth * (rates.working * slot.working_cost + rates.backup * slot.backup_cost)
     slot.cost += rates.overlong * slot.overlong
 
-    end = slot.switching
-    for listing_shared in range(2):
-        slot.shared = end
-        for hop in range(len(working) if listing_shared or demand.mode == SHARED else 0):
-            for at in range(risks.start[working[hop]], risks.start[working[hop] + 1]):
-                failure = risks.items[at]
-                wanted = is_unprotected(risks, failure, backup) == listing_shared
-                for earlier in range(slot.shared, end):
-                    wanted &= data[earlier] != failure
-                if wanted:
-                    data[end] = failure
-                    end += 1
-    slot.end = columns.used[0] = end
+    failures = data[slot.switching :]
+    count = list_failures(instance.risks, working, failures[:0], failures)
+    switches = demand.mode == SHARED
+    ahead = put_first(instance.risks, failures[:count], backup, switches)
+    slot.shared = slot.switching + (ahead if switches else 0)
+    slot.end = columns.used[0] = slot.switching + (count if switches else ahead)
     return chosen
 
 

@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.engine.pairs import Diverse, Wanted, diverse_paths
-from pathloom.kernels.arrays import Bools, Floats, Ints, Records, record_type
+from pathloom.engine.risks import list_failures
+from pathloom.engine.search import path_at
+from pathloom.kernels.arrays import Bools, Floats, Ints, Record, Records, record_type
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.kernels.ragged import Ragged
 from pathloom.network.paths import Paths
@@ -20,7 +22,7 @@ from pathloom.problems.restoration.request import RestorationProblem
 from pathloom.restoration.goal import Rates
 from pathloom.restoration.pairs.instance import IGNORED, Instance, limits_for
 from pathloom.restoration.pairs.pairs import Pair, Pairs
-from pathloom.restoration.pairs.path_search import close_pools, excuse_only, fill, list_failures, priced_path
+from pathloom.restoration.pairs.path_search import fill, priced_path
 from pathloom.restoration.pairs.pricing import PriceTable, cheapest_pair
 from pathloom.restoration.pairs.workspace import Tree, Workspace
 from pathloom.solver.deadline import Deadline
@@ -35,6 +37,8 @@ _PROOF_SHARE = 0.4
 _WORK_PER_CALL = 5_000_000
 # Of hops and cost, the one that the method does not count only settles ties.
 _TIE = 1e-4
+
+_ENDS = 2  # the failures of a demand's source and target, with which `Workspace.met` begins
 
 _RESULT = record_type(
     working=np.int64,  # numbers of arcs
@@ -73,18 +77,14 @@ class Diversity(NamedTuple):
         """With the rows of `other` in place of these rows."""
         if not len(rows):
             return self
-        order = np.arange(self.pairs.size)
-        order[rows] = self.pairs.size + np.arange(len(rows))
-        mine = self.pairs
-        theirs = other.pairs
-        working = mine.working.joined(theirs.working)
-        backup = mine.backup.joined(theirs.backup)
-        return Diversity(
-            Pairs(np.concatenate((mine.owner, theirs.owner)), working, backup),
-            Ragged(*Paths(*self.cutting).joined(Paths(*other.cutting))),
-            np.concatenate((self.shared, other.shared)),
-            np.concatenate((self.proved, other.proved)),
-        ).take(order)
+        shared = self.shared.copy()
+        shared[rows] = other.shared
+        proved = self.proved.copy()
+        proved[rows] = other.proved
+        working = self.pairs.working.replaced(rows, other.pairs.working)
+        backup = self.pairs.backup.replaced(rows, other.pairs.backup)
+        cutting = Ragged(*Paths(*self.cutting).replaced(rows, Paths(*other.cutting)))
+        return Diversity(Pairs(self.pairs.owner, working, backup), cutting, shared, proved)
 
 
 def most_diverse(
@@ -192,111 +192,124 @@ def _find_pairs(
     For each, `lists` gets the cutting failures, the working path and the backup. Unless `may_share`, a
     pair shares nothing.
     """
-    rate = prices.rates.working
-    per_hop = prices.held[0] if len(prices.held) else 1.0
-    used = searches = 0
+    used = 0
+    searches = 0
     for i in range(len(owners)):
         out_of_room = used + len(space.failures) + 2 * len(space.working) > len(lists)
         if out_of_room or searches * len(instance.arcs) > _WORK_PER_CALL:
             return i, used
         demand = instance.demands[owners[i]]
         result = results[i]
-        max_length = np.inf if demand.lifted else demand.max_length
-        anchor = anchors.arcs[anchors.start[owners[i]] : anchors.start[owners[i] + 1]]
-        searches += 2
-        if len(anchor):
-            price = np.inf
-            working = len(anchor)
-            for hop in range(len(anchor)):
-                space.working[hop] = anchor[hop]
-                if instance.arcs[anchor[hop]].width < demand.bandwidth:
-                    working = 0
-        else:
-            fill(space.price, per_hop)
-            price, working = priced_path(
-                instance, space, demand, max_length, rate, per_hop, np.inf, space.working
-            )
-        result.proved = working > 0 or price == np.inf
-        if not working:
-            continue
-
-        excuse_only(space.excused, lists[:0])
-        if demand.source_failure >= 0:
-            space.excused[demand.source_failure] = space.excused[demand.target_failure] = True
-        failures = lists[used:]  # those of the working path, the cutting ones first
-        cutting = backup = 0
-        for hop in range(working):
-            if instance.arcs[space.working[hop]].bridge:
-                bridge = space.working[hop : hop + 1]
-                for _ in range(
-                    list_failures(instance.risks.of_arc, bridge, space.excused, failures[cutting:])
-                ):
-                    space.excused[failures[cutting]] = True
-                    cutting += 1
-        count = cutting + list_failures(
-            instance.risks.of_arc, space.working[:working], space.excused, failures[cutting:]
-        )
-        # Look for a path that avoids all the others; failing that, for one that avoids each in turn.
-        all_at_once = cutting - 1
-        hopeless = cutting == count or (cutting > 0 and not may_share)
-        for turn in range(count if hopeless else all_at_once, count):
-            avoided = failures[cutting:count] if turn == all_at_once else failures[turn : turn + 1]
-            fill(space.price, per_hop)
-            close_pools(instance, avoided, space.price)
-            price, hops = priced_path(
-                instance, space, demand, max_length, rate, per_hop, np.inf, space.backup
-            )
-            if turn == all_at_once and hops:
-                backup = hops
-                result.shared = cutting
-                break
-            searches += 1
-            if turn > all_at_once and price == np.inf:
-                failures[cutting], failures[turn] = failures[turn], failures[cutting]
-                space.excused[failures[cutting]] = True
-                cutting += 1
-
-        if cutting == count and may_share:  # it has no other path
-            result.shared = count
-        elif not backup and (may_share or not cutting):
-            # The first turn excuses nothing more. Each later one excuses one more of the path's failures.
-            for turn in range(cutting - 1, count if may_share else cutting):
-                extra = turn >= cutting
-                if extra:
-                    space.excused[failures[turn]] = True
-                fill(tree.guide, 0.0)
-                price, hops, backup = cheapest_pair(
-                    instance, space, tree, prices, demand, anchor, np.inf, effort
-                )
-                searches += hops if backup else effort
-                if backup:
-                    working = hops
-                    result.shared = cutting + extra
-                    break
-                if extra:
-                    space.excused[failures[turn]] = False
-                elif price < np.inf:
-                    break
-            result.proved = backup > 0 or (price == np.inf and not may_share)
-            # For want of a proof, the backup avoids one failure after another for as long as it can.
-            avoiding = 0
-            for turn in range(cutting, count if may_share and not backup else cutting):
-                failures[cutting + avoiding], failures[turn] = failures[turn], failures[cutting + avoiding]
-                fill(space.price, per_hop)
-                close_pools(instance, failures[cutting : cutting + avoiding + 1], space.price)
-                hops = priced_path(instance, space, demand, max_length, rate, per_hop, np.inf, space.backup)[
-                    1
-                ]
-                if hops:
-                    backup = hops
-                    avoiding += 1
-                    result.shared = count - avoiding
-
-        result.cutting = cutting
-        result.working = working
-        result.backup = backup
-        used += cutting
-        for hop in range(working + backup):
-            lists[used] = space.working[hop] if hop < working else space.backup[hop - working]
-            used += 1
+        anchor = path_at(anchors, owners[i])
+        searches += _find_pair(instance, space, tree, prices, demand, anchor, may_share, effort, result)
+        cutting = space.met[_ENDS : _ENDS + result.cutting]
+        for items in (cutting, space.working[: result.working], space.backup[: result.backup]):
+            for at in range(len(items)):
+                lists[used] = items[at]
+                used += 1
     return len(owners), used
+
+
+@in_place_kernel
+def _find_pair(
+    instance: Instance,
+    space: Workspace,
+    tree: Tree,
+    prices: PriceTable,
+    demand: Record,
+    anchor: Ints,
+    may_share: bool,
+    effort: int,
+    result: Record,
+) -> int:
+    """Fill one result, and return the number of searches. Its lists are left in `space`.
+
+    Invariant: `failures[:count]` break the first working path, and `failures[:cutting]` every path.
+    """
+    met = space.met
+    failures = met[_ENDS:]
+    searches = 2
+    if len(anchor):
+        price = np.inf
+        result.working = len(anchor)
+        for hop in range(len(anchor)):
+            space.working[hop] = anchor[hop]
+            if instance.arcs[anchor[hop]].width < demand.bandwidth:
+                result.working = 0
+    else:
+        price, result.working = _shortest(instance, space, prices, demand, met[:0], space.working)
+    result.proved = result.working > 0 or price == np.inf
+    if not result.working:
+        return searches
+
+    path = space.working[: result.working]
+    met[0] = demand.source_failure
+    met[1] = demand.target_failure
+    cutting = 0
+    for hop in range(len(path)):
+        if instance.arcs[path[hop]].bridge:
+            cutting += list_failures(
+                instance.risks, path[hop : hop + 1], met[: _ENDS + cutting], failures[cutting:]
+            )
+    count = cutting + list_failures(instance.risks, path, met[: _ENDS + cutting], failures[cutting:])
+    # Look for a path that avoids all the others; failing that, for one that avoids each in turn.
+    if cutting < count and (may_share or not cutting):
+        _, result.backup = _shortest(instance, space, prices, demand, failures[cutting:count], space.backup)
+        if not result.backup:
+            searches += 1 + count - cutting
+            for turn in range(cutting, count):
+                price, _ = _shortest(instance, space, prices, demand, failures[turn : turn + 1], space.backup)
+                if price == np.inf:
+                    failures[cutting], failures[turn] = failures[turn], failures[cutting]
+                    cutting += 1
+    result.cutting = cutting
+    if result.backup or (cutting == count and may_share):
+        result.shared = cutting
+        return searches
+    if cutting and not may_share:
+        return searches
+
+    # The first turn excuses nothing more. Each later one excuses one more of the path's failures.
+    for turn in range(cutting - 1, count if may_share else cutting):
+        shared = cutting
+        if turn >= cutting:
+            failures[cutting], failures[turn] = failures[turn], failures[cutting]
+            shared += 1
+        fill(tree.guide, 0.0)
+        excused = met[: _ENDS + shared]
+        price, hops, result.backup = cheapest_pair(
+            instance, space, tree, prices, demand, anchor, excused, np.inf, effort
+        )
+        if result.backup:
+            result.working = hops
+            result.shared = shared
+            return searches + hops
+        searches += effort
+        if shared > cutting:
+            failures[cutting], failures[turn] = failures[turn], failures[cutting]
+        elif price < np.inf:
+            break
+    result.proved = price == np.inf and not may_share
+    if may_share:  # for want of a proof, the backup avoids one failure after another for as long as it can
+        end = cutting
+        for turn in range(cutting, count):
+            failures[end], failures[turn] = failures[turn], failures[end]
+            _, hops = _shortest(instance, space, prices, demand, failures[cutting : end + 1], space.backup)
+            if hops:
+                end += 1
+                result.backup = hops
+                result.shared = cutting + count - end
+    return searches
+
+
+@in_place_kernel
+def _shortest(
+    instance: Instance, space: Workspace, prices: PriceTable, demand: Record, avoided: Ints, path: Ints
+) -> tuple[float, int]:
+    """`priced_path`, where every pool has the same price."""
+    per_hop = prices.held[0] if len(prices.held) else 1.0
+    max_length = np.inf if demand.lifted else demand.max_length
+    fill(space.price, per_hop)
+    return priced_path(
+        instance, space, demand, avoided, max_length, prices.rates.working, per_hop, np.inf, path
+    )

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pathloom.engine.instance import FIT, Risks, Rules
+from pathloom.engine.instance import FIT, Rules
+from pathloom.engine.risks import Risks
 from pathloom.kernels.arrays import Bools, Floats, Ints, Records, record_type
 from pathloom.network.graph import Arcs, Graph
 from pathloom.network.rules import HOPS, LENGTH, RESOURCES

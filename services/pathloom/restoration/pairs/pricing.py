@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathloom.engine.instance import waypoints_of
+from pathloom.engine.risks import contains, list_failures, penalise
 from pathloom.kernels.arrays import Floats, Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.kernels.heap import heap_pop, heap_push
@@ -22,7 +23,7 @@ from pathloom.network.rules import LENGTH, RESOURCES
 from pathloom.restoration.goal import Rates
 from pathloom.restoration.pairs.columns import Columns, add_column
 from pathloom.restoration.pairs.instance import DEDICATED, SHARED, Instance
-from pathloom.restoration.pairs.path_search import close_pools, excuse_only, fill, list_failures, priced_path
+from pathloom.restoration.pairs.path_search import fill, priced_path
 from pathloom.restoration.pairs.workspace import Tree, Workspace
 
 # Added to each arc, so that the shortest of equally cheap paths wins. Prices are of the order of 1.
@@ -56,28 +57,27 @@ def price_demands(
     """
     arcs = instance.arcs
     for i in range(len(guiding)):
-        for pool in range(len(space.price)):
-            space.price[pool] = prices.moved[guiding[i], pool]
-        close_pools(instance, guiding[i : i + 1], space.price)
         for index in range(len(arcs)):
-            tree.guide[index] = space.price[arcs[index].pool]
+            tree.guide[index] = prices.moved[guiding[i], arcs[index].pool]
+        penalise(instance.risks, guiding[i : i + 1], np.inf, tree.guide)
         _distances_to(
             instance, space, tree.guide, instance.demands[owners[0]].target, 0.0, detour[guiding[i]]
         )
     for i in range(len(owners)):
         demand = instance.demands[owners[i]]
         known = columns.slots[columns.first[owners[i]] + 1]
-        excuse_only(space.excused, columns.data[known.shared : known.end])
+        excused = columns.data[known.shared : known.end]
         fill(tree.guide, 0.0)
-        for index in range(len(arcs) if demand.mode == SHARED and demand.regular else 0):
-            arc = arcs[index]
-            if not space.excused[arc.link]:
-                tree.guide[index] += detour[arc.link, demand.source]
-            if arc.head_failure >= 0 and not space.excused[arc.head_failure]:
-                tree.guide[index] += detour[arc.head_failure, demand.source]
+        if demand.mode == SHARED and demand.regular:
+            for index in range(len(arcs)):
+                for failure in (arcs[index].link, arcs[index].head_failure):
+                    if failure >= 0 and not contains(excused, failure):
+                        tree.guide[index] += detour[failure, demand.source]
         anchor = columns.data[known.working : known.backup if demand.anchored else known.working]
         cutoff = cheapest[owners[i]] / demand.bandwidth
-        bound, working, backup = cheapest_pair(instance, space, tree, prices, demand, anchor, cutoff, effort)
+        bound, working, backup = cheapest_pair(
+            instance, space, tree, prices, demand, anchor, excused, cutoff, effort
+        )
         if backup:
             add_column(
                 instance, columns, prices.rates, owners[i], space.working[:working], space.backup[:backup]
@@ -95,10 +95,11 @@ def cheapest_pair(
     prices: PriceTable,
     demand: Record,
     anchor: Ints,
+    excused: Ints,
     cutoff: float,
     effort: int,
 ) -> tuple[float, int, int]:
-    """A bound, at most `cutoff`, on the price of every pair that shares only excused failures; and the
+    """A bound, at most `cutoff`, on the price of every pair that shares only `excused` failures; and the
     numbers of arcs, in `space.working` and `space.backup`, of the best pair found below it (0 if none).
 
     `tree.guide` comes in as, per arc of the working path, no more than it adds to the price of the backup.
@@ -158,11 +159,12 @@ def cheapest_pair(
             continue
         if node == demand.target or (depth and not len(anchor)):
             effort -= 1
-            count = list_failures(instance.risks.of_arc, prefix[:depth], space.excused, space.failures)
-            _price_backup(prices, demand.mode, space.failures[:count], space.price)
-            close_pools(instance, space.failures[:count], space.price)
+            failures = space.failures[
+                : list_failures(instance.risks, prefix[:depth], excused, space.failures)
+            ]
+            _price_backup(prices, demand.mode, failures, space.price)
             more, hops = priced_path(
-                instance, space, demand, max_length, rates.backup, _TIE, cutoff - price, tree.backup
+                instance, space, demand, failures, max_length, rates.backup, _TIE, cutoff - price, tree.backup
             )
             if not hops and more >= cutoff - price:
                 continue
@@ -208,7 +210,9 @@ def _price_backup(prices: PriceTable, mode: int, failures: Ints, price: Floats) 
     """Set `price`, per pool, for the backup of a working path that has these failures."""
     for pool in range(len(price)):
         price[pool] = _TIE + (prices.held[pool] if mode == DEDICATED else 0.0)
-    for i in range(len(failures) if mode == SHARED else 0):
+    if mode != SHARED:
+        return
+    for i in range(len(failures)):
         row = prices.moved[failures[i]]
         for pool in range(len(price)):
             price[pool] += row[pool]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.kernels.arrays import Bools, Floats, Ints, Records, record_type
+from pathloom.kernels.arrays import Floats, Ints, Records, record_type
 from pathloom.network.rules import RESOURCES
 from pathloom.restoration.pairs.instance import Instance
 from pathloom.routing.search import Labels, new_labels
@@ -17,8 +17,8 @@ BRANCH = record_type(arc=np.int64, depth=np.int64, leg=np.int64, bound=np.float6
 
 class Workspace(NamedTuple):
     price: Floats  # per pool, for the next path search; infinite forbids the pool
-    excused: Bools  # per failure: both paths of the present demand may meet it
-    failures: Ints  # a list of failures
+    failures: Ints  # lists of failures
+    met: Ints
     working: Ints  # lists of arcs
     backup: Ints
     cost: Floats  # per arc
@@ -31,8 +31,8 @@ class Workspace(NamedTuple):
         failures = instance.risks.broken.size
         return Workspace(
             np.empty(pool_count),
-            np.zeros(failures, np.bool_),
             np.empty(failures, np.int64),
+            np.empty(failures + 2, np.int64),
             np.empty(nodes, np.int64),
             np.empty(nodes, np.int64),
             np.empty(len(instance.arcs)),
