@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from pathloom.engine.causes import causes_alone
 from pathloom.kernels.arrays import Bools, Ints
 from pathloom.placement.posed import Posed
 from pathloom.placement.search import Search
-from pathloom.routing.causes import causes_alone, explain_cause, megabits
+from pathloom.routing.causes import explain_cause, megabits
 from pathloom.v1 import network_pb2 as pb
 
 

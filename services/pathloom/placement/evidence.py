@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pathloom.engine.causes import causes_alone
 from pathloom.formats.wording import counted
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.network.graph import Graph
@@ -13,7 +14,7 @@ from pathloom.placement.posed import Posed
 from pathloom.placement.pricing import price_demands
 from pathloom.placement.problem import MOVES
 from pathloom.placement.search import Search
-from pathloom.routing.causes import causes_alone, explain_cause, megabits
+from pathloom.routing.causes import explain_cause, megabits
 from pathloom.v1 import network_pb2
 from pathloom.v1 import placement_pb2 as pb
 

@@ -4,11 +4,11 @@ import enum
 
 import numpy as np
 
-from pathloom.engine.search import packed, path_at
+from pathloom.engine.search import is_wide, packed, path_at
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.network.paths import Paths
-from pathloom.placement.paths import best_path, in_batches, is_move, is_wide
+from pathloom.placement.paths import best_path, in_batches, is_move
 from pathloom.placement.problem import MOVES, Problem
 from pathloom.placement.search import Search
 from pathloom.solver.deadline import Deadline

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from pathloom.engine.search import cheapest_for, is_same, path_at
+from pathloom.engine.search import cheapest_for, is_same, open_costs, path_at
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.network.paths import Paths
@@ -37,34 +35,13 @@ def is_move(routed: Bools, current: Paths, demand: int, path: Ints) -> bool:
 
 
 @kernel
-def is_wide(path: Ints, pool: Ints, free: Floats, bandwidth: float) -> bool:
-    """Whether this is a path, and each of its pools has the bandwidth free. `pool` is per arc."""
-    wide = len(path) > 0
-    for arc in path:
-        wide = wide and free[pool[arc]] >= bandwidth
-    return wide
-
-
-@kernel
-def open_lengths(problem: Problem, demand: int, length: Floats, free: Floats) -> Floats:
-    """`length`, per arc, but infinite where the demand may not go or its bandwidth is not `free`."""
-    allowed = problem.rules.allowed[problem.rules.rule[demand]]
-    pool = problem.arcs.pool
-    bandwidth = problem.bandwidth[demand]
-    masked = np.empty(len(length))
-    for arc in range(len(length)):
-        masked[arc] = length[arc] if allowed[arc] and free[pool[arc]] >= bandwidth else np.inf
-    return masked
-
-
-@kernel
 def best_path(problem: Problem, demand: int, length: Floats, free: Floats) -> tuple[float, Ints]:
     """The least length of a permitted path with the demand's bandwidth free, and its arcs.
 
     `length` is per arc and `free` per resource. Without such a path: infinity and no arcs. A search
     through waypoints may give up. The length is then only a lower bound, and there are no arcs.
     """
-    masked = open_lengths(problem, demand, length, free)
+    masked = open_costs(problem.arcs, problem.rules, demand, length, free, problem.bandwidth[demand])
     source = problem.source[demand]
     target = problem.target[demand]
     return cheapest_for(problem.arcs, problem.rules, demand, source, target, masked)

@@ -12,14 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.engine.search import length_of, path_at
+from pathloom.engine.cheapest import cheapest_each
+from pathloom.engine.search import QUICK_EFFORT, is_wide, packed, path_at
 from pathloom.kernels.arrays import Floats, Ints
-from pathloom.kernels.decorator import kernel
+from pathloom.kernels.decorator import in_place_kernel, kernel
 from pathloom.network.paths import Paths
-from pathloom.placement.paths import best_path, is_wide, open_lengths
+from pathloom.placement.paths import best_path
 from pathloom.placement.problem import MOVES, Problem
-from pathloom.routing.search import is_within
-from pathloom.routing.shortest import tree_from
 
 # A refutation must hold by this share of its sums, which rounding cannot reach.
 MARGIN = 1e-11
@@ -50,7 +49,17 @@ class Priced(NamedTuple):
 
 
 def price_demands(problem: Problem, prices: Floats, extra: DemandPrices | None = None) -> Priced:
-    return Priced(*_cheapest(problem, prices, extra or DemandPrices.none(problem)))
+    """`prices` are per resource."""
+    length = problem.cost + prices[problem.arcs.pool]
+    demands = problem.source, problem.target, problem.bandwidth
+    lengths, paths = cheapest_each(problem.arcs, problem.rules, length, problem.room, *demands, QUICK_EFFORT)
+    least = np.multiply(problem.bandwidth, lengths, out=lengths, where=lengths < np.inf)
+    priced = Priced(least, np.where(paths.hops > 0, least, np.inf), paths)
+    if (extra and len(extra.resource)) or problem.routed.any() or (problem.drop_cost < np.inf).any():
+        return priced._replace(
+            paths=_choose(problem, prices, extra or DemandPrices.none(problem), length, priced)
+        )
+    return priced
 
 
 def least_payment(problem: Problem, prices: Floats) -> float:
@@ -64,96 +73,36 @@ def refutes(problem: Problem, prices: Floats) -> bool:
 
 
 @kernel
-def _cheapest(problem: Problem, prices: Floats, extra: DemandPrices) -> tuple[Floats, Floats, Paths]:
-    """The fields of Priced, for `prices` per resource.
+def _choose(problem: Problem, prices: Floats, extra: DemandPrices, length: Floats, priced: Priced) -> Paths:
+    """Each demand's choice, where it may also stay, be left out, or pay prices of its own.
 
-    A tree of shortest paths grown for one demand serves the next ones of the same source and rule
-    that are no smaller, wherever its path is wide enough and keeps to their limits. The others get a
-    search of their own.
+    `priced` has the cheapest paths by `length`, per arc. Its two costs become those of the choices.
     """
-    arcs = problem.arcs
-    rules = problem.rules
-    pool = arcs.pool
-    room = problem.room
-    count = len(problem.source)
-    length = np.empty(len(pool))
-    for arc in range(len(pool)):
-        length[arc] = problem.cost[arc] + prices[pool[arc]]
-    least = np.empty(count)
-    charged = np.empty(count)
-    start = np.zeros(count + 1, np.int64)
-    found = np.empty(len(arcs.out_start) + 4 * count, np.int64)
-    surcharge = np.zeros(len(room))  # per resource, for the demand in hand
-    scratch = np.empty(len(arcs.out_start), np.int64)
-    entering = scratch[:0]
-    grown_for = -1
-    for k in range(count):
-        bandwidth = problem.bandwidth[k]
-        path = scratch[:0]
-        needs_own_search = rules.waypoints.start[rules.rule[k]] < rules.waypoints.start[rules.rule[k] + 1]
-        if not needs_own_search:
-            if grown_for >= 0 and _shares_tree(problem.source, rules.rule, problem.bandwidth, grown_for, k):
-                path = _tree_path(arcs.tail, entering, problem.target[k], scratch)
-            if not is_wide(path, pool, room, bandwidth):
-                grown_for = k
-                masked = open_lengths(problem, k, length, room)
-                entering = tree_from(arcs, masked, problem.source[k], -1)[1]
-                path = _tree_path(arcs.tail, entering, problem.target[k], scratch)
-            needs_own_search = not is_within(rules.usage, path, rules.limits[k])
-
-        rebate = 0.0
-        if len(extra.resource):
-            rebate, discounted = _set_surcharges(extra, k, bandwidth, prices, problem.move_cost, surcharge)
-            needs_own_search = (
-                needs_own_search or discounted or _charge(path, pool, length, 0.0, surcharge) > 0
-            )
-        if needs_own_search:
-            lower, path = _own_search(problem, k, length, surcharge)
-            total = _charge(path, pool, length, bandwidth, surcharge) if len(path) else np.inf
-        else:
-            total = bandwidth * length_of(path, length) if len(path) else np.inf
-            lower = total
-
+    pool = problem.arcs.pool
+    surcharge = np.zeros(len(problem.room))  # per resource, for the demand in hand
+    routes = [path_at(priced.paths, k) for k in range(len(problem.source))]
+    for k, bandwidth in enumerate(problem.bandwidth):
+        lower = priced.least[k]
+        total = priced.charged[k]
+        rebate, discounted = _set_surcharges(extra, k, bandwidth, prices, problem.move_cost, surcharge)
+        if len(extra.resource) and (discounted or _charge(routes[k], pool, length, 0.0, surcharge) > 0):
+            lower, routes[k] = _own_search(problem, k, length, surcharge)
+            total = _charge(routes[k], pool, length, bandwidth, surcharge) if len(routes[k]) else np.inf
         if problem.routed[k]:
             for_moving = problem.move_cost + prices[MOVES] + surcharge[MOVES]
             lower += for_moving
             total += for_moving
             current = path_at(problem.current, k)
             staying = _charge(current, pool, length, bandwidth, surcharge)
-            if staying <= total and is_wide(current, pool, room, bandwidth):
+            if staying <= total and is_wide(current, pool, problem.room, bandwidth):
                 total = staying
-                path = current
+                routes[k] = current
         if problem.drop_cost[k] < total:
             total = problem.drop_cost[k]
-            path = scratch[:0]
-        least[k] = min(lower, total) + rebate
-        charged[k] = total + rebate
-
-        start[k + 1] = start[k] + len(path)
-        if start[k + 1] > len(found):
-            found = _doubled(found)
-        for hop in range(len(path)):
-            found[start[k] + hop] = path[hop]
-    return least, charged, Paths(start, found[: start[count]])
-
-
-@kernel
-def _shares_tree(source: Ints, rule: Ints, bandwidth: Floats, first: int, other: int) -> bool:
-    """Whether every arc that is open to the other demand was open to the first."""
-    return bool(
-        source[first] == source[other] and rule[first] == rule[other] and bandwidth[first] <= bandwidth[other]
-    )
-
-
-@kernel
-def _tree_path(tail: Ints, entering: Ints, target: int, scratch: Ints) -> Ints:
-    """The arcs from the tree's root to `target`, at the end of `scratch`, which spares an allocation."""
-    first = len(scratch)
-    while entering[target] >= 0:
-        first -= 1
-        scratch[first] = entering[target]
-        target = tail[scratch[first]]
-    return scratch[first:]
+            routes[k] = routes[k][:0]
+        priced.least[k] = min(lower, total) + rebate
+        priced.charged[k] = total + rebate
+    return packed(routes)
 
 
 @kernel
@@ -167,7 +116,7 @@ def _own_search(problem: Problem, demand: int, length: Floats, surcharge: Floats
     return bandwidth * lower, path
 
 
-@kernel
+@in_place_kernel
 def _set_surcharges(
     extra: DemandPrices, demand: int, bandwidth: float, prices: Floats, move_cost: float, surcharge: Floats
 ) -> tuple[float, bool]:
@@ -192,17 +141,10 @@ def _set_surcharges(
     return rebate, discounted
 
 
-@kernel
+@in_place_kernel
 def _charge(path: Ints, pool: Ints, length: Floats, bandwidth: float, surcharge: Floats) -> float:
+    """What a demand pays for a path. `pool` and `length` are per arc, and `surcharge` per resource."""
     total = 0.0
     for arc in path:
         total += bandwidth * length[arc] + surcharge[pool[arc]]
     return total
-
-
-@kernel
-def _doubled(items: Ints) -> Ints:
-    longer = np.empty(2 * len(items), np.int64)
-    for i in range(len(items)):
-        longer[i] = items[i]
-    return longer

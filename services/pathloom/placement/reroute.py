@@ -7,12 +7,12 @@ negotiated routing of circuit design (PathFinder: McMurchie and Ebeling, 1995).
 
 import numpy as np
 
-from pathloom.engine.search import length_of, packed, path_at
+from pathloom.engine.search import is_wide, length_of, packed, path_at
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.network.paths import Paths
 from pathloom.placement.columns import room_left, usage_of
-from pathloom.placement.paths import best_path, in_batches, is_move, is_wide
+from pathloom.placement.paths import best_path, in_batches, is_move
 from pathloom.placement.problem import MOVES, Problem
 from pathloom.placement.search import Search
 from pathloom.solver.deadline import Deadline

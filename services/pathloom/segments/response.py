@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from pathloom.engine.cheapest import cheapest_paths
 from pathloom.kernels.arrays import Bools, Ints
 from pathloom.network.pools import load_messages, pool_message
 from pathloom.problems.segments.limits import exceeded_limit
 from pathloom.problems.segments.periods import PeriodMessage, periods_of
 from pathloom.routing.causes import explain_cause
-from pathloom.routing.cheapest import cheapest_paths
 from pathloom.routing.segments.messages import ListCodec
 from pathloom.segments.goal import Goal
 from pathloom.segments.lists import ListSpace

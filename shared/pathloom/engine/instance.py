@@ -10,15 +10,14 @@ from pathloom.kernels.ragged import Ragged
 from pathloom.network.demands import Demands
 from pathloom.network.graph import Graph
 from pathloom.network.paths import Paths
-from pathloom.network.rules import arc_usage
-from pathloom.routing.cheapest import limits_of
+from pathloom.network.rules import LENGTH, arc_usage
 
 # Lets a demand fill a pool, or a path reach its stretch limit, exactly, however the numbers were rounded.
 FIT = 1 + 1e-9
 
 
 class Rules(NamedTuple):
-    """A *rule* is a set of path constraints that demands share. Rule 0 has none."""
+    """A *rule* is a set of path constraints that demands share."""
 
     usage: Floats  # arcs by resources
     allowed: Bools  # rules by arcs
@@ -29,12 +28,14 @@ class Rules(NamedTuple):
     @staticmethod
     def of(graph: Graph, demands: Demands) -> "Rules":
         """Those of the demands' constraints and stretch limits."""
+        limits = np.stack([rules.limits for rules in demands.rules])[demands.rule]
+        limits[:, LENGTH] = demands.max_length
         return Rules(
             arc_usage(graph),
             np.stack([rules.allowed for rules in demands.rules]),
             Ragged.pack([rules.waypoints for rules in demands.rules]),
             demands.rule,
-            limits_of(demands),
+            limits,
         )
 
     @property

@@ -22,6 +22,25 @@ def cheapest_for(
     return constrained_path(arcs, rules.usage, cost, trip, QUICK_EFFORT)
 
 
+@kernel
+def open_costs(arcs: Arcs, rules: Rules, demand: int, cost: Floats, room: Floats, size: float) -> Floats:
+    """`cost`, per arc, but infinite where the demand may not go, or the pool's `room` is below `size`."""
+    allowed = rules.allowed[rules.rule[demand]]
+    masked = np.empty(len(cost))
+    for arc in range(len(cost)):
+        masked[arc] = cost[arc] if allowed[arc] and room[arcs.pool[arc]] >= size else np.inf
+    return masked
+
+
+@in_place_kernel
+def is_wide(path: Ints, pool_of: Ints, room: Floats, size: float) -> bool:
+    """Whether this is a path, and each of its pools has `room` for `size`. `pool_of` is per arc."""
+    wide = len(path) > 0
+    for hop in range(len(path)):
+        wide = wide and room[pool_of[path[hop]]] >= size
+    return wide
+
+
 @inlined_kernel
 def path_at(paths: Paths, i: int) -> Ints:
     """`Paths.path`, for kernels."""

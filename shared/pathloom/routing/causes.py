@@ -1,33 +1,8 @@
-"""Why a demand is left out: the tests and the words that every service starts from."""
+"""Why a demand is left out: the words that every service starts from."""
 
-from dataclasses import replace
-
-import numpy as np
-
-from pathloom.kernels.arrays import Floats, Ints
 from pathloom.network.demands import Demands
 from pathloom.network.graph import Graph
-from pathloom.routing.cheapest import cheapest_paths
-from pathloom.routing.wide import wide_distances
 from pathloom.v1 import network_pb2 as pb
-
-
-def causes_alone(graph: Graph, demands: Demands, room: Floats | None = None) -> Ints:
-    """Per demand, the first Cause that holds with no other demand in the network; else CONGESTION.
-
-    `room` is per pool. Without it no demand is called oversized, which suits those that may be split.
-    """
-    hops = np.ones(graph.arc_count)
-    unconstrained = replace(
-        demands, rule=np.zeros(len(demands), np.int64), max_length=np.full(len(demands), np.inf)
-    )
-    tests = {
-        pb.CAUSE_DISCONNECTED: np.isinf(cheapest_paths(graph, unconstrained, hops)[0]),
-        pb.CAUSE_CONSTRAINTS: np.isinf(cheapest_paths(graph, demands, hops)[0]),
-    }
-    if room is not None:
-        tests[pb.CAUSE_OVERSIZED] = np.isinf(wide_distances(graph, demands, hops, room))
-    return np.select(list(tests.values()), list(tests), pb.CAUSE_CONGESTION)
 
 
 def megabits(bandwidth: float) -> str:
@@ -36,7 +11,7 @@ def megabits(bandwidth: float) -> str:
 
 
 def explain_cause(graph: Graph, demands: Demands, demand: int, cause: int) -> str:
-    """For the causes of `causes_alone`, and TIME_LIMIT. A service that knows more says more."""
+    """For the causes of `engine.causes`, and TIME_LIMIT. A service that knows more says more."""
     source, target = demands.source[demand], demands.target[demand]
     ends = f"from {graph.node_ids[source]} to {graph.node_ids[target]}"
     size = megabits(demands.bandwidth[demand])

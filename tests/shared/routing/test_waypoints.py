@@ -6,10 +6,11 @@ import random
 import numpy as np
 import pytest
 
+from pathloom.engine.cheapest import cheapest_paths
 from pathloom.network.demands import ALL_CONSTRAINTS, read_demands
 from pathloom.network.read_network import read_network
 from pathloom.network.samples import sketch_demands, sketch_network
-from pathloom.routing.cheapest import cheapest_paths, try_path
+from pathloom.routing.cheapest import try_path
 from pathloom.v1 import network_pb2 as pb
 from pathloom.verify.distances import least_costs, least_costs_within
 from tests.support import path_total, random_constraints, random_network, simple_paths

@@ -9,10 +9,11 @@ from pathloom.coordinator.routes.flows import WORKING
 from pathloom.coordinator.routes.instance import NEW
 from pathloom.coordinator.routes.router import Router
 from pathloom.coordinator.routes.search import DUST
+from pathloom.engine.causes import causes_alone
 from pathloom.errors import DeadlineError
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.failures import describe_risk
-from pathloom.routing.causes import causes_alone, explain_cause, megabits
+from pathloom.routing.causes import explain_cause, megabits
 from pathloom.solver.deadline import Deadline
 from pathloom.v1 import network_pb2 as pb
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathloom.engine.cheapest import cheapest_paths
 from pathloom.engine.hubs import paths_by_hubs
 from pathloom.engine.instance import FIT, Rules
 from pathloom.engine.risks import Risks
@@ -17,7 +18,7 @@ from pathloom.network.failures import Failures, single_failures
 from pathloom.network.graph import Arcs, Graph
 from pathloom.network.paths import Paths
 from pathloom.problems.plan.request import PlanProblem, Stage
-from pathloom.routing.cheapest import cheapest_paths, try_path
+from pathloom.routing.cheapest import try_path
 from pathloom.routing.stretch import reference_lengths
 from pathloom.solver.deadline import Deadline
 from pathloom.v1 import network_pb2

@@ -17,9 +17,9 @@ from pathloom.coordinator.routes.flows import BACKUP, EARLIER_TRAFFIC, NEW_TRAFF
 from pathloom.coordinator.routes.instance import NEW
 from pathloom.coordinator.routes.joint import solve_jointly
 from pathloom.coordinator.routes.search import DUST, ArcCosts
+from pathloom.engine.cheapest import cheapest_paths
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.clock import CLOCK
-from pathloom.routing.cheapest import cheapest_paths
 from pathloom.solver.deadline import Deadline
 
 # Steps in a row without a gain, after which a method has stalled: for a patient search, and for a quick one.

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathloom.engine.search import packed
+from pathloom.engine.search import open_costs, packed
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.kernels.heap import heap_pop, heap_push
 from pathloom.network.paths import Paths
-from pathloom.placement.paths import open_lengths
 from pathloom.placement.problem import Problem
 from pathloom.routing.search import is_within
 from pathloom.routing.shortest import tree_to
@@ -68,7 +67,7 @@ def _detours(
         target = problem.target[demand]
         if i == 0 or target != problem.target[demands[i - 1]]:
             to_target = tree_to(arcs, length, target)[0]
-        own = open_lengths(problem, demand, length, problem.room)
+        own = open_costs(arcs, problem.rules, demand, length, problem.room, problem.bandwidth[demand])
         last_settled = np.full(len(to_target), -1)
         items[0] = 0
         size = 1
