@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
+from pathloom.engine.batches import by_tree, in_time
 from pathloom.engine.hubs import paths_by_hubs
 from pathloom.kernels.arrays import Ints
 from pathloom.kernels.clock import CLOCK
 from pathloom.network.paths import Paths
 from pathloom.placement.columns import usage_of
-from pathloom.placement.paths import searches_per_batch
 from pathloom.placement.pricing import Priced, price_demands
 from pathloom.placement.problem import Problem
 from pathloom.placement.search import Search
@@ -25,7 +25,7 @@ _SHARE_WHILE_OVERLOADED = 0.7
 
 def estimate_by_hubs(problem: Problem, seed: int) -> Priced | None:
     """None if exact paths are quick enough. Demands with constraints get a bound, but no new path."""
-    if len(_tree_starts(problem)) * len(problem.cost) <= _MOST_ARC_SCANS:
+    if np.count_nonzero(np.diff(_trees(problem), prepend=-1)) * len(problem.cost) <= _MOST_ARC_SCANS:
         return None
     least_length, paths = paths_by_hubs(problem.arcs, problem.cost, problem.source, problem.target, seed)
     free = np.flatnonzero((problem.rules.rule == 0) & ~problem.rules.exceeded_by(paths))
@@ -49,17 +49,15 @@ def replace_estimate(search: Search) -> None:
         search.pricing_seconds = math.inf
         return
     deadline = search.deadline.share(1.0 if fits else _SHARE_WHILE_OVERLOADED)
-    batches = np.split(problem.everyone, _tree_starts(problem)[:: searches_per_batch(problem)][1:])
+    batches = by_tree(problem.everyone, _trees(problem), len(problem.cost))
     batches.sort(key=lambda batch: bool(np.isfinite(charged[batch]).all()))
     started = CLOCK.now()
     parts = []
-    for batch in batches:
+    for batch in in_time(batches, deadline):
         priced = price_demands(problem.take(batch), np.zeros(len(problem.room)))
         least[batch] = priced.least
         charged[batch] = priced.charged
         parts.append(priced.paths)
-        if deadline.expired:
-            break
     search.pricing_seconds = (CLOCK.now() - started) * len(batches) / len(parts)
     paths = search.cheapest.replaced(np.concatenate(batches[: len(parts)]), Paths.concatenate(parts))
     search.alone = Priced(least, charged, paths)
@@ -67,6 +65,6 @@ def replace_estimate(search: Search) -> None:
     search.offer(paths)
 
 
-def _tree_starts(problem: Problem) -> Ints:
-    """The first demand of each run that shares a tree."""
-    return np.flatnonzero(np.diff(problem.rules.rule * problem.node_count + problem.source, prepend=-1))
+def _trees(problem: Problem) -> Ints:
+    """Per demand, a number that those have in common which can share a tree."""
+    return problem.rules.rule * problem.node_count + problem.source

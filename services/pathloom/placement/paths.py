@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from pathloom.engine.batches import by_search, in_time
 from pathloom.engine.search import cheapest_for, is_same, open_costs, path_at
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.decorator import kernel
@@ -9,23 +10,11 @@ from pathloom.network.paths import Paths
 from pathloom.placement.problem import Problem
 from pathloom.solver.deadline import Deadline
 
-# Arcs that searches may scan between two looks at the clock: about a tenth of a second.
-_BATCH_ARCS = 3_000_000
-
-
-def searches_per_batch(problem: Problem) -> int:
-    return _BATCH_ARCS // (len(problem.cost) + 1) + 1
-
 
 def in_batches(problem: Problem, demands: Ints, deadline: Deadline, route: Callable[[Ints], Paths]) -> Paths:
     """The paths that `route` gives to the first of the demands: one batch, and more while there is time."""
-    size = searches_per_batch(problem)
-    parts = []
-    for first in range(0, len(demands), size):
-        parts.append(route(demands[first : first + size]))
-        if deadline.expired:
-            break
-    return Paths.concatenate(parts)
+    batches = in_time(by_search(demands, len(problem.cost)), deadline)
+    return Paths.concatenate([route(batch) for batch in batches])
 
 
 @kernel

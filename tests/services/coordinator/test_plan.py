@@ -3,7 +3,8 @@ from collections import Counter
 
 import pytest
 
-from pathloom.coordinator.routes import admission, candidates, router
+from pathloom.coordinator.routes import admission, candidates
+from pathloom.engine import batches
 from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.launch import in_process
 from pathloom.launch.catalogue import load_service
@@ -111,7 +112,7 @@ def test_what_rounding_leaves_of_a_full_link_is_not_offered_to_hoses():
 
 
 def test_a_plan_without_time_is_valid_and_the_next_one_continues_it(monkeypatch):
-    monkeypatch.setattr(router, "_WORK_PER_BATCH", 12)
+    monkeypatch.setattr(batches, "TUNING", batches.Tuning(by_searches=12))
     request = pb.PlanRequest(
         network=triangle(), demands=sketch_demands("A-C:1 " * 5), options={"time_limit": 1e-9}
     )

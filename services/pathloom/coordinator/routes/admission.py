@@ -5,7 +5,6 @@ important ones, never its equals, and a backup that is being regained pre-empts 
 are lost, their equals that have never fitted must leave room for them: once carried, they would stay.
 """
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -17,6 +16,7 @@ from pathloom.coordinator.routes.instance import NEW
 from pathloom.coordinator.routes.router import Router
 from pathloom.coordinator.routes.score import FLOWING, Score
 from pathloom.coordinator.routes.search import DUST, ArcCosts
+from pathloom.engine.batches import in_time
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.problems.plan.request import Stage
 from pathloom.solver.deadline import Deadline
@@ -88,9 +88,7 @@ class Admission:
 
     def admit_all(self, deadline: Deadline, order: Ints | None = None, costs: ArcCosts | None = None) -> None:
         """`order` must be by priority."""
-        for count, level in enumerate(self._levels(self.order if order is None else order)):
-            if count and deadline.expired:
-                break
+        for level in in_time(self._levels(self.order if order is None else order), deadline):
             self._admit(self.broken(level), self._instance.table.earlier, deadline, bare=True)
             if len(faulty := self.faulty(level)):
                 self.mend(faulty, deadline)
@@ -226,10 +224,10 @@ class Admission:
             return -1
         return 0
 
-    def _levels(self, demands: Ints) -> Iterator[Ints]:
+    def _levels(self, demands: Ints) -> list[Ints]:
         """The demands of each priority."""
-        if len(demands):
-            yield from np.split(demands, np.flatnonzero(np.diff(self._instance.priority[demands])) + 1)
+        starts = np.flatnonzero(np.diff(self._instance.priority[demands])) + 1
+        return np.split(demands, starts) if len(demands) else []
 
     def _admit(
         self,
@@ -284,10 +282,10 @@ class Admission:
             return demands
         plain = (instance.shortest.hops > 0) & ~self.router.relations.bound & (routing.ledger.flow_of < 0)
         chosen = demands[plain[demands] & (routing.ledger.carried[demands] == 0)]
-        for first in range(0, len(chosen), _SHORTCUT_BATCH):
-            if first and deadline.expired:
-                break
-            batch = chosen[first : first + _SHORTCUT_BATCH]
+        batches = [
+            chosen[first : first + _SHORTCUT_BATCH] for first in range(0, len(chosen), _SHORTCUT_BATCH)
+        ]
+        for batch in in_time(batches, deadline):
             flows = routing.add(batch, instance.bandwidth[batch], instance.shortest.take(batch))
             routing.admit(flows[(routing.flows.faults[flows] == 0) & ~self.router.too_deep(flows)])
         self.router.tried[routing.flows.demand[routing.active(chosen)]] = True

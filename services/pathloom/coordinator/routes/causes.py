@@ -9,6 +9,7 @@ from pathloom.coordinator.routes.flows import WORKING
 from pathloom.coordinator.routes.instance import NEW
 from pathloom.coordinator.routes.router import Router
 from pathloom.coordinator.routes.search import DUST
+from pathloom.engine.batches import by_search, in_time
 from pathloom.engine.causes import causes_alone
 from pathloom.errors import DeadlineError
 from pathloom.kernels.arrays import Bools, Floats, Ints
@@ -16,9 +17,6 @@ from pathloom.network.failures import describe_risk
 from pathloom.routing.causes import explain_cause, megabits
 from pathloom.solver.deadline import Deadline
 from pathloom.v1 import network_pb2 as pb
-
-# Demands times arcs between two looks at the clock.
-_WORK_PER_BATCH = 1_000_000
 
 
 class Causes:
@@ -34,11 +32,8 @@ class Causes:
         """Find out how each would fare alone. Returns those that the router now has new ways to route."""
         demands = self._without_cut(demands[self._cause[demands] == pb.CAUSE_UNSPECIFIED])
         retried = []
-        size = max(_WORK_PER_BATCH // max(self._instance.graph.arc_count, 1), 1)
-        for first in range(0, len(demands), size):
-            if first and deadline.expired:
-                break
-            unsettled = self._without_cut(self._not_fitting(demands[first : first + size]))
+        for batch in in_time(by_search(demands, self._instance.graph.arc_count), deadline):
+            unsettled = self._without_cut(self._not_fitting(batch))
             for demand in self._with_path(unsettled).tolist():
                 if not deadline.expired:
                     self._examine_candidates(demand)

@@ -1,7 +1,6 @@
 """The routing problem of a plan, in the arrays that the kernels take."""
 
 import math
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import islice
@@ -9,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathloom.engine.batches import by_tree, in_time
 from pathloom.engine.cheapest import cheapest_paths
 from pathloom.engine.hubs import paths_by_hubs
 from pathloom.engine.instance import FIT, Rules
 from pathloom.engine.risks import Risks
-from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
+from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.failures import Failures, single_failures
 from pathloom.network.graph import Arcs, Graph
 from pathloom.network.paths import Paths
@@ -30,9 +30,7 @@ NEW = -1.0
 # The table of shared spare has a row per failure and a column per pool. Beyond 160 MB several failures
 # share a row, which reserves for them as if they happened together: more than is needed, but safe.
 _MOST_SPARE_ENTRIES = 20_000_000
-# Arcs scanned by shortest-path trees between two looks at the clock: about a tenth of a second.
-_ARCS_PER_BATCH = 5_000_000
-# Those trees are most of the work on thousands of nodes, and their kernel lets other threads run.
+# Shortest-path trees are most of the work on thousands of nodes, and their kernel lets other threads run.
 _THREADS = 2
 
 
@@ -93,7 +91,8 @@ def build_instance(problem: PlanProblem, earlier: Floats, deadline: Deadline) ->
     stage = problem.stage
     protected = stage == Stage.RESTORATION
     failures = problem.failures if protected.any() else single_failures(problem.graph, ())
-    need, shortest = _measure(problem, deadline)
+    rules = Rules.of(problem.graph, demands)
+    need, shortest = _measure(problem, rules.has_waypoints, deadline)
     need[~np.isin(stage, (Stage.RESTORATION, Stage.PLACEMENT)) | ~(need > 0) | np.isinf(need)] = np.nan
     need[list(problem.policies.pins)] = np.nan
     table = DemandTable(
@@ -108,7 +107,7 @@ def build_instance(problem: PlanProblem, earlier: Floats, deadline: Deadline) ->
         may_share=(earlier != NEW) | problem.request.best_diversity,
         unavoidable=np.full(len(demands), UNKNOWN),
         cut=np.full(len(demands), -1),
-        rules=Rules.of(problem.graph, demands),
+        rules=rules,
     )
     return Instance(problem, failures, _topology(problem, failures), table, need, shortest)
 
@@ -128,16 +127,16 @@ def _topology(problem: PlanProblem, failures: Failures) -> Topology:
     )
 
 
-def _measure(problem: PlanProblem, deadline: Deadline) -> tuple[Floats, Paths]:
+def _measure(problem: PlanProblem, with_waypoints: Bools, deadline: Deadline) -> tuple[Floats, Paths]:
     """Per demand, the length that it needs, and `Instance.shortest`."""
     graph = problem.graph
     demands = problem.demands
     need = np.full(len(demands), np.nan)
     protected = problem.stage == Stage.RESTORATION
     by_node = network_pb2.RISK_KIND_NODE in problem.failure_kinds
-    for batch in _batches(graph, np.flatnonzero(protected), demands.target, deadline):
+    by_target = by_tree(np.flatnonzero(protected), demands.target[protected], graph.arc_count)
+    for batch in in_time(by_target, deadline):
         need[batch] = reference_lengths(graph, demands.take(batch), node_disjoint=by_node)
-    with_waypoints = np.array([bool(rules.waypoints) for rules in demands.rules])[demands.rule]
     for demand in np.flatnonzero(~protected & with_waypoints).tolist():
         if not deadline.expired:
             ends = demands.source[demand], demands.target[demand]
@@ -150,7 +149,7 @@ def _measure(problem: PlanProblem, deadline: Deadline) -> tuple[Floats, Paths]:
     def shortest(batch: Ints) -> tuple[Floats, Paths]:
         return cheapest_paths(graph, demands.take(batch), problem.length)
 
-    batches = _batches(graph, plain, demands.source, deadline)
+    batches = in_time(by_tree(plain, demands.source[plain], graph.arc_count), deadline)
     with ThreadPoolExecutor(_THREADS) as threads:
         while some := list(islice(batches, _THREADS)):
             answers = threads.map(shortest, some) if len(some) > 1 else map(shortest, some)
@@ -162,14 +161,3 @@ def _measure(problem: PlanProblem, deadline: Deadline) -> tuple[Floats, Paths]:
         measured.append(rest)
         found.append(paths_by_hubs(graph.arcs, problem.length, demands.source[rest], demands.target[rest])[1])
     return need, Paths.concatenate(found).spread(np.concatenate(measured), len(demands))
-
-
-def _batches(graph: Graph, chosen: Ints, root: Ints, deadline: Deadline) -> Iterator[Ints]:
-    """The chosen demands, with those of one tree's root together, for as long as there is time."""
-    roots_per_batch = max(_ARCS_PER_BATCH // max(graph.arc_count, 1), 1)
-    batch_of = np.unique(root[chosen], return_inverse=True)[1] // roots_per_batch
-    start, order = group_by(batch_of, batch_of.max(initial=-1) + 1)
-    for batch in range(len(start) - 1):
-        if batch and deadline.expired:
-            return
-        yield chosen[order[start[batch] : start[batch + 1]]]

@@ -17,13 +17,12 @@ from pathloom.coordinator.routes.flows import BACKUP, WORKING, Ledger
 from pathloom.coordinator.routes.relations import Relations
 from pathloom.coordinator.routes.routing import Arcs, Routing
 from pathloom.coordinator.routes.search import BARE, COMPACT, DUST, PROPOSE, ArcCosts, fits, route_each
+from pathloom.engine.batches import by_search, in_time
 from pathloom.engine.ledger import Loads
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.paths import Paths
 from pathloom.solver.deadline import Deadline
 
-# Demands times arcs between two looks at the clock: about a twentieth of a second.
-_WORK_PER_BATCH = 1_000_000
 # The most pairs that are kept for one demand, the shortest first.
 _MOST_PAIRS = 400
 _NO_DEADLINE = Deadline(math.inf)
@@ -150,12 +149,8 @@ class Router:
         singly = self.relations.bound[demands] | self.uses_candidates[demands]
         if self.depths.are_limited:  # so that a flow that is too deep can be taken back
             singly |= np.isin(demands, self.routing.flows.demand[self.routing.active(demands)])
-        together = np.flatnonzero(~singly)
-        batch_size = max(_WORK_PER_BATCH // max(self.routing.instance.graph.arc_count, 1), 1)
-        batches = [together[first : first + batch_size] for first in range(0, len(together), batch_size)]
-        for count, batch in enumerate([*np.flatnonzero(singly)[:, None], *batches]):
-            if count and deadline.expired:
-                break
+        together = by_search(np.flatnonzero(~singly), self.routing.instance.graph.arc_count)
+        for batch in in_time([*np.flatnonzero(singly)[:, None], *together], deadline):
             self.tried[demands[batch]] |= not mode & PROPOSE
             found[batch] = self._by_search(demands[batch], sizes[batch], mode, costs, empty)
             for i in batch[self.uses_candidates[demands[batch]]].tolist():

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathloom.engine.batches import by_search
 from pathloom.engine.ledger import Loads
 from pathloom.engine.risks import list_failures
 from pathloom.kernels.arrays import Ints, Record
@@ -28,7 +29,6 @@ class Tuning(NamedTuple):
 
     # One demand's move can free spare for another's, but a third pass finds next to nothing.
     passes: int = 2
-    arcs_per_call: int = 1_000_000  # searched between two looks at the clock
     # What the search for a backup charges, in hops, for a node of the working path and for a typical arc.
     common_node: float = 1e-4
     arc: float = 1e-8
@@ -47,16 +47,13 @@ def polish(state: State, goal: Goal, deadline: Deadline) -> None:
     owners = np.flatnonzero(state.flexible & state.carried)
     # If time runs out, the longest backups have been seen to.
     owners = owners[np.argsort(-columns.slots["backup_cost"][columns.best[owners]], kind="stable")]
-    order = np.tile(owners, TUNING.passes)
-    at_once = 1 + TUNING.arcs_per_call // max(len(state.instance.arcs), 1)
     loads = state.loads(columns.best)
     tariff = Tariff(goal.rates.capacity, goal.room + goal.slack, np.full(len(goal.room), math.inf))
-    for first in range(0, len(order), at_once):
+    for batch in by_search(np.tile(owners, TUNING.passes), len(state.instance.arcs)):
         if deadline.expired:
             return
         state.columns = state.columns.with_room()
-        some = order[first : first + at_once]
-        _polish(state.instance, state.space, state.columns, loads, tariff, goal.rates, some, state.generate)
+        _polish(state.instance, state.space, state.columns, loads, tariff, goal.rates, batch, state.generate)
 
 
 @in_place_kernel
