@@ -10,7 +10,7 @@ from pathloom.restoration.default.local_search import LocalSearch
 from pathloom.restoration.default.polishing import polish
 from pathloom.restoration.default.search import PriceAndAnneal
 from pathloom.restoration.goal import PEAK, SUM, Goal, Rates
-from pathloom.restoration.integer_program import WholeProgram
+from pathloom.restoration.integer_program import PaperProgram
 from pathloom.restoration.stage import Stage, Stopping
 from pathloom.restoration.state import State
 from pathloom.solver.deadline import Deadline
@@ -173,7 +173,7 @@ class Designer:
         )
 
     def _solve(self, goal: Goal, stopping: Stopping, deadline: Deadline, on_progress: OnProgress) -> Stage:
-        kind = WholeProgram if self.state.problem.by_integer_program else PriceAndAnneal
+        kind = PaperProgram if self.state.problem.by_integer_program else PriceAndAnneal
         stage = kind(self.state, goal, stopping, self._run, deadline, on_progress)
         stage.solve()
         return stage

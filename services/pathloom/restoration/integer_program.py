@@ -1,12 +1,10 @@
 """The integer programs of Yetginer and Karasan (sections 2 to 5), as one model over a goal.
 
-With a binary x[s] per slot, of which each demand takes one, and spare[p] per pool:
-
-    sum of bandwidth * x[s] that failure f switches onto p  <=  spare[p]
-    sum of bandwidth * x[s] held on p  +  spare[p]          <=  room[p] + slope[p] * peak
+Each demand takes one of its slots, and the capacity rows are those of `engine.program`, with
+room[p] + slope[p] * peak for the room.
 
 The paper prints one row per pair of links. Its working load and residual belong to the surviving link,
-which is what spare[p] stands for. Its "small alpha" is the order of the stages.
+which is what its spare stands for. Its "small alpha" is the order of the stages.
 """
 
 import math
@@ -14,9 +12,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from pathloom.kernels.arrays import Floats, Ints
+from pathloom.engine.program import held_rows, spare_rows
+from pathloom.kernels.arrays import Ints
 from pathloom.restoration.goal import PEAK
-from pathloom.restoration.pairs.columns import Columns
 from pathloom.restoration.rounding import just_below, rounded_up
 from pathloom.restoration.stage import Stage
 from pathloom.solver.deadline import Deadline
@@ -39,7 +37,7 @@ _PROOF_ONLY = {
 }
 
 
-class WholeProgram(Stage):
+class PaperProgram(Stage):
     """The paper's way: all the candidates at once."""
 
     def improve(self) -> None:
@@ -102,7 +100,10 @@ def _build(
     fixed = stage.lagrangian.fixed
     pools = len(goal.room)
     capacity_rate = goal.rates.capacity
-    held, moved, cells = _loads(state.columns, slots, state.bandwidth[owners] / unit, pools)
+    amount = state.bandwidth[owners] / unit
+    lists = state.columns.lists
+    held = held_rows(lists(slots, "held"), amount, pools)
+    moved, cell_pool, free = spare_rows(lists(slots, "switched"), lists(slots, "switching"), amount, fixed)
     most_gain = (high - low) / unit if goal.kind == PEAK else 0.0
     costs = capacity_rate * held.sum(axis=0) + state.columns.slots["cost"][slots] / unit
     model = Model() if whole_spare else Model(mip_feasibility_tolerance=1e-8)
@@ -115,8 +116,7 @@ def _build(
     one_each = sparse.eye_array(len(state.bandwidth), format="csr")[owners].T.tocsr()[goal.movable]
     model.add_rows(1.0, 1.0, one_each)
     spare = sparse.eye_array(pools, format="csr")
-    cell_pool = cells % pools
-    headroom = (fixed.spare[cell_pool] - fixed.switched.ravel()[cells]) / unit
+    headroom = free / unit
     needed = moved.sum(axis=1) > headroom
     model.add_rows(-math.inf, headroom[needed], sparse.hstack((moved[needed], -spare[cell_pool[needed]])))
     room = goal.room + goal.slope * high
@@ -128,16 +128,3 @@ def _build(
         with_gain = sparse.hstack((held, spare, goal.slope[:, None]))
         model.add_rows(-math.inf, np.minimum((room - fixed.reserved) / unit, most), with_gain)
     return model
-
-
-def _loads(
-    columns: Columns, slots: Ints, amounts: Floats, pools: int
-) -> tuple[sparse.csr_array, sparse.csr_array, Ints]:
-    """What each slot holds per pool; what it moves per cell; and those cells, as failure * pools + pool."""
-    taken = columns.lists(slots, "held")
-    held = sparse.csr_array((amounts[taken.owners], (taken.items, taken.owners)), (pools, len(slots)))
-    switched = columns.lists(slots, "switched")
-    failures = columns.lists(slots, "switching").take(switched.owners)
-    column = switched.owners[failures.owners]
-    cells, row = np.unique(failures.items * pools + switched.items[failures.owners], return_inverse=True)
-    return held, sparse.csr_array((amounts[column], (row, column)), (len(cells), len(slots))), cells

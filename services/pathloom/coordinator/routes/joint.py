@@ -1,11 +1,9 @@
 """The best routing of a few demands together, exactly, while all the others stay where they are.
 
 Each column c is a flow of demand d(c), with b(c) Mb/s. x[c] is 0 or 1, or a fraction for a demand that
-splits, and e[p] >= 0 is the spare that pool p gains.
+splits. Besides the capacity rows of `engine.program`, with their e[p],
 
     sum of x[c] over the columns of d  <=  1                                  for each demand d
-    sum of b(c) x[c] over those that hold pool p, + e[p]  <=  room[p]         for each pool p
-    sum of b(c) x[c] over those that f switches onto p, - e[p]  <=  spare[p] - s[f, p]
     sum of b(c) x[c] over those that work on pool p  <=  what its ceiling leaves  where it has one
     x of the columns that put two demands of a group on one risk  <=  1       likewise for co-routed pairs
 
@@ -25,6 +23,7 @@ from pathloom.coordinator.routes.instance import NEW
 from pathloom.coordinator.routes.program import MixedProgram, WholeProgram, whole_unit
 from pathloom.coordinator.routes.score import EARLIER, FLOWING, OFFERED
 from pathloom.coordinator.routes.search import DUST
+from pathloom.engine.program import held_rows, spare_rows
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.ragged import Ragged
 from pathloom.solver.deadline import Deadline
@@ -146,7 +145,6 @@ class _JointProgram:
         self._upper = [np.ones(len(columns))]
         self._add_choices()
         self._add_capacities()
-        self._add_ceilings()
         self._add_relations()
         self._first_share = sum(map(len, self._upper))
         self._add_shares()
@@ -249,61 +247,48 @@ class _JointProgram:
     def _add_capacities(self) -> None:
         """Rounding favours the solver, so that its proofs hold; the ledger has the last word."""
         routing = self._routing
-        ledger = self._routing.ledger
-        columns = self._columns
-        pool_of = routing.instance.graph.arcs.pool
-        pools = routing.instance.graph.pool_count
-        working, backups = (Ragged(*routing.lists(columns, side)) for side in (WORKING, BACKUP))
-        column = np.concatenate([working.owners, backups.owners])
-        pool = pool_of[np.concatenate([working.items, backups.items])]
-        is_backup = np.arange(len(column)) >= len(working.items)
-        room = np.maximum(routing.room, 0.0) + ROUNDING_GIVE * ledger.give
+        ledger = routing.ledger
+        graph = routing.instance.graph
+        sides = (routing.lists(self._columns, side) for side in (WORKING, BACKUP))
+        working, backups = (Ragged(paths.start, graph.arcs.pool[paths.arcs]) for paths in sides)
+        size = self._size / self._unit
+        if self._whole:
+            size = np.floor(size + TUNING.decimal_error / 100)
+        on_working = held_rows(working, size, graph.pool_count)
+        held = on_working + held_rows(
+            backups, size * routing.flows.dedicated[self._columns], graph.pool_count
+        )
+
         # Only pools that all these demands together could overfill need rows.
-        users = np.unique((2 * self._owner[column] + is_backup) * pools + pool)
-        most_added = np.bincount(users % pools, routing.instance.bandwidth[users // pools // 2], pools)
-        tight = np.flatnonzero(most_added > room)
-        row_of = np.full(pools, -1)
-        row_of[tight] = np.arange(len(tight))
-        size, room = self._in_units(room[tight])
-        spare = self._add_variables(room)
-        switches = is_backup & ~routing.flows.dedicated[columns][column]
-        holds = (row_of[pool] >= 0) & ~switches
-        self._add_rows(
-            room, (row_of[pool[holds]], column[holds], size[column[holds]]), (row_of[tight], spare, 1)
-        )
+        most_added = np.zeros(graph.pool_count)
+        for pools in (working, backups):
+            owner, pool = np.divmod(
+                np.unique(self._owner[pools.owners] * len(most_added) + pools.items), len(most_added)
+            )
+            np.add.at(most_added, pool, routing.instance.bandwidth[owner])
+        is_tight = most_added > np.maximum(routing.room, 0.0) + ROUNDING_GIVE * ledger.give
+        room = self._in_units(routing.room)[is_tight]
+        spare = np.full(graph.pool_count, -1)
+        spare[is_tight] = self._add_variables(room)
+        self._add_rows(room, sparse.find(held[is_tight]), (np.arange(len(room)), spare[is_tight], 1))
 
-        switches &= row_of[pool] >= 0
-        failures = Ragged(*routing.lists(columns, SPARE_ROWS)).take(column[switches])
-        column = column[switches][failures.owners]
-        pool = pool[switches][failures.owners]
-        cases, row = np.unique(failures.items * pools + pool, return_inverse=True)
-        free = (
-            ledger.loads.spare[cases % pools] - ledger.loads.switched[cases // pools, cases % pools]
-        ) / self._unit
-        free = np.ceil(free - TUNING.decimal_error) if self._whole else free
-        self._add_rows(
-            free, (row, column, size[column]), (np.arange(len(cases)), spare[row_of[cases % pools]], -1)
-        )
+        failures = Ragged(*routing.lists(self._columns, SPARE_ROWS))
+        switched, pool, free = spare_rows(backups, failures, size, ledger.loads)
+        rows = np.flatnonzero(is_tight[pool])
+        free = free[rows] / self._unit
+        if self._whole:
+            free = np.ceil(free - TUNING.decimal_error)
+        self._add_rows(free, sparse.find(switched[rows]), (np.arange(len(rows)), spare[pool[rows]], -1))
 
-    def _add_ceilings(self) -> None:
-        """They are those of earlier traffic, which are never the lower."""
-        ledger = self._routing.ledger
-        capped = np.flatnonzero(ledger.ceiling[EARLIER_TRAFFIC] < np.inf)
-        room = np.maximum(ledger.ceiling[EARLIER_TRAFFIC] - ledger.working, 0.0) + ROUNDING_GIVE * ledger.give
-        paths = Ragged(*self._routing.lists(self._columns, WORKING))
-        pool = self._routing.instance.graph.arcs.pool[paths.items]
-        is_capped = np.isin(pool, capped)
-        column = paths.owners[is_capped]
-        size, room = self._in_units(room[capped])
-        self._add_rows(room, (capped.searchsorted(pool[is_capped]), column, size[column]))
+        # The ceilings of earlier traffic are never the lower.
+        below = self._in_units(ledger.ceiling[EARLIER_TRAFFIC] - ledger.working)
+        if len(capped := np.flatnonzero(below < np.inf)):
+            self._add_rows(below[capped], sparse.find(on_working[capped]))
 
-    def _in_units(self, room: Floats) -> tuple[Floats, Floats]:
-        """The columns' sizes, and this room."""
-        if not self._whole:
-            return self._size / self._unit, room / self._unit
-        return np.floor(self._size / self._unit + TUNING.decimal_error / 100), np.floor(
-            room / self._unit + TUNING.decimal_error
-        )
+    def _in_units(self, room: Floats) -> Floats:
+        """Per pool, with what rounding may use up."""
+        room = (np.maximum(room, 0.0) + ROUNDING_GIVE * self._routing.ledger.give) / self._unit
+        return np.floor(room + TUNING.decimal_error) if self._whole else room
 
     def _add_relations(self) -> None:
         routing = self._routing
