@@ -12,7 +12,7 @@ from benchmarks.placement.instances import instance
 from benchmarks.placement.running import print_table, solve, status
 from pathloom.placement.baselines.node_arc import capacity_rows, flow_rows
 from pathloom.placement.posed import Posed
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, PathPacking
 from pathloom.problems.placement.request import read_placement_request
 from pathloom.solver.cp_sat import new_model, solve_model
 from pathloom.solver.deadline import Deadline
@@ -22,7 +22,7 @@ from pathloom.v1 import placement_pb2 as pb
 
 _COST_STEPS = 1000  # CP-SAT takes whole numbers: this many to a typical cost
 # Builds its model, and returns a call that solves it and says whether that ended with a proof.
-_Solver = Callable[[Problem], Callable[[Deadline], bool]]
+_Solver = Callable[[PathPacking], Callable[[Deadline], bool]]
 
 
 def race(cut_off: float) -> None:
@@ -54,7 +54,7 @@ def _timed(run: Callable[[Deadline], bool], cut_off: float) -> float:
     return time.perf_counter() - started if finished else np.inf
 
 
-def _program(problem: Problem) -> tuple[np.ndarray, sparse.csr_array, tuple[np.ndarray, np.ndarray]]:
+def _program(problem: PathPacking) -> tuple[np.ndarray, sparse.csr_array, tuple[np.ndarray, np.ndarray]]:
     conservation, supply = flow_rows(problem)
     typical = problem.unit_bandwidth
     cost = np.outer(problem.bandwidth, problem.cost).ravel() / problem.unit_cost
@@ -63,7 +63,7 @@ def _program(problem: Problem) -> tuple[np.ndarray, sparse.csr_array, tuple[np.n
     return cost, matrix, (np.append(supply, np.full(len(room), -np.inf)), np.append(supply, room))
 
 
-def _highs(problem: Problem) -> Callable[[Deadline], bool]:
+def _highs(problem: PathPacking) -> Callable[[Deadline], bool]:
     cost, matrix, limits = _program(problem)
     model = Model()
     model.add_columns(cost, upper=1.0, integer=True)
@@ -71,12 +71,12 @@ def _highs(problem: Problem) -> Callable[[Deadline], bool]:
     return lambda deadline: model.solve(deadline, gap=OPTIMAL_GAP).ending != Ending.STOPPED
 
 
-def _pdlp(problem: Problem) -> Callable[[Deadline], bool]:
+def _pdlp(problem: PathPacking) -> Callable[[Deadline], bool]:
     program = _program(problem)
     return lambda deadline: solve_pdlp(*program, (0.0, 1.0), deadline).ending != Ending.STOPPED
 
 
-def _cp_sat(problem: Problem) -> Callable[[Deadline], bool]:
+def _cp_sat(problem: PathPacking) -> Callable[[Deadline], bool]:
     """The demands' bandwidths must be whole numbers."""
     cost = np.rint(_program(problem)[0] * _COST_STEPS).astype(int)
     model = new_model()

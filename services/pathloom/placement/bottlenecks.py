@@ -8,14 +8,14 @@ import numpy as np
 from pathloom.engine.cuts import regions
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.placement.pricing import MARGIN, price_demands, refutes
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, PathPacking
 
 # The pools whose price is above one of these shares of the highest are tried as a cut.
 _THRESHOLDS = (0.9, 0.5, 0.1, 1e-3)
 _NO_ROOM = 1e-100  # stands in for 0 in a divisor
 
 
-def overloaded_cut(problem: Problem, region: Ints) -> Floats | None:
+def overloaded_cut(problem: PathPacking, region: Ints) -> Floats | None:
     """Of the cuts out of and into each region, the one that is shortest of room, if any is.
 
     `region` numbers the region of each node.
@@ -37,11 +37,11 @@ def overloaded_cut(problem: Problem, region: Ints) -> Floats | None:
     return prices
 
 
-def overloaded_node(problem: Problem) -> Floats | None:
+def overloaded_node(problem: PathPacking) -> Floats | None:
     return overloaded_cut(problem, np.arange(problem.node_count))
 
 
-def sharpest_refutation(problem: Problem, prices: Floats) -> Floats | None:
+def sharpest_refutation(problem: PathPacking, prices: Floats) -> Floats | None:
     """A cut among the dearest pools, or else the prices themselves, if either refutes the problem."""
     if not refutes(problem, prices):
         return None
@@ -56,7 +56,7 @@ def sharpest_refutation(problem: Problem, prices: Floats) -> Floats | None:
     return prices
 
 
-def cut_demands(problem: Problem, prices: Floats) -> Ints | None:
+def cut_demands(problem: PathPacking, prices: Floats) -> Ints | None:
     """If the prices mark a cut that is too small for the demands that cannot avoid it, those demands."""
     if prices[MOVES] or not np.isin(prices, (0, 1)).all():
         return None

@@ -9,7 +9,7 @@ from pathloom.kernels.decorator import kernel
 from pathloom.kernels.ragged import Ragged
 from pathloom.network.paths import Paths
 from pathloom.placement.paths import is_move
-from pathloom.placement.problem import Problem
+from pathloom.placement.problem import PathPacking
 
 
 class Usage(NamedTuple):
@@ -43,7 +43,7 @@ class PathColumns(NamedTuple):
     usage: Usage
 
     @staticmethod
-    def of(problem: Problem, owner: Ints, paths: Paths) -> "PathColumns":
+    def of(problem: PathPacking, owner: Ints, paths: Paths) -> "PathColumns":
         return PathColumns(owner, paths, _usage(problem, owner, paths))
 
     def extended(self, more: "PathColumns") -> "PathColumns":
@@ -57,18 +57,18 @@ class PathColumns(NamedTuple):
         return Ragged(start, self.owner[self.usage.column[entries]])
 
 
-def usage_of(problem: Problem, paths: Paths) -> Usage:
+def usage_of(problem: PathPacking, paths: Paths) -> Usage:
     """Of one path for each demand."""
     return _usage(problem, problem.everyone, paths)
 
 
-def room_left(problem: Problem, paths: Paths) -> Floats:
+def room_left(problem: PathPacking, paths: Paths) -> Floats:
     """Per resource, with one path for each demand; negative where they overload it."""
     return problem.room - usage_of(problem, paths).load(len(problem.room))
 
 
 @kernel
-def _usage(problem: Problem, owners: Ints, paths: Paths) -> Usage:
+def _usage(problem: PathPacking, owners: Ints, paths: Paths) -> Usage:
     """Of path i when it carries the demand `owners[i]`."""
     pool = problem.arcs.pool
     arc_cost = problem.cost
@@ -98,6 +98,7 @@ def _usage(problem: Problem, owners: Ints, paths: Paths) -> Usage:
 
 @kernel
 def _charges(usage: Usage, prices: Floats) -> Floats:
+    """Per column. `prices` are per resource."""
     totals = np.empty(len(usage.cost))
     for column in range(len(totals)):
         total = 0.0

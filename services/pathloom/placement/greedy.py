@@ -9,7 +9,7 @@ from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.network.paths import Paths
 from pathloom.placement.paths import best_path, in_batches, is_move
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, PathPacking
 from pathloom.placement.search import Search
 from pathloom.solver.deadline import Deadline
 
@@ -40,7 +40,7 @@ def fill(search: Search, wanted: Paths, choice: Choice = Choice.CSPF) -> None:
 
 
 def route_in_turn(
-    problem: Problem, cheapest: Paths, demands: Ints, free: Floats, deadline: Deadline, choice: Choice
+    problem: PathPacking, cheapest: Paths, demands: Ints, free: Floats, deadline: Deadline, choice: Choice
 ) -> Paths:
     """Paths, taken from `free`, for as many of the demands as there is time to try; empty if none has room.
 
@@ -52,7 +52,7 @@ def route_in_turn(
 
 
 @kernel
-def keep_fitting(problem: Problem, wanted: Paths, demands: Ints, free: Floats) -> Paths:
+def keep_fitting(problem: PathPacking, wanted: Paths, demands: Ints, free: Floats) -> Paths:
     """For each of `demands` in turn, its `wanted` path if that can be taken from `free`, or none."""
     routes = [np.empty(0, np.int64)] * len(demands)
     for i, demand in enumerate(demands):
@@ -62,7 +62,7 @@ def keep_fitting(problem: Problem, wanted: Paths, demands: Ints, free: Floats) -
 
 
 @kernel
-def _take(problem: Problem, demand: int, path: Ints, free: Floats) -> bool:
+def _take(problem: PathPacking, demand: int, path: Ints, free: Floats) -> bool:
     """Whether the path fits into `free`, per resource. If so, it is taken from it."""
     moves = 1.0 if is_move(problem.routed, problem.current, demand, path) else 0.0
     if moves > free[MOVES] or not is_wide(path, problem.arcs.pool, free, problem.bandwidth[demand]):
@@ -74,7 +74,7 @@ def _take(problem: Problem, demand: int, path: Ints, free: Floats) -> bool:
 
 
 @kernel
-def _route(problem: Problem, cheapest: Paths, demands: Ints, free: Floats, choice: int) -> Paths:
+def _route(problem: PathPacking, cheapest: Paths, demands: Ints, free: Floats, choice: int) -> Paths:
     """One batch of `route_in_turn`. A previous route that has room is kept."""
     routes = [np.empty(0, np.int64)] * len(demands)
     for i, demand in enumerate(demands):
@@ -90,7 +90,7 @@ def _route(problem: Problem, cheapest: Paths, demands: Ints, free: Floats, choic
 
 
 @kernel
-def _choose(problem: Problem, demand: int, free: Floats, choice: int) -> Ints:
+def _choose(problem: PathPacking, demand: int, free: Floats, choice: int) -> Ints:
     """The path with room that this Choice prefers; empty if there is none."""
     if choice == Choice.CSPF:
         return best_path(problem, demand, problem.cost, free)[1]

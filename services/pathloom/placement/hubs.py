@@ -4,6 +4,7 @@ The demands first go by way of hubs. Exact paths then replace those, source by s
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,18 +15,25 @@ from pathloom.kernels.clock import CLOCK
 from pathloom.network.paths import Paths
 from pathloom.placement.columns import usage_of
 from pathloom.placement.pricing import Priced, price_demands
-from pathloom.placement.problem import Problem
+from pathloom.placement.problem import PathPacking
 from pathloom.placement.search import Search
 
-# Trees times arcs, from which on exact paths are not waited for: about two seconds.
-_MOST_ARC_SCANS = 60_000_000
-# While the paths by way of hubs do not fit, the rest of the time is kept for rerouting them.
-_SHARE_WHILE_OVERLOADED = 0.7
+
+class Tuning(NamedTuple):
+    """When hubs are used, and for how long exact paths replace them."""
+
+    # Trees times arcs, from which on exact paths are not waited for: about two seconds.
+    most_arc_scans: int = 60_000_000
+    # While the paths by way of hubs do not fit, the rest of the time is kept for rerouting them.
+    share_while_overloaded: float = 0.7
 
 
-def estimate_by_hubs(problem: Problem, seed: int) -> Priced | None:
+TUNING = Tuning()
+
+
+def estimate_by_hubs(problem: PathPacking, seed: int) -> Priced | None:
     """None if exact paths are quick enough. Demands with constraints get a bound, but no new path."""
-    if np.count_nonzero(np.diff(_trees(problem), prepend=-1)) * len(problem.cost) <= _MOST_ARC_SCANS:
+    if np.count_nonzero(np.diff(_trees(problem), prepend=-1)) * len(problem.cost) <= TUNING.most_arc_scans:
         return None
     least_length, paths = paths_by_hubs(problem.arcs, problem.cost, problem.source, problem.target, seed)
     free = np.flatnonzero((problem.rules.rule == 0) & ~problem.rules.exceeded_by(paths))
@@ -48,7 +56,7 @@ def replace_estimate(search: Search) -> None:
     if fits and search.finished:
         search.pricing_seconds = math.inf
         return
-    deadline = search.deadline.share(1.0 if fits else _SHARE_WHILE_OVERLOADED)
+    deadline = search.deadline.share(1.0 if fits else TUNING.share_while_overloaded)
     batches = by_tree(problem.everyone, _trees(problem), len(problem.cost))
     batches.sort(key=lambda batch: bool(np.isfinite(charged[batch]).all()))
     started = CLOCK.now()
@@ -65,6 +73,6 @@ def replace_estimate(search: Search) -> None:
     search.offer(paths)
 
 
-def _trees(problem: Problem) -> Ints:
+def _trees(problem: PathPacking) -> Ints:
     """Per demand, a number that those have in common which can share a tree."""
     return problem.rules.rule * problem.node_count + problem.source

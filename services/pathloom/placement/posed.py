@@ -1,11 +1,11 @@
-"""From a request to the Problem of its free demands, and from their paths back to the request's objective."""
+"""From a request to the PathPacking of its free demands, and from their paths back to its objective."""
 
 import numpy as np
 
 from pathloom.engine.instance import Rules
 from pathloom.kernels.arrays import Bools, Floats
 from pathloom.network.paths import Paths
-from pathloom.placement.problem import TIE_BREAK, Problem
+from pathloom.placement.problem import TIE_BREAK, PathPacking
 from pathloom.problems.placement.request import LEAST_LINE_RATE, SLACK, PlacementRequest
 from pathloom.v1 import placement_pb2 as pb
 
@@ -61,14 +61,14 @@ class Posed:
             return graph.delay
         return self.per_line_rate[graph.arcs.pool] / graph.pool_count
 
-    def _problem(self) -> Problem:
+    def _problem(self) -> PathPacking:
         request = self.request
         demands = request.demands
         counts_moves = request.objective == pb.PLACEMENT_OBJECTIVE_FEWEST_MOVES
         moves_left = min(request.max_moves, len(demands)) - self.moved(request.fixed, request.pins).sum()
         # An overbooked link can be more than full, and the tie-break must stay below its limit even so.
         highest_utilisation = float((request.graph.capacity * self.per_line_rate).max(initial=1.0))
-        return Problem(
+        return PathPacking(
             arcs=request.graph.arcs,
             rules=Rules.of(request.graph, demands).take(self.free),
             cost=self.arc_cost * (TIE_BREAK / highest_utilisation if counts_moves else 1.0),

@@ -18,7 +18,7 @@ from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import in_place_kernel, kernel
 from pathloom.network.paths import Paths
 from pathloom.placement.paths import best_path
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, PathPacking
 
 # A refutation must hold by this share of its sums, which rounding cannot reach.
 MARGIN = 1e-11
@@ -36,7 +36,7 @@ class DemandPrices(NamedTuple):
     charge: Floats
 
     @staticmethod
-    def none(problem: Problem) -> "DemandPrices":
+    def none(problem: PathPacking) -> "DemandPrices":
         return DemandPrices(np.empty(0, np.int64), np.empty((problem.size, 0)))
 
 
@@ -48,7 +48,7 @@ class Priced(NamedTuple):
     paths: Paths
 
 
-def price_demands(problem: Problem, prices: Floats, extra: DemandPrices | None = None) -> Priced:
+def price_demands(problem: PathPacking, prices: Floats, extra: DemandPrices | None = None) -> Priced:
     """`prices` are per resource."""
     length = problem.cost + prices[problem.arcs.pool]
     demands = problem.source, problem.target, problem.bandwidth
@@ -62,18 +62,20 @@ def price_demands(problem: Problem, prices: Floats, extra: DemandPrices | None =
     return priced
 
 
-def least_payment(problem: Problem, prices: Floats) -> float:
+def least_payment(problem: PathPacking, prices: Floats) -> float:
     """What the demands that must be placed pay for their resources, at the least."""
     return float(price_demands(problem.without_costs(), prices).least.sum())
 
 
-def refutes(problem: Problem, prices: Floats) -> bool:
+def refutes(problem: PathPacking, prices: Floats) -> bool:
     """Whether the demands must pay more than all the room is worth, so that they cannot all fit."""
     return bool(least_payment(problem, prices) * (1 - MARGIN) > prices @ problem.room)
 
 
 @kernel
-def _choose(problem: Problem, prices: Floats, extra: DemandPrices, length: Floats, priced: Priced) -> Paths:
+def _choose(
+    problem: PathPacking, prices: Floats, extra: DemandPrices, length: Floats, priced: Priced
+) -> Paths:
     """Each demand's choice, where it may also stay, be left out, or pay prices of its own.
 
     `priced` has the cheapest paths by `length`, per arc. Its two costs become those of the choices.
@@ -106,7 +108,7 @@ def _choose(problem: Problem, prices: Floats, extra: DemandPrices, length: Float
 
 
 @kernel
-def _own_search(problem: Problem, demand: int, length: Floats, surcharge: Floats) -> tuple[float, Ints]:
+def _own_search(problem: PathPacking, demand: int, length: Floats, surcharge: Floats) -> tuple[float, Ints]:
     """A lower bound on what the demand pays for a path, and the cheapest path found."""
     bandwidth = max(problem.bandwidth[demand], _NO_BANDWIDTH)
     own = np.empty(len(length))

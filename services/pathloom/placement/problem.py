@@ -6,7 +6,7 @@
 The resources are the capacity pools and, last, the moves. A path takes its demand's bandwidth from
 each pool on it, and one move unless it is the demand's previous route. It costs the bandwidth times
 its arcs' costs, and `move_cost` if it is a move. An empty path leaves the demand out, for its
-`drop_cost`, so pinned demands and those from a node to itself are settled before a Problem is made.
+`drop_cost`, so pinned demands and those from a node to itself are settled before a PathPacking is made.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,7 @@ MOVES = -1  # the place of the moves among the resources
 TIE_BREAK = 0.01
 
 
-class Problem(NamedTuple):
+class PathPacking(NamedTuple):
     arcs: Arcs
     rules: Rules
     cost: Floats  # per arc and Mb/s
@@ -82,13 +82,13 @@ class Problem(NamedTuple):
         # Clearly more, so that rounding in a bound cannot pass it.
         return float(1.01 * (all_full + others) + 1e-3 * self.unit_cost)
 
-    def take(self, chosen: Ints) -> "Problem":
+    def take(self, chosen: Ints) -> "PathPacking":
         """With the chosen demands alone."""
         fields = "source", "target", "bandwidth", "drop_cost", "routed"
         columns = {name: getattr(self, name)[chosen] for name in fields}
         return self._replace(rules=self.rules.take(chosen), current=self.current.take(chosen), **columns)
 
-    def without_costs(self) -> "Problem":
+    def without_costs(self) -> "PathPacking":
         """The same limits, and nothing to minimise: any positive bound refutes it."""
         drop_cost = np.where(self.drop_cost < np.inf, 0.0, np.inf)
         return self._replace(cost=np.zeros_like(self.cost), move_cost=0.0, drop_cost=drop_cost)

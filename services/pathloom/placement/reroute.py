@@ -5,6 +5,8 @@ overload that it causes, and a resource's penalty grows for as long as its overl
 negotiated routing of circuit design (PathFinder: McMurchie and Ebeling, 1995).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pathloom.engine.search import is_wide, length_of, packed, path_at
@@ -13,16 +15,23 @@ from pathloom.kernels.decorator import kernel
 from pathloom.network.paths import Paths
 from pathloom.placement.columns import room_left, usage_of
 from pathloom.placement.paths import best_path, in_batches, is_move
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, PathPacking
 from pathloom.placement.search import Search
 from pathloom.solver.deadline import Deadline
 
-# Of an overloaded resource's penalty, after each pass.
-_PENALTY_GROWTH = 1.5
-# The first penalty is at least this share of the unit cost, for where hops cost next to nothing.
-_LEAST_PENALTY = 0.1
-# A path must be cheaper by more than rounding to be preferred.
-_CLEARLY_LESS = 1 - 1e-13
+
+class Tuning(NamedTuple):
+    """What overload costs."""
+
+    # Of an overloaded resource's penalty, after each pass.
+    penalty_growth: float = 1.5
+    # The first penalty is at least this share of the unit cost, for where hops cost next to nothing.
+    least_penalty: float = 0.1
+    # A path must be cheaper by more than rounding to be preferred.
+    clearly_less: float = 1 - 1e-13
+
+
+TUNING = Tuning()
 
 
 def repair(search: Search, paths: Paths, prices: Floats, passes: int, seed: int = 0) -> None:
@@ -36,7 +45,7 @@ def repair(search: Search, paths: Paths, prices: Floats, passes: int, seed: int 
 
 
 def negotiate(
-    problem: Problem,
+    problem: PathPacking,
     paths: Paths,
     penalties: Floats,
     passes: int,
@@ -51,11 +60,11 @@ def negotiate(
             break
         involved = random.permutation(np.flatnonzero(usage.charges((free < 0).astype(np.float64))))
         paths = _reroute_in_turn(problem, paths, involved, free, penalties, deadline, only_overloaded=True)
-        penalties[free < 0] *= _PENALTY_GROWTH
+        penalties[free < 0] *= TUNING.penalty_growth
     return paths
 
 
-def shorten(problem: Problem, paths: Paths, demands: Ints, deadline: Deadline) -> Paths:
+def shorten(problem: PathPacking, paths: Paths, demands: Ints, deadline: Deadline) -> Paths:
     """Give these demands of a placement their cheapest paths with room; on a tie, their previous ones."""
     largest_first = demands[np.argsort(-problem.bandwidth[demands], kind="stable")]
     forbidding = np.full(len(problem.room), np.inf)
@@ -63,16 +72,16 @@ def shorten(problem: Problem, paths: Paths, demands: Ints, deadline: Deadline) -
     return _reroute_in_turn(problem, paths, largest_first, free, forbidding, deadline, only_overloaded=False)
 
 
-def first_penalties(problem: Problem) -> Floats:
+def first_penalties(problem: PathPacking) -> Floats:
     """Per resource, a mild penalty for each unit of overload: about the cost of one more hop."""
-    per_megabit = max(problem.hop_cost, _LEAST_PENALTY * problem.unit_cost / problem.unit_bandwidth)
+    per_megabit = max(problem.hop_cost, TUNING.least_penalty * problem.unit_cost / problem.unit_bandwidth)
     penalties = np.full(len(problem.room), per_megabit)
     penalties[MOVES] *= problem.unit_bandwidth
     return penalties
 
 
 def _reroute_in_turn(
-    problem: Problem,
+    problem: PathPacking,
     paths: Paths,
     demands: Ints,
     free: Floats,
@@ -92,7 +101,7 @@ def _reroute_in_turn(
 
 @kernel
 def _reroute(
-    problem: Problem, paths: Paths, demands: Ints, free: Floats, penalties: Floats, only_overloaded: bool
+    problem: PathPacking, paths: Paths, demands: Ints, free: Floats, penalties: Floats, only_overloaded: bool
 ) -> Paths:
     """The new path of each of `demands`, which choose in turn by cost plus penalties.
 
@@ -121,7 +130,7 @@ def _reroute(
             total = bandwidth * length_of(option, length)
             if is_move(problem.routed, problem.current, demand, option):
                 total += move_cost
-            if total < least * _CLEARLY_LESS and is_wide(option, pool, problem.room, bandwidth):
+            if total < least * TUNING.clearly_less and is_wide(option, pool, problem.room, bandwidth):
                 least = total
                 chosen = option
         routes[i] = chosen if least < np.inf else path
@@ -130,7 +139,7 @@ def _reroute(
 
 
 @kernel
-def _reserve(problem: Problem, demand: int, path: Ints, free: Floats, sign: float) -> None:
+def _reserve(problem: PathPacking, demand: int, path: Ints, free: Floats, sign: float) -> None:
     """Take the path's resources from `free`, or with a `sign` of -1 give them back."""
     for arc in path:
         free[problem.arcs.pool[arc]] -= sign * problem.bandwidth[demand]

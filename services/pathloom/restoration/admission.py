@@ -7,7 +7,7 @@ import numpy as np
 
 from pathloom.kernels.arrays import Bools
 from pathloom.restoration.designer import Designer
-from pathloom.restoration.lagrangian import Prices
+from pathloom.restoration.lagrangian import LoadPrices
 from pathloom.restoration.pairs.causes import OUT_OF_TIME
 from pathloom.restoration.stage import Stage
 from pathloom.restoration.state import State
@@ -41,10 +41,10 @@ class Shortfall(NamedTuple):
 
     least: float  # Mb/s that every design leaves out
     limit: outcome_pb2.Limit.ValueType
-    prices: Prices
+    prices: LoadPrices
 
 
-class Admission:
+class FirstDesign:
     def __init__(self, state: State, run: Run, on_valid: Callable[[], None]) -> None:
         self._state = state
         self._run = run

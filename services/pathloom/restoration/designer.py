@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,18 @@ from pathloom.solver.run import Run
 OnProgress = Callable[[Stage], None]
 
 CAPACITY = Rates(capacity=1.0)
-# Shares of a step's time: for trying within the stretch limit, and then for trying without it. The rest
-# is for bringing demands back within it.
-_WITHIN_SHARE = 0.5
-_LIFTED_SHARE = 0.75
+
+
+class Tuning(NamedTuple):
+    """How a step shares its time where the stretch limit may be lifted."""
+
+    # Shares of a step's time: for trying within the stretch limit, and then for trying without it. The rest
+    # is for bringing demands back within it.
+    within_share: float = 0.5
+    lifted_share: float = 0.75
+
+
+TUNING = Tuning()
 
 
 class Designer:
@@ -75,9 +84,9 @@ class Designer:
 
         if not (lifting and state.problem.lift_stretch):
             return attempt(deadline)
-        if (stage := attempt(deadline.share(_WITHIN_SHARE))).value > 0:
+        if (stage := attempt(deadline.share(TUNING.within_share))).value > 0:
             state.instance.demands["lifted"] |= state.carried
-            if (stage := attempt(deadline.share(_LIFTED_SHARE))).value <= 0:
+            if (stage := attempt(deadline.share(TUNING.lifted_share))).value <= 0:
                 self._restore_limits(deadline)
         return stage
 
@@ -94,10 +103,10 @@ class Designer:
         if not state.problem.lift_stretch:
             return self._solve(goal, stopping, deadline, on_progress)
         # Its bound is not for the request, which lets the limit give way.
-        stage = self._solve(goal, stopping, deadline.share(_WITHIN_SHARE), lambda _: None)
+        stage = self._solve(goal, stopping, deadline.share(TUNING.within_share), lambda _: None)
         if (offered & ~state.carried).any():
             state.instance.demands["lifted"] |= offered
-            stage = self._solve(goal, stopping, deadline.share(_LIFTED_SHARE), on_progress)
+            stage = self._solve(goal, stopping, deadline.share(TUNING.lifted_share), on_progress)
             self._restore_limits(deadline)
         return stage
 

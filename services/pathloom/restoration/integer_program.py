@@ -8,6 +8,7 @@ which is what its spare stands for. Its "small alpha" is the order of the stages
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,13 +21,6 @@ from pathloom.restoration.stage import Stage
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Model
 
-# With bandwidths of up to this many grains, spare is modelled as a whole number of them.
-_COARSE = 1000
-# HiGHS is given no model with more entries than this, nor more than it reads and presolves in the time.
-_MOST_ENTRIES = 10_000_000
-_ENTRIES_PER_SECOND = 500_000
-# A start this close to the bound is nearly always the best, and the proof comes sooner without these.
-_CLOSE = 0.03
 _PROOF_ONLY = {
     "mip_allow_restart": False,
     "mip_heuristic_effort": 0.0,
@@ -35,6 +29,21 @@ _PROOF_ONLY = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+
+
+class Tuning(NamedTuple):
+    """Which models HiGHS gets, and in what form."""
+
+    # With bandwidths of up to this many grains, spare is modelled as a whole number of them.
+    coarse: int = 1000
+    # HiGHS is given no model with more entries than this, nor more than it reads and presolves in the time.
+    most_entries: int = 10_000_000
+    entries_per_second: int = 500_000
+    # A start this close to the bound is nearly always the best, and the proof comes sooner without these.
+    close: float = 0.03
+
+
+TUNING = Tuning()
 
 
 class PaperProgram(Stage):
@@ -57,16 +66,16 @@ def solve_exactly(stage: Stage, slots: Ints, deadline: Deadline, most_nodes: int
     owners = columns.first.searchsorted(slots, side="right") - 1
     records = columns.slots[slots]
     entries = (records["switching"] - records["switched"]) @ (records["shared"] - records["switching"] + 1)
-    if entries > min(_MOST_ENTRIES, _ENTRIES_PER_SECOND * deadline.remaining):
+    if entries > min(TUNING.most_entries, TUNING.entries_per_second * deadline.remaining):
         return
     high = stage.worth_finding
     low = min(max(stage.bound, stage.stopping.enough), high)
-    coarse = state.bandwidth[owners].max() <= _COARSE * state.grain
+    coarse = state.bandwidth[owners].max() <= TUNING.coarse * state.grain
     unit = state.grain if coarse else state.typical
     model = _build(stage, slots, owners, low, high, unit, whole_spare=coarse)
     if most_nodes:
         model.set_options(mip_max_nodes=most_nodes)
-    if goal.rates.capacity and high - low <= _CLOSE * high:
+    if goal.rates.capacity and high - low <= TUNING.close * high:
         model.set_options(**_PROOF_ONLY)
     start = None
     if goal.kind != PEAK:

@@ -20,7 +20,7 @@ from pathloom.routing.shortest import tree_to
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class LoadPrices:
     """Per Mb/s."""
 
     held: Floats  # per pool
@@ -29,7 +29,7 @@ class Prices:
     switched: Floats  # per cell
     grain: float  # of the bandwidths that they were found for
 
-    def scaled(self, factor: float) -> "Prices":
+    def scaled(self, factor: float) -> "LoadPrices":
         return replace(self, held=self.held * factor, switched=self.switched * factor)
 
 
@@ -45,7 +45,7 @@ class Lagrangian:
         if len(loaded):
             self.worst_failure = (self.fixed.switched == self.fixed.spare).argmax(axis=0)
 
-    def plain_prices(self) -> Prices:
+    def plain_prices(self) -> LoadPrices:
         """Those that need no search: they count the fixed routes, and short working paths."""
         goal = self._goal
         held = np.full(len(goal.room), goal.rates.capacity)
@@ -53,9 +53,9 @@ class Lagrangian:
             fullest = ((self.fixed.reserved - goal.room) / goal.slope).argmax()
             held[fullest] = 1 / goal.slope[fullest]
         pools = np.flatnonzero(held * self.fixed.spare)
-        return Prices(held, pools, self.worst_failure[pools], held[pools], self._state.grain)
+        return LoadPrices(held, pools, self.worst_failure[pools], held[pools], self._state.grain)
 
-    def working_floors(self, prices: Prices, owners: Ints) -> Floats:
+    def working_floors(self, prices: LoadPrices, owners: Ints) -> Floats:
         """For each of these demands, no more than any of its slots costs: its cheapest working path."""
         state = self._state
         goal = self._goal
@@ -64,13 +64,15 @@ class Lagrangian:
         per_arc = prices.held[graph.arcs.pool] + goal.rates.working * arcs["cost"]
         demands = state.problem.demands
         distance = np.zeros(len(owners))
+        if not per_arc.any():
+            return distance
         start, order = group_by(demands.target[owners], graph.node_count)
-        for target in np.flatnonzero(np.diff(start)).tolist() if per_arc.any() else ():
+        for target in np.flatnonzero(np.diff(start)).tolist():
             group = order[start[target] : start[target + 1]]
             distance[group] = tree_to(graph.arcs, per_arc, target)[0][demands.source[owners[group]]]
         return np.minimum(distance * state.bandwidth[owners], goal.fee[owners])
 
-    def bound(self, prices: Prices, cheapest: Floats) -> float:
+    def bound(self, prices: LoadPrices, cheapest: Floats) -> float:
         """`cheapest` has one entry for each movable demand."""
         goal = self._goal
         fixed = self.fixed

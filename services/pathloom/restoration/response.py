@@ -9,8 +9,8 @@ from pathloom.network.paths import PathCodec
 from pathloom.network.pools import load_messages
 from pathloom.network.wire import Items, encode, extend
 from pathloom.problems.restoration.request import RestorationProblem
-from pathloom.restoration.lagrangian import Prices
-from pathloom.restoration.pairs.candidates import Candidates
+from pathloom.restoration.lagrangian import LoadPrices
+from pathloom.restoration.pairs.candidates import FirstPairs
 from pathloom.restoration.pairs.causes import CROWDED_OUT
 from pathloom.restoration.pairs.pairs import Pairs
 from pathloom.restoration.stage import Stage
@@ -101,7 +101,7 @@ def write_design(response: Response, state: State) -> tuple[Floats, Floats]:
     return working, residual
 
 
-def write_prices(message: pb.DesignPrices, prices: Prices) -> None:
+def write_prices(message: pb.DesignPrices, prices: LoadPrices) -> None:
     message.held.extend(prices.held.tolist())
     message.pools.extend(prices.pools.tolist())
     message.failures.extend(prices.failures.tolist())
@@ -110,7 +110,7 @@ def write_prices(message: pb.DesignPrices, prices: Prices) -> None:
 
 
 def write_refusal(
-    response: Response, run: Run, problem: RestorationProblem, candidates: Candidates, refused: list[int]
+    response: Response, run: Run, problem: RestorationProblem, candidates: FirstPairs, refused: list[int]
 ) -> None:
     """For demands that must be carried, and have no pair."""
     refusals = candidates.refusals
@@ -185,7 +185,7 @@ def _write_routes(response: Response, state: State, pairs: Pairs, stretch: Float
 
 
 def _write_left_out(
-    response: Response, problem: RestorationProblem, candidates: Candidates, missing: list[int]
+    response: Response, problem: RestorationProblem, candidates: FirstPairs, missing: list[int]
 ) -> None:
     for demand, bandwidth in zip(missing, problem.demands.bandwidth[missing].tolist(), strict=True):
         cause, explanation = candidates.refusals.get(demand, CROWDED_OUT)
@@ -193,7 +193,7 @@ def _write_left_out(
         response.left_out.add(demand=name, bandwidth=bandwidth, cause=cause, explanation=explanation)
 
 
-def _write_chosen_sets(response: Response, problem: RestorationProblem, candidates: Candidates) -> None:
+def _write_chosen_sets(response: Response, problem: RestorationProblem, candidates: FirstPairs) -> None:
     codec = PathCodec(problem.graph)
     for demand, paths in sorted(candidates.chosen_sets.items()):
         message = response.path_sets.add(demand=problem.demands.ids[demand])

@@ -7,10 +7,10 @@ from pathloom.network.pools import pool_message
 from pathloom.network.warnings import input_warnings, unrerouted_load
 from pathloom.problems.restoration.measures import MAXIMISED, MEASURES, WORDING, Measure
 from pathloom.problems.restoration.request import read_design
-from pathloom.restoration.admission import Admission, Shortfall
+from pathloom.restoration.admission import FirstDesign, Shortfall
 from pathloom.restoration.pairs.candidates import find_candidates
 from pathloom.restoration.pairs.instance import path_costs
-from pathloom.restoration.paper.methods import Method, Proof
+from pathloom.restoration.paper.methods import MeasureBound, Method
 from pathloom.restoration.paper.weights import estimate_weights
 from pathloom.restoration.response import (
     answer_seconds,
@@ -73,7 +73,7 @@ def design_restoration(request: pb.DesignRestorationRequest, run: Run) -> pb.Des
             run.checkpoint(respond)
 
     method = Method(state, weights, run, keep)
-    admission = Admission(state, run, keep)
+    admission = FirstDesign(state, run, keep)
     if misfit := admission.make_valid(deadline, allow_partial=request.allow_partial):
         write_misfit(refusal, run, misfit.stage, misfit.what)
         return refusal
@@ -93,7 +93,7 @@ def _response(
     values = _measures(state, response.totals, working, weights * residual)
     for measure in MEASURES[problem.method]:
         value = values[measure]
-        proof = method.proofs.get(measure, Proof())
+        proof = method.proofs.get(measure, MeasureBound())
         bound = None if proof.bound is None else max(proof.bound, 0.0)
         if bound is not None and (abs(bound - value) <= _NOISE * state.typical or not len(residual)):
             bound = value

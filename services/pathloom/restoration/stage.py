@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pathloom.restoration.goal import Goal
-from pathloom.restoration.lagrangian import Lagrangian, Prices
+from pathloom.restoration.lagrangian import Lagrangian, LoadPrices
 from pathloom.restoration.rounding import just_below, rounded_up
 from pathloom.restoration.state import State
 from pathloom.solver.deadline import Deadline
@@ -72,7 +72,7 @@ class Stage:
     def improve(self) -> None:
         raise NotImplementedError
 
-    def prove(self, bound: float, prices: Prices) -> None:
+    def prove(self, bound: float, prices: LoadPrices) -> None:
         if (bound := rounded_up(self.goal, bound)) > self.bound:
             self.bound = bound
             self.prices = prices

@@ -8,7 +8,7 @@ from pathloom.engine.ledger import Loads
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.problems.restoration.request import RestorationProblem
 from pathloom.restoration.goal import Goal, value_of
-from pathloom.restoration.pairs.candidates import Candidates
+from pathloom.restoration.pairs.candidates import FirstPairs
 from pathloom.restoration.pairs.columns import build_columns, loads_of
 from pathloom.restoration.pairs.instance import IGNORED, Instance
 from pathloom.restoration.pairs.pairs import Pairs
@@ -25,7 +25,7 @@ _SLACK = 1e-10
 
 class State:
     def __init__(
-        self, problem: RestorationProblem, candidates: Candidates, instance: Instance, pairs: Pairs
+        self, problem: RestorationProblem, candidates: FirstPairs, instance: Instance, pairs: Pairs
     ) -> None:
         """Each demand starts on its first of `pairs`, and is left out if it has none."""
         demands = problem.demands
@@ -52,7 +52,7 @@ class State:
         self.slack = _SLACK * problem.graph.capacity
 
     @staticmethod
-    def start(problem: RestorationProblem, candidates: Candidates) -> "State":
+    def start(problem: RestorationProblem, candidates: FirstPairs) -> "State":
         return State(problem, candidates, candidates.instance.changed(), candidates.pairs)
 
     def without_backups(self) -> "State":

@@ -18,9 +18,11 @@ from pathloom.verify.segments.lists import ListedPath, check_lists
 def encode_plan(request: pb.EncodePlanRequest, run: Run) -> pb.EncodePlanResponse:
     if not request.plan.HasField("network"):
         raise InputError("plan.network", "is missing; save a plan with `pathloom plan --json`")
-    network, place = request.plan.network, "plan.network"
+    network = request.plan.network
+    place = "plan.network"
     if request.HasField("network"):
-        network, place = request.network, "network"
+        network = request.network
+        place = "network"
     graph = read_network(network, need_capacity=False, place=place)
     sids = read_sids(network, graph, invent=request.invent_sids)
     if sids.absent and graph.arc_count:
@@ -32,7 +34,9 @@ def encode_plan(request: pb.EncodePlanRequest, run: Run) -> pb.EncodePlanRespons
         )
 
     response = pb.EncodePlanResponse(network=network, demands=request.plan.demands)
-    codec, paths, installed = PathCodec(graph), [], []
+    codec = PathCodec(graph)
+    paths = []
+    installed = []
     for path, old in _paths(request.plan):
         try:
             paths.append(codec.read(path.path, "path"))
@@ -41,7 +45,8 @@ def encode_plan(request: pb.EncodePlanRequest, run: Run) -> pb.EncodePlanRespons
             path.fault = f"is broken: {error.violations[0].problem}"
         response.paths.append(path)
         installed.append(old)
-    encoding, listed = Encoding(sids, Paths.pack(paths)), []
+    encoding = Encoding(sids, Paths.pack(paths))
+    listed = []
     for i, (path, old, fits) in enumerate(
         zip(response.paths, installed, encoding.fits.tolist(), strict=True)
     ):
@@ -80,7 +85,8 @@ def _paths(
             yield encoded, route.split_segments[part] if part < len(route.split_segments) else None
     if plan.trees:
         graph = read_network(plan.network, need_capacity=False, place="plan.network")
-        trees, codec = TreeCodec(graph), PathCodec(graph)
+        trees = TreeCodec(graph)
+        codec = PathCodec(graph)
         for position, tree in enumerate(trees.read_all(plan.trees, "plan.trees")):
             for ingress, bandwidth, arcs in trees.paths(tree):
                 encoded = pb.EncodedPath(

@@ -145,7 +145,8 @@ class WholeModel:
 
 def _every_list(goal: Goal) -> tuple[Ints, Ints]:
     """The permitted lists of every demand, shortest first."""
-    space, width = goal.space, goal.space.problem.max_segments
+    space = goal.space
+    width = goal.space.problem.max_segments
     fixed = np.flatnonzero(goal.permits.rule == FIXED)
     found = [(fixed, space.igp_lists(fixed))]
     for rules, group in goal.permits.groups(space, np.arange(len(space.source))):
@@ -160,7 +161,8 @@ def _every_list(goal: Goal) -> tuple[Ints, Ints]:
                 ]
                 rows += [(demand, *row, *[target] * (width - len(row))) for row in sorted(own, key=len)]
         table = np.array(rows, np.int64)
-        demands, lists = table[:, 0].copy(), table[:, 1:].copy()
+        demands = table[:, 0].copy()
+        lists = table[:, 1:].copy()
         permitted = space.permitted(rules, demands, lists)
         found.append((demands[permitted], lists[permitted]))
     return np.concatenate([demands for demands, _ in found]), np.concatenate([lists for _, lists in found])

@@ -50,11 +50,13 @@ class Progress(NamedTuple):
 
 @in_place_kernel
 def _set_out(limits: Limits, source: int) -> Progress:
+    """Before the first segment."""
     return Progress(source, 0.0, 0.0, int(len(limits.waypoints) > 0 and limits.waypoints[0] == source))
 
 
 @in_place_kernel
 def _advance(arcs: Arcs, lengths: Lengths, limits: Limits, state: Progress, segment: int) -> Progress:
+    """After one more segment, on its worst branch. A negative segment s is the arc ~s."""
     at = state.node
     passed = state.passed
     if segment < 0:
@@ -72,6 +74,7 @@ def _advance(arcs: Arcs, lengths: Lengths, limits: Limits, state: Progress, segm
 
 @in_place_kernel
 def _is_simple(arcs: Arcs, distance: Floats, source: int, row: Ints) -> bool:
+    """Whether no node is on two segments of the list `row`. `distance` is targets by nodes."""
     for node in range(len(distance)):
         visits = int(node == source)
         at = source

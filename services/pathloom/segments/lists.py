@@ -100,14 +100,17 @@ class ListSpace:
 
     def igp_arcs(self, demand: int) -> Bools:
         """The arcs that the IGP's route of a demand crosses."""
-        distance, weight = self.table.distance, self.problem.sids.igp.weight
-        source, target = self.source[demand], self.target[demand]
+        distance = self.table.distance
+        weight = self.problem.sids.igp.weight
+        source = self.source[demand]
+        target = self.target[demand]
         through = distance[self.arcs.tail, source] + weight + distance[target, self.arcs.head]
         return np.asarray((through == distance[target, source]) & (through < np.inf))
 
     def next_routers(self, node: int, target: int) -> set[int]:
         """The next hops of a node towards a target."""
-        igp, distance = self.problem.sids.igp, self.table.distance[target]
+        igp = self.problem.sids.igp
+        distance = self.table.distance[target]
         leaving = slice(self.arcs.out_start[node], self.arcs.out_start[node + 1])
         heads = self.arcs.head[leaving]
         found: set[int] = set()
@@ -187,7 +190,8 @@ class ListSpace:
         if len(over):
             some = demands[over]
             ceiling = np.full(len(over), np.inf) if below is None else below[over]
-            least, found = ceiling.copy(), self.igp_lists(some)
+            least = ceiling.copy()
+            found = self.igp_lists(some)
             known = self.arcs, steps, self.lengths, self._limits(rules, some)
             proved = cheapest_within_limits(*known, self.problem.depth[some], least, found)
             cost[over] = np.where(least < ceiling, least, np.inf)
@@ -258,7 +262,8 @@ class ListSpace:
 
     def _without_labels(self) -> Floats:
         """[to, from]: infinite unless every router on the way has a label for the SID, and takes transit."""
-        sids, arcs = self.problem.sids, self.arcs
+        sids = self.problem.sids
+        arcs = self.arcs
         unusable = np.zeros(self.table.distance.shape)
         unusable[sids.index == NO_SID] = np.inf
         narrowest = np.minimum(sids.srgb_size[arcs.tail], sids.srgb_size[arcs.head])

@@ -41,7 +41,8 @@ class Permits:
 
 def find_permits(space: ListSpace) -> Permits:
     """From here on, `space` holds the demands that need no policy to the limit on stretch."""
-    problem, everyone = space.problem, np.arange(len(space.source))
+    problem = space.problem
+    everyone = np.arange(len(space.source))
     permits = Permits(
         rules=[],
         rule=np.full(len(everyone), FIXED),
@@ -63,8 +64,10 @@ def find_permits(space: ListSpace) -> Permits:
 
 def installed_lists(space: ListSpace, permits: Permits, previous: dict[str, pb.Policy]) -> tuple[Ints, Bools]:
     """Per demand, its previous list or the IGP's route; and whether that can stay."""
-    problem, everyone = space.problem, np.arange(len(space.source))
-    codec, lists = ListCodec(problem.sids), space.igp_lists(everyone)
+    problem = space.problem
+    everyone = np.arange(len(space.source))
+    codec = ListCodec(problem.sids)
+    lists = space.igp_lists(everyone)
     readable = np.ones(len(everyone), np.bool_)
     for name, policy in previous.items():
         if (demand := problem.demands.index.get(name)) is None:

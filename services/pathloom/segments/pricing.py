@@ -29,7 +29,7 @@ _NEGLIGIBLE = 3e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Proof:
+class PriceBound:
     samples: Ints  # those of the problem that have rows
     prices: Floats  # per row and Mb/s, scaled so that all capacity costs 1
     paid: float  # with no policy but those that are forced
@@ -68,7 +68,7 @@ class Pricer:
             paid += profile * np.where(self._permits.disconnected, 0.0, each)
         return paid
 
-    def price(self, prices: Floats) -> tuple[Proof, Floats]:
+    def price(self, prices: Floats) -> tuple[PriceBound, Floats]:
         """The proof from these prices, and per demand the least that each Mb/s can pay."""
         space = self._space
         forced = self._permits.forced
@@ -86,9 +86,9 @@ class Pricer:
         paid = float(prices @ space.existing_load + np.where(forced, least, on_igp) @ space.bandwidth)
         savings = (on_igp - least) * space.bandwidth * scale
         savings = savings[~forced & (savings > 0)]
-        return Proof(space.samples, prices * scale, paid * scale, int(forced.sum()), savings), least
+        return PriceBound(space.samples, prices * scale, paid * scale, int(forced.sum()), savings), least
 
-    def plain(self, proof: Proof) -> Proof:
+    def plain(self, proof: PriceBound) -> PriceBound:
         """The proof without the prices that only broke ties, if it is no weaker: it names the bottleneck."""
         worth = proof.prices * self._space.line_rate
         plain = self.price(np.where(worth > _TIE_BREAKING * worth.max(), proof.prices, 0.0))[0]

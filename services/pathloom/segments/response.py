@@ -11,7 +11,7 @@ from pathloom.routing.causes import explain_cause
 from pathloom.routing.segments.messages import ListCodec
 from pathloom.segments.goal import Goal
 from pathloom.segments.lists import ListSpace
-from pathloom.segments.pricing import Proof
+from pathloom.segments.pricing import PriceBound
 from pathloom.segments.rollout import plan_rollout
 from pathloom.segments.steer import PeriodResult, Result
 from pathloom.solver.outcome import solved
@@ -70,7 +70,7 @@ def _write_least_policies(response: PeriodMessage, period: PeriodResult, ceiling
             response.policy_prices.extend(_prices(period.goal.space, proof))
 
 
-def _prices(space: ListSpace, proof: Proof | None) -> list[network_pb2.PoolPrice]:
+def _prices(space: ListSpace, proof: PriceBound | None) -> list[network_pb2.PoolPrice]:
     if proof is None:
         return []
     graph = space.problem.graph
@@ -150,9 +150,11 @@ def write_left_out(response: PeriodMessage, goal: Goal, steered: Bools) -> None:
     hops = cheapest_paths(problem.graph, problem.demands.take(unmet), np.where(problem.up, 1.0, np.inf))[0]
     for demand, fewest in zip(unmet.tolist(), hops.tolist(), strict=True):
         if permits.forced[demand]:
-            cause, why = network_pb2.CAUSE_CONGESTION, "it needs a policy, and too few are allowed"
+            cause = network_pb2.CAUSE_CONGESTION
+            why = "it needs a policy, and too few are allowed"
         elif permits.undecided[demand]:
-            cause, why = network_pb2.CAUSE_TIME_LIMIT, "the search for a list that obeys it was given up"
+            cause = network_pb2.CAUSE_TIME_LIMIT
+            why = "the search for a list that obeys it was given up"
         elif fewest == np.inf:
             cause = network_pb2.CAUSE_CONSTRAINTS
             why = explain_cause(problem.graph, problem.demands, demand, cause)
@@ -207,5 +209,6 @@ def outcome_of(
         if target is not None:
             outcome.ClearField("limit")
         return outcome
-    outcome.status, outcome.explanation = status, why
+    outcome.status = status
+    outcome.explanation = why
     return outcome

@@ -25,7 +25,7 @@ from pathloom.segments.local.stages import (
     shorten,
 )
 from pathloom.segments.permits import installed_lists
-from pathloom.segments.pricing import Pricer, Proof
+from pathloom.segments.pricing import PriceBound, Pricer
 from pathloom.segments.tuning import Tuning
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.incumbent import SMALL_GAP, Incumbent
@@ -45,8 +45,8 @@ class PeriodResult:
     lists: Ints  # per demand
     failure_peak: float = 0.0
     igp_failure_peak: float = 0.0
-    peak_proof: Proof | None = None
-    count_proof: Proof | None = None
+    peak_proof: PriceBound | None = None
+    count_proof: PriceBound | None = None
 
 
 @dataclass(eq=False)
@@ -330,7 +330,7 @@ class _Stages:
             )
         return self._relaxations[period]
 
-    def _note(self, period: int, proof: Proof) -> bool:
+    def _note(self, period: int, proof: PriceBound) -> bool:
         result = self._periods[period]
         if self._incumbent.prove(proof.bound(self._problem.max_policies)):
             result.peak_proof = proof

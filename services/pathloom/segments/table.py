@@ -35,7 +35,8 @@ def build_table(arcs: Arcs, igp: Igp, up: Bools) -> EcmpTable:
     nodes = len(igp.lan)
     distance = np.empty((nodes, nodes))
     start = np.zeros(nodes + 1, np.int64)
-    found_arcs, found_shares = [np.empty(0, np.int64)], [np.empty(0)]
+    found_arcs = [np.empty(0, np.int64)]
+    found_shares = [np.empty(0)]
     for target in range(nodes):
         distance[target] = tree_to(arcs, igp.weight, target)[0]
         arc, share = _entries(arcs, igp, distance[target], np.argsort(distance[target]))

@@ -126,7 +126,7 @@ def test_a_plan_without_time_is_valid_and_the_next_one_continues_it(monkeypatch)
 
 
 def test_very_many_demands_take_their_shortest_paths_where_those_fit(monkeypatch):
-    monkeypatch.setattr(admission, "_MOST_WORK_WITHOUT_SHORTCUT", 0)
+    monkeypatch.setattr(admission, "TUNING", admission.Tuning(most_work_without_shortcut=0))
     response = plan_alone(pb.PlanRequest(network=triangle(), demands=sketch_demands("A-C:8 A-C:5 B-C:1")))
     assert [route.path.links for route in response.routes] == [["AC"], ["AB", "BC"], ["BC"]]
 

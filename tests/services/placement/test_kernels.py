@@ -76,7 +76,7 @@ def test_detours_are_permitted_and_with_every_pool_contested_none_is_missed():
 
 
 def test_paths_by_way_of_hubs_are_simple_and_their_bounds_are_true(monkeypatch):
-    monkeypatch.setattr(hubs, "_MOST_ARC_SCANS", 0)
+    monkeypatch.setattr(hubs, "TUNING", hubs.Tuning(most_arc_scans=0))
     monkeypatch.setattr("pathloom.engine.hubs._HUBS", 2)
     for seed in range(60):
         request = random_request(seed)

@@ -178,7 +178,7 @@ def test_a_huge_network_starts_from_hubs_and_ends_exact_if_asked(gap, monkeypatc
     best = place(request).outcome.objective
     if gap == 0.5:
         request.demands[0].ClearField("constraints")
-    monkeypatch.setattr(hubs, "_MOST_ARC_SCANS", 0)
+    monkeypatch.setattr(hubs, "TUNING", hubs.Tuning(most_arc_scans=0))
     monkeypatch.setattr("pathloom.engine.hubs._HUBS", 8)
     request.options.gap = gap
     response = place(request)
@@ -188,7 +188,7 @@ def test_a_huge_network_starts_from_hubs_and_ends_exact_if_asked(gap, monkeypatc
 
 
 def test_a_demand_that_the_hubs_left_unpriced_gets_its_true_cause(monkeypatch):
-    monkeypatch.setattr(hubs, "_MOST_ARC_SCANS", 0)
+    monkeypatch.setattr(hubs, "TUNING", hubs.Tuning(most_arc_scans=0))
     monkeypatch.setattr("pathloom.placement.solve.replace_estimate", lambda search: None)
     response = place(request_for("A-B X-Y", "A-B:11 A-X:1 A-B:1", allow_partial=True))
     assert [entry.cause for entry in response.left_out] == [net.CAUSE_OVERSIZED, net.CAUSE_DISCONNECTED]

@@ -1,4 +1,4 @@
-"""The shared search, hubs and diverse paths, each against lists of every simple path."""
+"""The search, hubs and diverse paths against lists of every simple path, and the sweep against scipy."""
 
 import itertools
 import math
@@ -6,9 +6,12 @@ import random
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from pathloom.engine import hubs
+from pathloom.engine.columns import Columns
 from pathloom.engine.pairs import Wanted, diverse_paths
+from pathloom.engine.sweep import Penalty, level_of, sweep
 from pathloom.network.failures import ALL_KINDS, single_failures
 from pathloom.network.paths import PathCodec
 from pathloom.network.read_network import read_network
@@ -89,3 +92,25 @@ def test_paths_by_hubs_are_simple_and_with_every_node_a_hub_the_shortest(seed, c
         assert message in every if len(path) else count < 6 or not every
         if count == 6 and every:
             assert graph.metric[path].sum() == min(sum(metric[x] for x in way.links) for way in every)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sweeps_reach_the_least_penalty(seed):
+    rng = np.random.default_rng(seed)
+    takes = rng.random((12, 5)) * (rng.random((12, 5)) < 0.6)  # three columns for each of four demands
+    cost, weight, room = 0.1 * rng.random(12), 1 + rng.random(5), rng.random(5)
+    column, resource = np.nonzero(takes)
+    start = column.searchsorted(np.arange(13))
+    columns = Columns(3 * np.arange(5), cost, start[:-1], start[1:], resource.copy(), takes[column, resource])
+
+    def value(share):
+        return weight @ np.maximum(share @ takes - room, 0) ** 2 / 2 + cost @ share
+
+    share = np.tile([1.0, 0, 0], 4)
+    sums = {"type": "eq", "fun": lambda x: x.reshape(4, 3).sum(axis=1) - 1}
+    least = minimize(value, share, bounds=[(0, 1)] * 12, constraints=sums, tol=1e-12).fun
+    penalty = Penalty(share @ takes - room, weight)
+    sweep(columns, penalty, share, np.tile(np.arange(4), 500), np.zeros(4, bool), np.zeros(12, bool), 0)
+    assert value(share) == pytest.approx(least, abs=1e-6)
+    assert penalty.excess == pytest.approx(share @ takes - room)
+    assert weight @ np.maximum(room - level_of(room, 5 * weight), 0) == pytest.approx(1 / 5)

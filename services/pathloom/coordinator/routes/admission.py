@@ -6,6 +6,7 @@ are lost, their equals that have never fitted must leave room for them: once car
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +22,19 @@ from pathloom.kernels.arrays import Floats, Ints
 from pathloom.problems.plan.request import Stage
 from pathloom.solver.deadline import Deadline
 
-# Above this many demands times arcs, a search for each takes more than a fraction of a second. Unprotected
-# demands then first try their shortest paths, which are known already.
-_MOST_WORK_WITHOUT_SHORTCUT = 30_000_000
-_SHORTCUT_BATCH = 20_000
-# The price of a pool on which others would have to make way, where a hop costs about 1.
-_PREEMPTION_PRICE = 100.0
+
+class Tuning(NamedTuple):
+    """When shortest paths are tried first, and what pre-emption costs."""
+
+    # Above this many demands times arcs, a search for each takes more than a fraction of a second.
+    # Unprotected demands then first try their shortest paths, which are known already.
+    most_work_without_shortcut: int = 30_000_000
+    shortcut_batch: int = 20_000
+    # The price of a pool on which others would have to make way, where a hop costs about 1.
+    preemption_price: float = 100.0
+
+
+TUNING = Tuning()
 
 
 class Admission:
@@ -260,7 +268,7 @@ class Admission:
         if not len(flows):
             return
         lacking = np.clip(1 - routing.room / max(sizes.mean(), 1e-300), 0.0, 1.0)
-        costs = router.costs._replace(price=_PREEMPTION_PRICE * lacking)
+        costs = router.costs._replace(price=TUNING.preemption_price * lacking)
         position = np.zeros(len(self.movable), np.int64)
         position[lesser] = np.arange(len(lesser))
         flows = flows[np.argsort(position[routing.flows.demand[flows]], kind="stable")]
@@ -278,12 +286,13 @@ class Admission:
         """Of very many demands, put the unprotected on their shortest paths if they fit. Returns the rest."""
         routing = self._routing
         instance = self._instance
-        if len(demands) * instance.graph.arc_count <= _MOST_WORK_WITHOUT_SHORTCUT:
+        if len(demands) * instance.graph.arc_count <= TUNING.most_work_without_shortcut:
             return demands
         plain = (instance.shortest.hops > 0) & ~self.router.relations.bound & (routing.ledger.flow_of < 0)
         chosen = demands[plain[demands] & (routing.ledger.carried[demands] == 0)]
         batches = [
-            chosen[first : first + _SHORTCUT_BATCH] for first in range(0, len(chosen), _SHORTCUT_BATCH)
+            chosen[first : first + TUNING.shortcut_batch]
+            for first in range(0, len(chosen), TUNING.shortcut_batch)
         ]
         for batch in in_time(batches, deadline):
             flows = routing.add(batch, instance.bandwidth[batch], instance.shortest.take(batch))

@@ -18,10 +18,18 @@ from pathloom.routing.k_shortest import paths_by_cost
 
 # Up to this many arcs, a demand often has few enough paths to list them all, which makes proofs possible.
 SMALL_NETWORK_ARCS = 64
-_LISTED_IN_SMALL = 80
-_LISTED_IN_LARGE = 10
-# Where the list is cut short, this many paths that avoid each other are added.
-_DIVERSE = 3
+
+
+class Tuning(NamedTuple):
+    """How many paths are listed for one demand."""
+
+    listed_in_small: int = 80
+    listed_in_large: int = 10
+    # Where the list is cut short, this many paths that avoid each other are added.
+    diverse: int = 3
+
+
+TUNING = Tuning()
 
 
 class Listed(NamedTuple):
@@ -68,7 +76,7 @@ class Candidates:
         cost = rules.masked(cost)
         dear = cost[np.isfinite(cost)].sum() + 1
         found = [] if rules.waypoints else [path for x in self._disjoint for path in x.find(cost, *ends, 2)]
-        for _ in range(_DIVERSE):
+        for _ in range(TUNING.diverse):
             path = try_path(graph, rules, cost, *ends, QUICK_EFFORT)[1]
             if not len(path) and ends[0] != ends[1]:
                 break
@@ -90,13 +98,15 @@ class Candidates:
         working = [pin.path] if pin else paths
         backups = [pin.backup] if pin and pin.backup is not None else paths
         protected = instance.table.protected[demand]
-        facts = {path: self._facts(path, protected) for path in {*working, *(backups if protected else ())}}
+        if not protected:
+            backups = []
+        facts = {path: self._facts(path, protected) for path in {*working, *backups}}
         found: list[tuple[float, Pair]] = []
         for path in working:
             length, width, risks, pools = facts[path]
             if len(risks) <= most_shared:
                 found.append((length, Pair(path, (), len(risks), width)))
-            for backup in backups if protected else ():
+            for backup in backups:
                 other_length, other_width, other_risks, other_pools = facts[backup]
                 if (shared := len(risks & other_risks)) <= most_shared and shared < len(risks):
                     halves = (self._graph.available[pool] / 2 for pool in pools & other_pools)
@@ -118,7 +128,7 @@ class Candidates:
         rules = self._demands.rules_of(demand)
         topology = self._instance.topology
         ends = int(self._demands.source[demand]), int(self._demands.target[demand])
-        most = _LISTED_IN_SMALL if self.network_is_small else _LISTED_IN_LARGE
+        most = TUNING.listed_in_small if self.network_is_small else TUNING.listed_in_large
         drawn = list(islice(paths_by_cost(graph, rules, topology.length, *ends), most + 1))
         paths = [tuple(path.tolist()) for path in drawn if rules.permits(graph, path)]
         if len(drawn) <= most:

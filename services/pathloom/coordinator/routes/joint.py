@@ -110,7 +110,9 @@ def _columns(
             if not all_listed:
                 complete = False
                 unlisted.append(demand)
-        for search in range(TUNING.priced_searches if unlisted else 0):
+        if not unlisted:
+            continue
+        for search in range(TUNING.priced_searches):
             price = random.exponential(
                 TUNING.mean_random_price * search / TUNING.priced_searches, instance.graph.pool_count
             )

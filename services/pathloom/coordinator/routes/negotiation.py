@@ -22,10 +22,6 @@ from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.clock import CLOCK
 from pathloom.solver.deadline import Deadline
 
-# Steps in a row without a gain, after which a method has stalled: for a patient search, and for a quick one.
-_RIP_UP_PATIENCE = {True: 400, False: 25}
-_EXACT_PATIENCE = {True: 12, False: 1}
-
 
 class Tuning(NamedTuple):
     """How many demands a step moves, how prices rise, and when a method has stalled."""
@@ -40,6 +36,9 @@ class Tuning(NamedTuple):
     growth: float = 1.25
     neighbourhood_seconds: float = 0.5
     most_ripped: int = 64
+    # Steps in a row without a gain, after which a method has stalled: for a quick search, and a patient one.
+    rip_up_patience: tuple[int, int] = 25, 400
+    exact_patience: tuple[int, int] = 1, 12
     # Nor is a method tried more than this often for each wanting demand.
     tries_each: int = 30
     # The share of its bandwidth that ripping up a backup is expected to free.
@@ -161,7 +160,10 @@ class Negotiation:
             and self._solve(np.sort(demands), deadline.within(TUNING.whole_seconds))[1]
         ):
             return True
-        methods = (self._rip_up, _RIP_UP_PATIENCE[patient]), (self._solve_around, _EXACT_PATIENCE[patient])
+        methods = (
+            (self._rip_up, TUNING.rip_up_patience[patient]),
+            (self._solve_around, TUNING.exact_patience[patient]),
+        )
         while any([self._run(method, wanting, patience, deadline) for method, patience in methods]):  # noqa: C419 - both run
             pass
         return False

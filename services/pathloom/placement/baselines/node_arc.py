@@ -17,7 +17,7 @@ from scipy import sparse
 from pathloom.kernels.arrays import Floats
 from pathloom.network.paths import Paths
 from pathloom.placement.paths import best_path
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, PathPacking
 from pathloom.placement.reroute import repair
 from pathloom.placement.search import Search
 from pathloom.solver.model import Ending, Model
@@ -44,7 +44,7 @@ def solve_node_arc(search: Search) -> None:
         search.raise_bound(solution.bound * problem.unit_cost)
 
 
-def flow_rows(problem: Problem) -> tuple[Any, Floats]:
+def flow_rows(problem: PathPacking) -> tuple[Any, Floats]:
     """The conservation of each demand's flow at each node: a matrix, and what its rows must equal."""
     leaves, enters = _incidence(problem)
     supply = np.zeros((problem.size, problem.node_count))
@@ -53,7 +53,7 @@ def flow_rows(problem: Problem) -> tuple[Any, Floats]:
     return sparse.kron(sparse.eye_array(problem.size), leaves - enters, "csr"), supply.ravel()
 
 
-def capacity_rows(problem: Problem) -> Any:
+def capacity_rows(problem: PathPacking) -> Any:
     """The Mb/s on each pool."""
     arc_count = len(problem.cost)
     draws = sparse.csr_array(
@@ -62,7 +62,7 @@ def capacity_rows(problem: Problem) -> Any:
     return sparse.kron(problem.bandwidth[None], draws, "csr")
 
 
-def _build(problem: Problem) -> Model:
+def _build(problem: PathPacking) -> Model:
     """Its costs and bandwidths are in the problem's units."""
     model = Model()
     usable = problem.rules.allowed[problem.rules.rule] & (
@@ -86,7 +86,7 @@ def _build(problem: Problem) -> Model:
     return model
 
 
-def _incidence(problem: Problem) -> tuple[Any, Any]:
+def _incidence(problem: PathPacking) -> tuple[Any, Any]:
     """Nodes by arcs: those that leave each node, and those that enter it."""
     each_arc = np.arange(len(problem.cost))
     shape = problem.node_count, len(each_arc)
@@ -95,7 +95,7 @@ def _incidence(problem: Problem) -> tuple[Any, Any]:
     return leaves, enters
 
 
-def _count_moves(model: Model, problem: Problem) -> None:
+def _count_moves(model: Model, problem: PathPacking) -> None:
     """A demand moves unless it takes every arc of its previous route."""
     current = problem.current
     forced = problem.routed & (current.hops == 0)
@@ -107,7 +107,7 @@ def _count_moves(model: Model, problem: Problem) -> None:
     model.add_rows(-np.inf, problem.room[MOVES], _sums(moves[None], 1.0, model))
 
 
-def _order_waypoints(model: Model, problem: Problem, demand: int) -> None:
+def _order_waypoints(model: Model, problem: PathPacking, demand: int) -> None:
     """Each node gets a position that rises along the demand's arcs (Miller, Tucker and Zemlin, 1960).
 
     That rules out cycles, so the flow is one simple path. It enters each waypoint, in rising positions.
@@ -132,7 +132,7 @@ def _sums(columns: Any, weights: Any, model: Model) -> Any:
     return sparse.csr_array((values, columns.ravel(), start), (len(columns), model.column_count))
 
 
-def _paths(problem: Problem, values: Floats) -> Paths:
+def _paths(problem: PathPacking, values: Floats) -> Paths:
     """Each demand's path among the arcs that it takes, which may also hold cycles."""
     taken = values[: problem.size * len(problem.cost)].reshape(problem.size, -1) > 0.5
     paths = []

@@ -5,13 +5,13 @@ from scipy import sparse
 
 from pathloom.kernels.arrays import Floats
 from pathloom.placement.bottlenecks import overloaded_cut
-from pathloom.placement.problem import Problem
+from pathloom.placement.problem import PathPacking
 from pathloom.solver.deadline import Deadline
 
 _STEPS = 2**30  # that all the room is divided into: the flow algorithm counts in 32-bit integers
 
 
-def overloaded_minimum_cut(problem: Problem, deadline: Deadline) -> Floats | None:
+def overloaded_minimum_cut(problem: PathPacking, deadline: Deadline) -> Floats | None:
     """As prices. Rounding can only make it miss a cut: `overloaded_cut` judges by the true room."""
     from scipy.sparse.csgraph import breadth_first_order, maximum_flow  # slow to import
 

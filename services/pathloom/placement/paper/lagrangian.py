@@ -16,7 +16,7 @@ from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.paths import Paths
 from pathloom.placement.columns import usage_of
 from pathloom.placement.pricing import DemandPrices, price_demands
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, PathPacking
 
 
 class Tuning(NamedTuple):
@@ -43,7 +43,7 @@ class Covers(NamedTuple):
         return np.asarray(self.members.sum(axis=1) - 1.0)
 
 
-class Relaxation(NamedTuple):
+class Subproblem(NamedTuple):
     bound: float
     paths: Paths
     is_exact: bool  # whether the paths are proved to be the cheapest
@@ -52,7 +52,9 @@ class Relaxation(NamedTuple):
     load: Floats  # per resource, of those reservations
 
 
-def relax(problem: Problem, state: Ints, prices: Floats, covers: Covers, cover_prices: Floats) -> Relaxation:
+def relax(
+    problem: PathPacking, state: Ints, prices: Floats, covers: Covers, cover_prices: Floats
+) -> Subproblem:
     """An imposed arc is paid for whether or not the path takes it, so shortest paths still solve this."""
     reserved = np.zeros((problem.size, len(prices)), np.bool_)
     demand, arc = np.nonzero(state > 0)
@@ -79,10 +81,10 @@ def relax(problem: Problem, state: Ints, prices: Floats, covers: Covers, cover_p
     load = problem.bandwidth @ reserved
     load[MOVES] = reserved[:, MOVES].sum()
     is_exact = bool(np.allclose(least, charged, rtol=1e-12, atol=1e-12 * problem.unit_cost))
-    return Relaxation(float(bound), paths, is_exact, least, reserved, load)
+    return Subproblem(float(bound), paths, is_exact, least, reserved, load)
 
 
-def _within(problem: Problem, state: Ints) -> Problem:
+def _within(problem: PathPacking, state: Ints) -> PathPacking:
     """The problem with a rule for each demand, which holds it to the arcs that are not forbidden to it."""
     current = problem.current
     owner = np.repeat(problem.everyone, current.hops)
@@ -96,7 +98,7 @@ def _within(problem: Problem, state: Ints) -> Problem:
 class Subgradient:
     """Moves the multipliers of the resources, and after them those of the covers, towards a target bound."""
 
-    def __init__(self, problem: Problem, covers: Covers, multipliers: Floats) -> None:
+    def __init__(self, problem: PathPacking, covers: Covers, multipliers: Floats) -> None:
         self._problem = problem
         self._covers = covers
         self.multipliers = np.zeros(len(problem.room) + len(covers.resource))
@@ -110,10 +112,10 @@ class Subgradient:
     def prices(self) -> Floats:
         return self.multipliers[: len(self._problem.room)]
 
-    def relax(self, state: Ints) -> Relaxation:
+    def relax(self, state: Ints) -> Subproblem:
         return relax(self._problem, state, self.prices, self._covers, self.multipliers[len(self.prices) :])
 
-    def step(self, relaxed: Relaxation, rise: float) -> bool:
+    def step(self, relaxed: Subproblem, rise: float) -> bool:
         """Step as far as would raise the bound by `rise`, were it linear. False if no step can raise it."""
         covers = self._covers
         covered = (covers.members & relaxed.reserved[:, covers.resource].T).sum(axis=1)

@@ -10,12 +10,12 @@ import numpy as np
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.network.graph import Arcs
-from pathloom.placement.problem import Problem
+from pathloom.placement.problem import PathPacking
 from pathloom.routing.shortest import shortest_path, tree_from, tree_to
 
 
 @kernel
-def propagate(problem: Problem, state: Ints, depth: int) -> bool:
+def propagate(problem: PathPacking, state: Ints, depth: int) -> bool:
     """Draw every consequence of the flow and capacity constraints, in `state`. False if they cannot hold.
 
     Propagating a capacity also propagates all of its covers.
@@ -58,7 +58,9 @@ def propagate(problem: Problem, state: Ints, depth: int) -> bool:
 
 
 @kernel
-def forbid_dear_arcs(problem: Problem, state: Ints, prices: Floats, allowance: Floats, depth: int) -> bool:
+def forbid_dear_arcs(
+    problem: PathPacking, state: Ints, prices: Floats, allowance: Floats, depth: int
+) -> bool:
     """Reduced-cost fixing: forbid each arc with which a demand would pay more than its `allowance`.
 
     Pools that are imposed on a demand are paid for already. Its previous route stays open, since the

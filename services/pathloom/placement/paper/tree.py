@@ -13,7 +13,7 @@ from pathloom.kernels.arrays import Floats
 from pathloom.placement.bottlenecks import sharpest_refutation
 from pathloom.placement.greedy import place_greedily
 from pathloom.placement.paper.cutsets import overloaded_minimum_cut
-from pathloom.placement.paper.lagrangian import Covers, Relaxation, Subgradient
+from pathloom.placement.paper.lagrangian import Covers, Subgradient, Subproblem
 from pathloom.placement.paper.propagation import forbid_dear_arcs, propagate
 from pathloom.placement.pricing import price_demands
 from pathloom.placement.problem import MOVES
@@ -123,7 +123,7 @@ class _Tree:
         search.note_prices(prices, float(price_demands(problem, prices).least.sum() - prices @ problem.room))
         search.raise_bound(min(bound, search.cutoff))
 
-    def _infer(self, relaxed: Relaxation, prices: Floats, depth: int) -> bool:
+    def _infer(self, relaxed: Subproblem, prices: Floats, depth: int) -> bool:
         """Repair, cut and fix after a step. False if nothing better is left at this node."""
         search = self._search
         self._repairs += 1
@@ -135,7 +135,7 @@ class _Tree:
         fixed = forbid_dear_arcs(self._problem, self._state, prices, allowance, depth)
         return not fixed or propagate(self._problem, self._state, depth)
 
-    def _add_covers(self, relaxed: Relaxation) -> None:
+    def _add_covers(self, relaxed: Subproblem) -> None:
         """The fewest of each overloaded pool's demands that overload it. Later nodes price them."""
         problem = self._problem
         known = self._known_covers

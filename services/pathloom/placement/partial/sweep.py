@@ -8,7 +8,7 @@ from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.network.paths import Paths
 from pathloom.placement.greedy import Choice, keep_fitting, route_in_turn
 from pathloom.placement.pricing import price_demands
-from pathloom.placement.problem import Problem
+from pathloom.placement.problem import PathPacking
 from pathloom.solver.deadline import Deadline
 
 
@@ -18,7 +18,7 @@ class Swept(NamedTuple):
 
 
 def sweep(
-    problem: Problem, priority: Ints, wanted: Paths, cheapest: Paths, deadline: Deadline, choice: Choice
+    problem: PathPacking, priority: Ints, wanted: Paths, cheapest: Paths, deadline: Deadline, choice: Choice
 ) -> Swept:
     """Within each priority, keep the wanted paths that still fit, then route the others, largest first.
 
@@ -50,7 +50,7 @@ def sweep(
     return Swept(Paths.concatenate(parts).spread(np.concatenate(owners), problem.size), ~settled)
 
 
-def _without_room(problem: Problem, failed: Ints, free: Floats) -> Ints:
+def _without_room(problem: PathPacking, failed: Ints, free: Floats) -> Ints:
     """Of the demands that got no path, all but those whose search through waypoints gave up."""
     if not len(failed) or not (doubtful := problem.rules.has_waypoints[failed]).any():
         return failed

@@ -16,7 +16,7 @@ from pathloom.kernels.arrays import Floats, Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.restoration.default.marginal import Tariff, added_cost, charge, price_backup
 from pathloom.restoration.goal import Goal, Rates, value_of
-from pathloom.restoration.pairs.columns import Columns, add_column, add_load
+from pathloom.restoration.pairs.columns import PairColumns, add_column, add_load
 from pathloom.restoration.pairs.instance import Instance
 from pathloom.restoration.pairs.path_search import priced_path
 from pathloom.restoration.pairs.workspace import Workspace
@@ -68,7 +68,7 @@ class Schedule(NamedTuple):
 def anneal(
     instance: Instance,
     space: Workspace,
-    columns: Columns,
+    columns: PairColumns,
     loads: Loads,
     goal: Goal,
     tariff: Tariff,
@@ -141,6 +141,7 @@ def anneal(
 
 @in_place_kernel
 def _own_cost(slot: Record, demand: Record, weight: float) -> float:
+    """What a slot is charged whatever the loads."""
     return float(weight * slot.cost + TUNING.overlong * demand.bandwidth * slot.overlong)
 
 
@@ -160,6 +161,7 @@ def _overloads(data: Ints, slot: Record, loads: Loads, limit: Floats) -> bool:
 
 @in_place_kernel
 def _update_penalties(loads: Loads, tariff: Tariff) -> None:
+    """Raise `tariff.penalty`, per pool, where the pool is overloaded, and let it decay elsewhere."""
     for pool in range(len(tariff.limit)):
         if tariff.penalty[pool] < np.inf:
             factor = (
@@ -174,7 +176,7 @@ def _update_penalties(loads: Loads, tariff: Tariff) -> None:
 def _search_pair(
     instance: Instance,
     space: Workspace,
-    columns: Columns,
+    columns: PairColumns,
     loads: Loads,
     tariff: Tariff,
     rates: Rates,

@@ -9,7 +9,7 @@ from pathloom.kernels.arrays import Floats, group_by
 from pathloom.restoration.default.relaxation import Multipliers, price_columns, relax
 from pathloom.restoration.default.sweeps import shuffled
 from pathloom.restoration.goal import PEAK, Goal
-from pathloom.restoration.lagrangian import Lagrangian, Prices
+from pathloom.restoration.lagrangian import Lagrangian, LoadPrices
 from pathloom.restoration.pairs.pricing import PriceTable, price_demands
 from pathloom.restoration.pairs.workspace import Tree
 from pathloom.restoration.state import State
@@ -32,7 +32,7 @@ TUNING = Tuning()
 
 
 class Bounds(NamedTuple):
-    prices: Prices
+    prices: LoadPrices
     over_columns: float  # on the designs made of the columns so far
     over_all: float  # on all that the search may use
 
@@ -122,17 +122,17 @@ class ColumnGeneration:
         over_all = self._lagrangian.bound(prices, cheapest[goal.movable])
         return Bounds(prices.scaled(1 / scale), over_columns / scale, over_all / scale)
 
-    def _prices(self) -> Prices:
+    def _prices(self) -> LoadPrices:
         multipliers = self._multipliers
         pools, positions = np.nonzero(multipliers.moved[:, : multipliers.cells.max()])
         switched = multipliers.moved[pools, positions] / self._softness
         held = self._goal.rates.capacity + multipliers.room / self._softness
         held = np.maximum(held, np.bincount(pools, switched, len(held)))
         failures = multipliers.failures[pools, positions].astype(np.int64)
-        return Prices(held, pools, failures, switched, self._state.grain)
+        return LoadPrices(held, pools, failures, switched, self._state.grain)
 
     def _generate(
-        self, prices: Prices, table: PriceTable, cheapest: Floats, effort: int, deadline: Deadline
+        self, prices: LoadPrices, table: PriceTable, cheapest: Floats, effort: int, deadline: Deadline
     ) -> None:
         """Lower `cheapest` to a bound on all pairs. Demands that there is no time for get a weak one."""
         state = self._state

@@ -16,7 +16,7 @@ from pathloom.kernels.arrays import Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.restoration.default.marginal import Tariff, added_cost, price_backup
 from pathloom.restoration.goal import Goal, Rates
-from pathloom.restoration.pairs.columns import Columns, add_column, add_load
+from pathloom.restoration.pairs.columns import PairColumns, add_column, add_load
 from pathloom.restoration.pairs.instance import Instance
 from pathloom.restoration.pairs.path_search import priced_path
 from pathloom.restoration.pairs.workspace import Workspace
@@ -60,7 +60,7 @@ def polish(state: State, goal: Goal, deadline: Deadline) -> None:
 def _polish(
     instance: Instance,
     space: Workspace,
-    columns: Columns,
+    columns: PairColumns,
     loads: Loads,
     tariff: Tariff,
     rates: Rates,
@@ -113,6 +113,7 @@ def _polish(
 
 @in_place_kernel
 def _is_preferred(one: Record, other: Record) -> bool:
+    """Whether an operator would rather have the one slot than the other."""
     if one.overlong != other.overlong:
         return bool(other.overlong)
     if one.common != other.common:

@@ -22,7 +22,7 @@ from pathloom.engine.sweep import level_of
 from pathloom.kernels.arrays import Bools, Floats, Ints, Record
 from pathloom.kernels.decorator import in_place_kernel
 from pathloom.restoration.goal import PEAK, Goal
-from pathloom.restoration.pairs.columns import Columns
+from pathloom.restoration.pairs.columns import PairColumns
 
 # Newton's method for a pool's spare ends within a few steps; this only guards against rounding.
 _MOST_STEPS = 50
@@ -46,7 +46,7 @@ class Multipliers(NamedTuple):
 
 @in_place_kernel
 def relax(
-    columns: Columns,
+    columns: PairColumns,
     bandwidth: Floats,
     goal: Goal,
     loads: Loads,
@@ -78,7 +78,7 @@ def relax(
 
 @in_place_kernel
 def _rebalance(
-    columns: Columns,
+    columns: PairColumns,
     owner: int,
     bandwidth: float,
     loads: Loads,
@@ -128,6 +128,7 @@ def _rebalance(
 def _add_share(
     data: Ints, slot: Record, share: float, bandwidth: float, loads: Loads, multipliers: Multipliers
 ) -> None:
+    """Put this share of its demand on the slot, and list each cell that it is the first to load."""
     slot.share += share
     for i in range(slot.held, slot.switched):
         loads.held[data[i]] += share * bandwidth
@@ -178,7 +179,7 @@ def _reprice(loads: Loads, multipliers: Multipliers, pool: int, over: float, bas
 
 @in_place_kernel
 def price_columns(
-    columns: Columns, bandwidth: Floats, owners: Ints, held: Floats, moved: Floats, cheapest: Floats
+    columns: PairColumns, bandwidth: Floats, owners: Ints, held: Floats, moved: Floats, cheapest: Floats
 ) -> None:
     """Set `cheapest`, per demand, for these demands, and each of their slots' reduced cost.
 

@@ -13,7 +13,7 @@ from pathloom.restoration.pairs.causes import OUT_OF_TIME, Refusal, explain_refu
 from pathloom.restoration.pairs.columns import build_columns
 from pathloom.restoration.pairs.diversity import Diversity, most_diverse
 from pathloom.restoration.pairs.instance import Instance, build_instance
-from pathloom.restoration.pairs.listing import Listed, Listing
+from pathloom.restoration.pairs.listing import ListedPairs, Listing
 from pathloom.restoration.pairs.pairs import Pairs
 from pathloom.routing.disjoint import DisjointPaths
 from pathloom.solver.deadline import Deadline
@@ -37,7 +37,7 @@ TUNING = Tuning()
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class FirstPairs:
     instance: Instance  # says which demands are regular, and which cannot keep to the stretch limit
     reference: Floats  # per demand, its reference length
     pairs: Pairs  # in order of demand; each demand's first is its start
@@ -48,7 +48,7 @@ class Candidates:
     warnings: list[str]
 
 
-def find_candidates(problem: RestorationProblem, reference: Floats, deadline: Deadline) -> Candidates:
+def find_candidates(problem: RestorationProblem, reference: Floats, deadline: Deadline) -> FirstPairs:
     """`reference` is each demand's reference length."""
     return _Finder(problem, reference, deadline).find()
 
@@ -62,13 +62,13 @@ class _Finder:
         self._refusals: dict[int, Refusal] = {}
         self._doubtful = 0  # demands whose pair is not proved to share the fewest failures
         self._paths: dict[int, list[Path]] = {}  # by demand, the paths that are listed for it
-        self._listed: dict[int, Listed] = {}  # and its pairs among them
+        self._listed: dict[int, ListedPairs] = {}  # and its pairs among them
 
     @cached_property
     def _listing(self) -> Listing:
         return Listing(self._problem, self._instance)
 
-    def find(self) -> Candidates:
+    def find(self) -> FirstPairs:
         problem = self._problem
         pins = self._problem.pins
         records = self._instance.demands
@@ -93,7 +93,7 @@ class _Finder:
         pairs = pairs.joined(open_pairs).joined(either_way.swapped())
         pairs = pairs.take(~np.isin(pairs.owner, list(self._refusals)))
         start = Pairs.pack([]) if complete else self._usable_start(pairs)
-        return Candidates(
+        return FirstPairs(
             self._instance,
             self._reference,
             start.joined(pairs) if start.size else pairs,

@@ -41,7 +41,7 @@ _FULL = 0.75
 _LEAST_ROOM = 1 << 16
 
 
-class Columns(NamedTuple):
+class PairColumns(NamedTuple):
     first: Ints  # demand d owns the slots from first[d] up to first[d + 1]
     end: Ints  # per demand, where its filled slots end
     choice: Ints  # per demand, its slot in the local search
@@ -65,7 +65,7 @@ class Columns(NamedTuple):
         counts = self.end[demands] - self.first[demands]
         return runs(self.first[demands], counts), np.repeat(demands, counts)
 
-    def with_room(self) -> "Columns":
+    def with_room(self) -> "PairColumns":
         """The same columns, rid of replaced lists if the store is nearly full."""
         if self.used[0] < _FULL * len(self.data):
             return self
@@ -80,7 +80,7 @@ class Columns(NamedTuple):
         return self._replace(data=data)
 
 
-def build_columns(instance: Instance, pairs: Pairs, free_slots: Ints) -> Columns:
+def build_columns(instance: Instance, pairs: Pairs, free_slots: Ints) -> PairColumns:
     """Each demand starts on its first pair. `free_slots` is per demand."""
     counts = np.bincount(pairs.owner, minlength=len(free_slots))
     first = np.concatenate(([0], np.cumsum(counts + free_slots + 1)))
@@ -88,7 +88,7 @@ def build_columns(instance: Instance, pairs: Pairs, free_slots: Ints) -> Columns
     needed = 2 * hops + instance.risks.of_arc.lengths[pairs.working.arcs].sum()
     start = first[:-1] + (counts > 0)
     data = np.empty(_GROWTH * needed + _LEAST_ROOM, np.int64)
-    columns = Columns(
+    columns = PairColumns(
         first, first[:-1] + 1, start, start.copy(), np.zeros(first[-1], SLOT), data, np.zeros(1, np.int64)
     )
     _add_all(instance, columns, Rates(), pairs)
@@ -96,7 +96,8 @@ def build_columns(instance: Instance, pairs: Pairs, free_slots: Ints) -> Columns
 
 
 @in_place_kernel
-def _add_all(instance: Instance, columns: Columns, rates: Rates, pairs: Pairs) -> None:
+def _add_all(instance: Instance, columns: PairColumns, rates: Rates, pairs: Pairs) -> None:
+    """`add_column` for each of the pairs."""
     for i in range(len(pairs.owner)):
         working = pairs.working.arcs[pairs.working.start[i] : pairs.working.start[i + 1]]
         backup = pairs.backup.arcs[pairs.backup.start[i] : pairs.backup.start[i + 1]]
@@ -105,7 +106,7 @@ def _add_all(instance: Instance, columns: Columns, rates: Rates, pairs: Pairs) -
 
 @in_place_kernel
 def add_column(
-    instance: Instance, columns: Columns, rates: Rates, owner: int, working: Ints, backup: Ints
+    instance: Instance, columns: PairColumns, rates: Rates, owner: int, working: Ints, backup: Ints
 ) -> int:
     """The slot that now holds this pair, or -1 if there is no room for it.
 
@@ -179,7 +180,7 @@ def add_column(
     return chosen
 
 
-def loads_of(columns: Columns, slots: Ints, amounts: Floats, failures: int, pools: int) -> Loads:
+def loads_of(columns: PairColumns, slots: Ints, amounts: Floats, failures: int, pools: int) -> Loads:
     """The loads when each of these slots carries its amount."""
     loads = Loads.none(failures, pools)
     _add_loads(columns.data, columns.slots, slots, amounts, loads)
@@ -188,6 +189,7 @@ def loads_of(columns: Columns, slots: Ints, amounts: Floats, failures: int, pool
 
 @in_place_kernel
 def _add_loads(data: Ints, slots: Records, chosen: Ints, amounts: Floats, loads: Loads) -> None:
+    """`add_load` for each of the `chosen` slots, with its entry of `amounts`."""
     for i in range(len(chosen)):
         add_load(data, slots[chosen[i]], amounts[i], loads)
 

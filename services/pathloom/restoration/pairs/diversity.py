@@ -27,17 +27,6 @@ from pathloom.restoration.pairs.pricing import PriceTable, cheapest_pair
 from pathloom.restoration.pairs.workspace import Tree, Workspace
 from pathloom.solver.deadline import Deadline
 
-# The most backups that one branch and bound searches for: in a first round, in which no hard demand may
-# hold up the rest, and in a second, after which the MIP takes over.
-_FIRST_EFFORT = 60
-_FULL_EFFORT = 1500
-# With best diversity a hard demand has a pair after the first round, so proofs get only this much time.
-_PROOF_SHARE = 0.4
-# The kernel returns for a look at the clock after about this many searches times arcs.
-_WORK_PER_CALL = 5_000_000
-# Of hops and cost, the one that the method does not count only settles ties.
-_TIE = 1e-4
-
 _ENDS = 2  # the failures of a demand's source and target, with which `Workspace.met` begins
 
 _RESULT = record_type(
@@ -47,6 +36,24 @@ _RESULT = record_type(
     shared=np.float64,
     proved=np.bool_,
 )
+
+
+class Tuning(NamedTuple):
+    """How hard each round tries."""
+
+    # The most backups that one branch and bound searches for: in a first round, in which no hard demand may
+    # hold up the rest, and in a second, after which the MIP takes over.
+    first_effort: int = 60
+    full_effort: int = 1500
+    # With best diversity a hard demand has a pair after the first round, so proofs get only this much time.
+    proof_share: float = 0.4
+    # The kernel returns for a look at the clock after about this many searches times arcs.
+    work_per_call: int = 5_000_000
+    # Of hops and cost, the one that the method does not count only settles ties.
+    tie: float = 1e-4
+
+
+TUNING = Tuning()
 
 
 class Diversity(NamedTuple):
@@ -95,13 +102,15 @@ def most_diverse(
     Unless `exact`, there is only the first round.
     """
     unpaid = instance.changed(mode=IGNORED)
-    found = _search(problem, unpaid, owners, deadline, _FIRST_EFFORT)
+    found = _search(problem, unpaid, owners, deadline, TUNING.first_effort)
     if not exact or found.proved.all():
         return found
     if problem.best_diversity:
-        deadline = deadline.share(_PROOF_SHARE)
+        deadline = deadline.share(TUNING.proof_share)
     rows = np.flatnonzero(~found.proved)
-    found = found.improved(rows, _search(problem, unpaid, owners[rows], deadline.share(0.5), _FULL_EFFORT))
+    found = found.improved(
+        rows, _search(problem, unpaid, owners[rows], deadline.share(0.5), TUNING.full_effort)
+    )
     rows = np.flatnonzero(~found.proved)
     solved = []
     for owner in owners[rows].tolist():
@@ -142,7 +151,7 @@ def _search(
     nodes = problem.graph.node_count
     space = Workspace.build(instance, pools)
     tree = Tree.build(instance)
-    per_hop, per_cost = (_TIE, 1.0) if problem.method in SHORTEST else (1.0, _TIE)
+    per_hop, per_cost = (TUNING.tie, 1.0) if problem.method in SHORTEST else (1.0, TUNING.tie)
     prices = PriceTable(np.full(pools, per_hop), np.empty((0, 0)), Rates(working=per_cost))
     results = np.zeros(len(owners), _RESULT)
     results["shared"] = math.inf
@@ -196,7 +205,7 @@ def _find_pairs(
     searches = 0
     for i in range(len(owners)):
         out_of_room = used + len(space.failures) + 2 * len(space.working) > len(lists)
-        if out_of_room or searches * len(instance.arcs) > _WORK_PER_CALL:
+        if out_of_room or searches * len(instance.arcs) > TUNING.work_per_call:
             return i, used
         demand = instance.demands[owners[i]]
         result = results[i]

@@ -21,7 +21,7 @@ _MOST_PATHS = 40
 _MOST_STEPS = 4000
 
 
-class Listed(NamedTuple):
+class ListedPairs(NamedTuple):
     """A demand's most diverse pairs among some paths."""
 
     pairs: list[Pair]  # those within the stretch limit first, and then the shortest first
@@ -43,7 +43,7 @@ class Listing:
         )
         self._usage = instance.rules.usage.tolist()
 
-    def paired(self, owner: int, paths: Iterable[Path], *, any_length: bool) -> Listed:
+    def paired(self, owner: int, paths: Iterable[Path], *, any_length: bool) -> ListedPairs:
         """Paths that the demand may not use are dropped, and a pinned working path is added."""
         problem = self._problem
         demand = self._instance.demands[owner]
@@ -68,10 +68,10 @@ class Listing:
                 met |= self._risks[arc]
             risks[path] = met & ~own
         if not risks or (anchor and anchor not in risks):
-            return Listed([], [], False)
+            return ListedPairs([], [], False)
         if len(risks) == 1:
             ((path, met),) = risks.items()
-            return Listed([(path, ())], _members(met), bool(too_long))
+            return ListedPairs([(path, ())], _members(met), bool(too_long))
         pairs = [(one, other) for one in ([anchor] if anchor else risks) for other in risks if one != other]
         counts = [(risks[one] & risks[other]).bit_count() for one, other in pairs]
         fewest = min(counts)
@@ -79,7 +79,7 @@ class Listing:
         start = tuple(problem.pins.backup.path(owner).tolist()) if anchor else ()
         pairs.sort(key=lambda pair: (not too_long.isdisjoint(pair), pair[1] != start))
         working, backup = pairs[0]
-        return Listed(pairs, _members(risks[working] & risks[backup]), not too_long.isdisjoint(pairs[0]))
+        return ListedPairs(pairs, _members(risks[working] & risks[backup]), not too_long.isdisjoint(pairs[0]))
 
     def most_diverse(self, owners: Ints, paths: Mapping[int, list[Path]]) -> Diversity:
         """As diversity.py's, within the limit. What the best pair shares stands for the cutting failures."""

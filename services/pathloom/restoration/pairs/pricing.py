@@ -21,7 +21,7 @@ from pathloom.kernels.decorator import in_place_kernel
 from pathloom.kernels.heap import heap_pop, heap_push
 from pathloom.network.rules import LENGTH, RESOURCES
 from pathloom.restoration.goal import Rates
-from pathloom.restoration.pairs.columns import Columns, add_column
+from pathloom.restoration.pairs.columns import PairColumns, add_column
 from pathloom.restoration.pairs.instance import DEDICATED, SHARED, Instance
 from pathloom.restoration.pairs.path_search import fill, priced_path
 from pathloom.restoration.pairs.workspace import Tree, Workspace
@@ -41,7 +41,7 @@ def price_demands(
     instance: Instance,
     space: Workspace,
     tree: Tree,
-    columns: Columns,
+    columns: PairColumns,
     prices: PriceTable,
     owners: Ints,
     guiding: Ints,

@@ -20,7 +20,7 @@ from pathloom.problems.restoration.measures import (
 )
 from pathloom.restoration.designer import CAPACITY, Designer
 from pathloom.restoration.goal import Rates
-from pathloom.restoration.lagrangian import Prices
+from pathloom.restoration.lagrangian import LoadPrices
 from pathloom.restoration.pairs.instance import path_costs
 from pathloom.restoration.stage import Stage
 from pathloom.restoration.state import State
@@ -41,12 +41,12 @@ _FIT_SHARE = 0.4
 _SEARCH_SHARE = 0.92
 
 
-class Proof(NamedTuple):
+class MeasureBound(NamedTuple):
     """In the measure's own unit."""
 
     bound: float | None = None
     limit: outcome_pb2.Limit.ValueType = outcome_pb2.LIMIT_TIME
-    prices: Prices | None = None
+    prices: LoadPrices | None = None
 
 
 class Method:
@@ -57,7 +57,7 @@ class Method:
         self._weights = weights
         self._run = run
         self._on_better = on_better
-        self.proofs: dict[Measure, Proof] = {}
+        self.proofs: dict[Measure, MeasureBound] = {}
         self.remark = ""
 
     def solve(self, deadline: Deadline) -> None:
@@ -83,7 +83,7 @@ class Method:
             return
         self.remark = "no backups were found for working paths chosen alone, so both were chosen together"
         for measure in measures[1:]:  # its bound assumed the first measure's value, which is now given up
-            self.proofs[measure] = Proof(limit=outcome_pb2.LIMIT_METHOD)
+            self.proofs[measure] = MeasureBound(limit=outcome_pb2.LIMIT_METHOD)
         Designer(joint, self._run).minimise(
             CAPACITY, 0.0, deadline.share(0.5), lambda _: self._run.report("choosing both paths together")
         )
@@ -110,7 +110,7 @@ class Method:
 
         def on_progress(stage: Stage) -> None:
             bound = scale * (stage.bound - origin)
-            self.proofs[measure] = Proof(bound, stage.limit, stage.prices.scaled(unit))
+            self.proofs[measure] = MeasureBound(bound, stage.limit, stage.prices.scaled(unit))
             self._run.report(WORDING[measure].name, scale * (stage.value - origin), bound)
             if state is self.state:
                 self._on_better()

@@ -18,7 +18,7 @@ from pathloom.engine.sweep import Penalty, level_of, sweep
 from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.segments.default.mixture import Mixture
 from pathloom.segments.goal import Goal, Steering
-from pathloom.segments.pricing import Pricer, Proof
+from pathloom.segments.pricing import PriceBound, Pricer
 from pathloom.segments.tuning import Tuning
 
 
@@ -56,7 +56,7 @@ class Descent:
             tuning.tie_break / len(fullness) * (fullness**tuning.tie_power + tuning.tie_floor) * noise
         )
 
-    def generate(self, largest: float = np.inf) -> Proof:
+    def generate(self, largest: float = np.inf) -> PriceBound:
         """Offer their cheapest lists to the demands that would gain most, of those below this bandwidth."""
         space = self.goal.space
         mixture = self.mixture

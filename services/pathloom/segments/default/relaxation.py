@@ -11,7 +11,7 @@ import numpy as np
 from pathloom.segments.default.descent import Descent
 from pathloom.segments.default.rounding import dive, repair
 from pathloom.segments.goal import Goal, Steering
-from pathloom.segments.pricing import Pricer, Proof
+from pathloom.segments.pricing import PriceBound, Pricer
 from pathloom.segments.tuning import Tuning
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.run import OPTIMAL_GAP, Run
@@ -21,7 +21,7 @@ class Relaxation:
     """`goal` counts policies. `on_proof` hears of every proof, and says whether enough is proved."""
 
     def __init__(
-        self, run: Run, goal: Goal, gap: float, tuning: Tuning, on_proof: Callable[[Proof], bool]
+        self, run: Run, goal: Goal, gap: float, tuning: Tuning, on_proof: Callable[[PriceBound], bool]
     ) -> None:
         self.goal = goal
         self._gap = gap

@@ -220,6 +220,7 @@ def _move(scene: Scene, move: Move) -> None:
 
 @in_place_kernel
 def _copy(source: Ints, target: Ints) -> None:
+    """`target[:] = source`, without reference counts."""
     for position in range(len(source)):
         target[position] = source[position]
 

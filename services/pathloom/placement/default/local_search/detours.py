@@ -14,7 +14,7 @@ from pathloom.kernels.arrays import Floats, Ints
 from pathloom.kernels.decorator import kernel
 from pathloom.kernels.heap import heap_pop, heap_push
 from pathloom.network.paths import Paths
-from pathloom.placement.problem import Problem
+from pathloom.placement.problem import PathPacking
 from pathloom.routing.search import is_within
 from pathloom.routing.shortest import tree_to
 
@@ -35,7 +35,7 @@ class _Labels(NamedTuple):
 
 
 def find_detours(
-    problem: Problem, demands: Ints, prices: Floats, contested: Ints, allowance: float, most: int
+    problem: PathPacking, demands: Ints, prices: Floats, contested: Ints, allowance: float, most: int
 ) -> tuple[Ints, Paths]:
     """Owners and paths: up to `most` a demand, each priced within `allowance` of its cheapest.
 
@@ -54,7 +54,13 @@ def find_detours(
 
 @kernel
 def _detours(
-    problem: Problem, demands: Ints, length: Floats, bit: Ints, allowance: float, most: int, labels: _Labels
+    problem: PathPacking,
+    demands: Ints,
+    length: Floats,
+    bit: Ints,
+    allowance: float,
+    most: int,
+    labels: _Labels,
 ) -> tuple[Ints, Paths]:
     """How many paths each of `demands` gets, and the paths. `length` and `bit` are per arc."""
     arcs = problem.arcs
@@ -116,6 +122,7 @@ def _is_dominated(labels: _Labels, label: int, rival: int) -> bool:
 
 @kernel
 def _trace(last_arc: Ints, parent: Ints, end: int) -> Ints:
+    """The arcs of the label `end`. The arrays are per label."""
     hops = 0
     label = end
     while label:

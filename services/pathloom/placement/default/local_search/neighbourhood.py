@@ -9,7 +9,7 @@ from pathloom.kernels.arrays import Bools, Floats, Ints, group_by
 from pathloom.kernels.ragged import Ragged
 from pathloom.placement.columns import PathColumns
 from pathloom.placement.default.local_search.annealing import Users
-from pathloom.placement.problem import Problem
+from pathloom.placement.problem import PathPacking
 
 
 class Neighbourhood(NamedTuple):
@@ -24,7 +24,7 @@ class Neighbourhood(NamedTuple):
 
 
 def make_neighbourhood(
-    problem: Problem, candidates: PathColumns, prices: Floats, free: Floats
+    problem: PathPacking, candidates: PathColumns, prices: Floats, free: Floats
 ) -> Neighbourhood:
     """The first candidates are the demands' present paths, which leave `free` of each resource."""
     usage = candidates.usage
@@ -68,7 +68,7 @@ def make_neighbourhood(
     return Neighbourhood(demands, columns, scarce, options, users, choice)
 
 
-def _distinct_alternatives(problem: Problem, candidates: PathColumns, prices: Floats) -> Ints:
+def _distinct_alternatives(problem: PathPacking, candidates: PathColumns, prices: Floats) -> Ints:
     """The candidates of the demands that have several: smallest demand first, then cheapest at the prices."""
     owner = candidates.owner
     priced = candidates.usage.cost + candidates.usage.charges(prices)

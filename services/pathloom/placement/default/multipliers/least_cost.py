@@ -8,8 +8,8 @@ from pathloom.kernels.arrays import Floats
 from pathloom.network.paths import Paths
 from pathloom.placement.bottlenecks import sharpest_refutation
 from pathloom.placement.columns import room_left
-from pathloom.placement.default.multipliers.relaxation import Relaxation
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.default.multipliers.relaxation import SplitFlows
+from pathloom.placement.problem import MOVES, PathPacking
 from pathloom.placement.reroute import repair
 from pathloom.placement.search import Search
 
@@ -32,8 +32,8 @@ class Tuning(NamedTuple):
 TUNING = Tuning()
 
 
-class LeastCostRelaxation(Relaxation):
-    def __init__(self, problem: Problem, start: Paths) -> None:
+class LeastCostRelaxation(SplitFlows):
+    def __init__(self, problem: PathPacking, start: Paths) -> None:
         super().__init__(problem, start)
         self._typical_price = TUNING.price_share * problem.unit_cost / problem.unit_bandwidth
         self._sweep(np.empty(0, np.int64))

@@ -21,7 +21,7 @@ from pathloom.kernels.arrays import Floats, Ints, group_by
 from pathloom.network.paths import Paths
 from pathloom.placement.columns import PathColumns
 from pathloom.placement.pricing import price_demands
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, PathPacking
 from pathloom.solver.deadline import Deadline
 
 
@@ -46,8 +46,8 @@ class Tuning(NamedTuple):
 TUNING = Tuning()
 
 
-class Relaxation(ABC):
-    def __init__(self, problem: Problem, start: Paths) -> None:
+class SplitFlows(ABC):
+    def __init__(self, problem: PathPacking, start: Paths) -> None:
         """`start` has a choice for every demand, and puts some load on the pools."""
         self.problem = problem
         self.prices = np.zeros(len(problem.room))

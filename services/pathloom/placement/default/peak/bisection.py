@@ -14,7 +14,7 @@ from pathloom.placement.default.peak.search import PeakSearch
 from pathloom.placement.default.tree.master import Master
 from pathloom.placement.default.tree.path_generation import relax
 from pathloom.placement.pricing import least_payment, refutes
-from pathloom.placement.problem import Problem
+from pathloom.placement.problem import PathPacking
 from pathloom.placement.search import Method, Search
 from pathloom.solver.deadline import Deadline
 
@@ -83,7 +83,7 @@ def _refute_if_split(search: Search) -> None:
         relax(search, Master(search.problem, search.cheapest))
 
 
-def _ask(search: PeakSearch, method: Method, problem: Problem, nodes: float) -> Search:
+def _ask(search: PeakSearch, method: Method, problem: PathPacking, nodes: float) -> Search:
     deadline = Deadline(search.deadline.remaining, cancelled=lambda: search.finished)
     asked = Search(problem, deadline, gap=math.inf, seed=search.seed, most_nodes=nodes)
     if asked.can_start:

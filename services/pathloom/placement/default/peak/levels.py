@@ -7,7 +7,7 @@ import numpy as np
 
 from pathloom.kernels.arrays import Floats
 from pathloom.placement.pricing import MARGIN
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, PathPacking
 from pathloom.problems.placement.request import SLACK
 
 _KILOBITS = 1000  # in a megabit
@@ -20,7 +20,7 @@ _NEWTON_STEPS = 8
 class Levels:
     """At the level t, a pool has the room min(problem.room, t * line_rate - base)."""
 
-    problem: Problem
+    problem: PathPacking
     line_rate: Floats  # per pool
     base: Floats  # per pool: the load that is not the problem's
 
@@ -34,10 +34,10 @@ class Levels:
         below_level = np.maximum(level * self.line_rate - self.base, 0.0)
         return np.asarray(np.minimum(self.problem.room, np.append(below_level, np.inf)))
 
-    def problem_at(self, level: float) -> Problem:
+    def problem_at(self, level: float) -> PathPacking:
         return self.problem._replace(room=self.room_at(level))
 
-    def whole_problem_at(self, level: float) -> Problem:
+    def whole_problem_at(self, level: float) -> PathPacking:
         """`problem_at`, less the room that no sum of demands can use."""
         room = self.room_at(level)
         if self._grain:

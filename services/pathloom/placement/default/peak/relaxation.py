@@ -7,27 +7,36 @@ The cost only keeps the paths short. Its weight fades, so that the prices end as
 prices of the pools that limit t, times their line rates, sum to 1.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pathloom.engine.sweep import level_of
 from pathloom.kernels.arrays import Floats
 from pathloom.network.paths import Paths
-from pathloom.placement.default.multipliers.relaxation import Relaxation
+from pathloom.placement.default.multipliers.relaxation import SplitFlows
 from pathloom.placement.default.peak.levels import Levels
 from pathloom.placement.problem import MOVES
 
-# The shortest paths' cost, as a share of the peak: at first, its fading in each round, and at last.
-_FIRST_COST_SHARE = 0.3
-_FADING = 0.7
-_LAST_COST_SHARE = 3e-4
+
+class Tuning(NamedTuple):
+    """How the cost of the paths fades."""
+
+    # The shortest paths' cost, as a share of the peak: at first, its fading in each round, and at last.
+    first_cost_share: float = 0.3
+    fading: float = 0.7
+    last_cost_share: float = 3e-4
 
 
-class MinMaxRelaxation(Relaxation):
+TUNING = Tuning()
+
+
+class MinMaxRelaxation(SplitFlows):
     def __init__(self, levels: Levels, start: Paths) -> None:
         super().__init__(levels.problem, start)
         self._levels = levels
         self._level = self.peak
-        self._cost_share = _FIRST_COST_SHARE
+        self._cost_share = TUNING.first_cost_share
         self._first_cost = self.cost or 1.0
         self._sweep(np.empty(0, np.int64))
 
@@ -42,7 +51,7 @@ class MinMaxRelaxation(Relaxation):
     def improve(self, widest_level: float) -> None:
         """One round. New paths keep to the pools that have room for their demand at `widest_level`."""
         self._round(self._levels.room_at(widest_level))
-        self._cost_share = max(_FADING * self._cost_share, _LAST_COST_SHARE)
+        self._cost_share = max(TUNING.fading * self._cost_share, TUNING.last_cost_share)
 
     def _scales(self) -> tuple[float, Floats]:
         rate = self._levels.line_rate

@@ -6,7 +6,7 @@ import numpy as np
 
 from pathloom.kernels.arrays import Floats
 from pathloom.placement.default.peak.levels import Levels
-from pathloom.placement.problem import Problem
+from pathloom.placement.problem import PathPacking
 from pathloom.placement.search import Search
 
 _AS_HIGH = 1 + 1e-13
@@ -23,7 +23,7 @@ class PeakSearch(Search):
     levels: Levels = field(kw_only=True)
 
     @property
-    def as_good(self) -> Problem:
+    def as_good(self) -> PathPacking:
         return self.levels.problem_at(self.cost * _AS_HIGH)
 
     def bound_alone(self) -> float:

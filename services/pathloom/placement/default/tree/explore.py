@@ -11,7 +11,7 @@ from pathloom.placement.default.tree.knapsack_cuts import tighten
 from pathloom.placement.default.tree.master import Branch, Master
 from pathloom.placement.default.tree.path_generation import Relaxed, relax
 from pathloom.placement.default.tree.point import Point
-from pathloom.placement.problem import Problem
+from pathloom.placement.problem import PathPacking
 from pathloom.placement.reroute import repair
 from pathloom.placement.search import Search
 
@@ -84,13 +84,13 @@ def _visit(search: Search, master: Master, node: Node) -> Relaxed:
 
 
 def _children(
-    problem: Problem, parent: Node, first: Branch, share: float, numbers: Iterator[int]
+    problem: PathPacking, parent: Node, first: Branch, share: float, numbers: Iterator[int]
 ) -> list[Node]:
     sides = [(*parent.branches, side) for side in (first, first._replace(reserves=not first.reserves))]
     return [Node(parent.bound, next(numbers), side, share) for side in sides if _fits(problem, side)]
 
 
-def _fits(problem: Problem, branches: tuple[Branch, ...]) -> bool:
+def _fits(problem: PathPacking, branches: tuple[Branch, ...]) -> bool:
     """Whether the resource of the last branch has room for all that have reserved it."""
     resource = branches[-1].resource
     holders = [branch.demand for branch in branches if branch.reserves and branch.resource == resource]

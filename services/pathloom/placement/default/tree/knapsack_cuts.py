@@ -157,5 +157,6 @@ def _depth(size: Floats, share: Floats, inside: Bools, room: float, divisor: flo
 
 @kernel
 def _rounded(coefficient: float, fraction: float) -> float:
+    """The mixed-integer rounding of a coefficient, in a row whose limit has this fractional part."""
     whole = np.floor(coefficient)
     return float(whole + max(coefficient - whole - fraction, 0.0) / (1 - fraction))

@@ -25,7 +25,7 @@ from pathloom.network.paths import Paths
 from pathloom.placement.columns import PathColumns
 from pathloom.placement.default.tree.point import Point
 from pathloom.placement.pricing import DemandPrices
-from pathloom.placement.problem import MOVES, Problem
+from pathloom.placement.problem import MOVES, PathPacking
 from pathloom.solver.deadline import Deadline
 from pathloom.solver.model import Ending, Model
 
@@ -69,7 +69,7 @@ class Branch(NamedTuple):
 
 
 class Master:
-    def __init__(self, problem: Problem, keys: Paths) -> None:
+    def __init__(self, problem: PathPacking, keys: Paths) -> None:
         self.problem = problem
         self.penalty = TUNING.first_penalty
         self.columns = PathColumns.of(problem, problem.everyone, keys)
