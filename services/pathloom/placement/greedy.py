@@ -10,6 +10,7 @@ from pathloom.kernels.decorator import kernel
 from pathloom.network.paths import Paths
 from pathloom.placement.paths import best_path, in_batches, is_move
 from pathloom.placement.problem import MOVES, PathPacking
+from pathloom.placement.reroute import reserve
 from pathloom.placement.search import Search
 from pathloom.solver.deadline import Deadline
 
@@ -22,6 +23,7 @@ class Choice(enum.IntEnum):
     SHORTEST_DISTANCE = 1
     WIDEST_SHORTEST = 2
     SHORTEST_WIDEST = 3
+    NO_SEARCH = 4
 
 
 def place_greedily(search: Search, choice: Choice = Choice.CSPF) -> None:
@@ -47,44 +49,35 @@ def route_in_turn(
     `cheapest` has each demand's path in an empty network, which spares CSPF a search wherever it fits.
     """
     return in_batches(
-        problem, demands, deadline, lambda batch: _route(problem, cheapest, batch, free, int(choice))
+        problem,
+        demands,
+        deadline,
+        lambda batch: _route(problem, problem.current, cheapest, batch, free, int(choice)),
     )
 
 
-@kernel
 def keep_fitting(problem: PathPacking, wanted: Paths, demands: Ints, free: Floats) -> Paths:
     """For each of `demands` in turn, its `wanted` path if that can be taken from `free`, or none."""
-    routes = [np.empty(0, np.int64)] * len(demands)
-    for i, demand in enumerate(demands):
-        if _take(problem, demand, path_at(wanted, demand), free):
-            routes[i] = path_at(wanted, demand)
-    return packed(routes)
+    return _route(problem, wanted, wanted, demands, free, int(Choice.NO_SEARCH))
 
 
 @kernel
-def _take(problem: PathPacking, demand: int, path: Ints, free: Floats) -> bool:
-    """Whether the path fits into `free`, per resource. If so, it is taken from it."""
-    moves = 1.0 if is_move(problem.routed, problem.current, demand, path) else 0.0
-    if moves > free[MOVES] or not is_wide(path, problem.arcs.pool, free, problem.bandwidth[demand]):
-        return False
-    free[MOVES] -= moves
-    for arc in path:
-        free[problem.arcs.pool[arc]] -= problem.bandwidth[demand]
-    return True
-
-
-@kernel
-def _route(problem: PathPacking, cheapest: Paths, demands: Ints, free: Floats, choice: int) -> Paths:
-    """One batch of `route_in_turn`. A previous route that has room is kept."""
+def _route(
+    problem: PathPacking, wanted: Paths, cheapest: Paths, demands: Ints, free: Floats, choice: int
+) -> Paths:
+    """Take a path for each of `demands` from `free`, per resource. A `wanted` one that has room is kept."""
+    pool = problem.arcs.pool
     routes = [np.empty(0, np.int64)] * len(demands)
     for i, demand in enumerate(demands):
         bandwidth = problem.bandwidth[demand]
-        path = path_at(problem.current, demand)
-        if choice == Choice.CSPF and not is_wide(path, problem.arcs.pool, free, bandwidth):
+        path = path_at(wanted, demand)
+        if choice == Choice.CSPF and not is_wide(path, pool, free, bandwidth):
             path = path_at(cheapest, demand)
-        if not is_wide(path, problem.arcs.pool, free, bandwidth):
+        if choice != Choice.NO_SEARCH and not is_wide(path, pool, free, bandwidth):
             path = _choose(problem, demand, free, choice)
-        if _take(problem, demand, path, free):
+        moves = 1.0 if is_move(problem.routed, problem.current, demand, path) else 0.0
+        if moves <= free[MOVES] and is_wide(path, pool, free, bandwidth):
+            reserve(problem, demand, path, free, 1.0)
             routes[i] = path
     return packed(routes)
 

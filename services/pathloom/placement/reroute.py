@@ -117,7 +117,7 @@ def _reroute(
         moved = is_move(problem.routed, problem.current, demand, path)
         if only_overloaded and is_wide(path, pool, free, 0.0) and not (moved and free[MOVES] < 0):
             continue
-        _reserve(problem, demand, path, free, -1.0)
+        reserve(problem, demand, path, free, -1.0)
         for arc in range(len(length)):
             overload = min(bandwidth - free[pool[arc]], bandwidth)
             penalty = penalties[pool[arc]] * overload / bandwidth if overload > 0 else 0.0
@@ -134,13 +134,13 @@ def _reroute(
                 least = total
                 chosen = option
         routes[i] = chosen if least < np.inf else path
-        _reserve(problem, demand, routes[i], free, 1.0)
+        reserve(problem, demand, routes[i], free, 1.0)
     return packed(routes)
 
 
 @kernel
-def _reserve(problem: PathPacking, demand: int, path: Ints, free: Floats, sign: float) -> None:
-    """Take the path's resources from `free`, or with a `sign` of -1 give them back."""
+def reserve(problem: PathPacking, demand: int, path: Ints, free: Floats, sign: float) -> None:
+    """Take the path's resources from `free`, per resource, or with a `sign` of -1 give them back."""
     for arc in path:
         free[problem.arcs.pool[arc]] -= sign * problem.bandwidth[demand]
     if is_move(problem.routed, problem.current, demand, path):
