@@ -11,4 +11,6 @@ def warm_up() -> None:
     demands = sketch_demands("A-C:1", constraints=network_pb2.PathConstraints(max_hops=1))
     demands.append(network_pb2.Demand(id="apart", source="A", target="D"))
     network = sketch_network("A-B B-C A-C D-D")
-    find_path_sets(pb.FindPathSetsRequest(network=network, demands=demands), Run())
+    for diversity in (pb.DIVERSITY_LINK, pb.DIVERSITY_NONE):
+        request = pb.FindPathSetsRequest(network=network, demands=demands, diversity=diversity, max_paths=2)
+        find_path_sets(request, Run())

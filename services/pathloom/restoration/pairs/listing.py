@@ -3,22 +3,20 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from operator import add, le
 from typing import NamedTuple
 
 import numpy as np
 
 from pathloom.kernels.arrays import Ints
 from pathloom.kernels.ragged import Ragged
-from pathloom.network.rules import RESOURCES
 from pathloom.problems.restoration.request import Path, RestorationProblem
 from pathloom.restoration.pairs.diversity import Diversity
-from pathloom.restoration.pairs.instance import Instance, limits_for
+from pathloom.restoration.pairs.instance import Instance
 from pathloom.restoration.pairs.pairs import Pair, Pairs
+from pathloom.routing.k_shortest import paths_by_cost
 
-# Listing a demand's paths is given up beyond this many, or after trying this many arcs.
+# Listing a demand's paths is given up beyond this many.
 _MOST_PATHS = 40
-_MOST_STEPS = 4000
 
 
 class ListedPairs(NamedTuple):
@@ -38,10 +36,8 @@ class Listing:
         start = instance.risks.of_arc.start.tolist()
         risks = instance.risks.of_arc.items.tolist()
         self._risks = [_mask(risks[first:end]) for first, end in itertools.pairwise(start)]
-        self._head, self._width, self._length = (
-            instance.arcs[name].tolist() for name in ("head", "width", "length")
-        )
-        self._usage = instance.rules.usage.tolist()
+        self._width = instance.arcs["width"].tolist()
+        self._length = instance.arcs["length"].tolist()
 
     def paired(self, owner: int, paths: Iterable[Path], *, any_length: bool) -> ListedPairs:
         """Paths that the demand may not use are dropped, and a pinned working path is added."""
@@ -96,35 +92,16 @@ class Listing:
         )
 
     def all_paths(self, owner: int, *, any_length: bool) -> list[Path] | None:
-        """By depth-first search, all that the demand may use, and maybe more; None if they are many."""
-        instance = self._instance
+        """All that the demand may use, and those that miss its waypoints; None if they are many."""
         demand = self._instance.demands[owner]
-        usable = (
-            instance.rules.allowed[demand["rule"]] & (instance.arcs["width"] >= demand["bandwidth"])
-        ).tolist()
-        out_start = instance.graph.out_start.tolist()
-        # By node, the most of each resource that a path may have used when it gets there.
-        most = (limits_for(instance, owner, any_length=any_length) - instance.ahead[demand["row"]].T).tolist()
-        target = int(demand["target"])
-        source = int(demand["source"])
-        paths: list[Path] = []
-        stack: list[tuple[int, Path, int, list[float]]] = [(source, (), 1 << source, [0.0] * RESOURCES)]
-        steps = 0
-        while stack:
-            node, path, passed, used = stack.pop()
-            if node == target:
-                paths.append(path)
-                continue
-            steps += out_start[node + 1] - out_start[node]
-            if len(paths) > _MOST_PATHS or steps > _MOST_STEPS:
-                return None
-            for arc in range(out_start[node], out_start[node + 1]):
-                head = self._head[arc]
-                if usable[arc] and not passed >> head & 1:
-                    later = list(map(add, used, self._usage[arc]))
-                    if all(map(le, later, most[head])):
-                        stack.append((head, (*path, arc), passed | 1 << head, later))
-        return paths
+        cost = np.where(self._instance.arcs["width"] >= demand["bandwidth"], 1.0, math.inf)
+        rules = self._problem.demands.rules_of(owner)
+        max_length = math.inf if any_length else demand["max_length"]
+        every = paths_by_cost(
+            self._problem.graph, rules, cost, demand["source"], demand["target"], max_length
+        )
+        paths = [tuple(path.tolist()) for path in itertools.islice(every, _MOST_PATHS + 1)]
+        return paths if len(paths) <= _MOST_PATHS else None
 
 
 def _mask(failures: Iterable[int]) -> int:
