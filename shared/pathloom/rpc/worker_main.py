@@ -19,6 +19,7 @@ from google.protobuf.message import Message
 from pathloom.errors import ExhaustedError, InternalError, as_told_to_callers
 from pathloom.kernels import clock
 from pathloom.rpc import frames, job_context
+from pathloom.rpc.allocator import reuse_large_blocks
 from pathloom.rpc.methods import find_method, parse_request, streaming_variant
 from pathloom.solver.run import Listener, Run
 from pathloom.v1 import outcome_pb2
@@ -136,6 +137,7 @@ def main() -> None:
     server = _Server(socket.socket(fileno=int(sys.argv[1])))
     # Imports make many lasting objects and no garbage: collecting meanwhile only slows the start.
     gc.disable()
+    reuse_large_blocks()
     clock.CLOCK.observer = _ClockObserver(server)
     try:
         for name in sys.argv[2:]:

@@ -99,6 +99,7 @@ def serve(
 ) -> None:
     """Run services until SIGTERM or Ctrl-C."""
     from pathloom.launch.foreground import serve_until_signalled
+    from pathloom.rpc.allocator import reuse_large_blocks
     from pathloom.rpc.logs import log_to_stderr
 
     tls = Tls(tls_cert, tls_key, tls_ca or tls_client_ca, tls_server_name)
@@ -123,6 +124,7 @@ def serve(
         pcep=pcep,
     )
     log_to_stderr(log_level)
+    reuse_large_blocks()
     serve_until_signalled(services or [], settings)
 
 
