@@ -26,10 +26,12 @@ def call(target: Target, method: str, **fields: Any) -> Any:
         return target.call(f"live.{method}", request)
     from pathloom.live.networks import LiveNetworks
 
-    # A worker of its own keeps to the time limit, once it has started.
-    networks = LiveNetworks(
-        target.database, lambda plan, _: target.call("coordinator.Plan", plan), Settings().live
-    )
+    def plan(encoded: bytes, _: object) -> bytes:
+        """A worker of its own keeps to the time limit, once it has started."""
+        asked = message_class(find_method("coordinator.Plan").input_type).FromString(encoded)
+        return bytes(target.call("coordinator.Plan", asked).SerializeToString())
+
+    networks = LiveNetworks(target.database, plan, Settings().live)
     with contextlib.closing(networks):
         return wait_for(networks.methods[method](request))
 

@@ -60,6 +60,7 @@ class _Turn:
     settled: set[str] = field(default_factory=set)  # tokens of failures that leave the network's row
     responses: dict[Call, pb.UpdateNetworkResponse] = field(default_factory=dict)
     revision: pb.Revision | None = None
+    encoded_plan: bytes = b""  # the revision's, if the coordinator has just made it
     packed: Packed | None = None
     urgent: bool = False
 
@@ -138,7 +139,7 @@ class Committer:
             return {}
         self._conclude(turn, batch)
         if turn.revision:
-            pack = partial(self._history.pack, turn.revision, turn.base)
+            pack = partial(self._history.pack, turn.revision, turn.base, turn.encoded_plan)
             turn.packed = await self._reviser.in_thread(pack)
         if turn.revision or turn.settled or any(call.request.request_id for call in turn.responses):
             if not await self._store.run(partial(self._write, turn)):
@@ -180,6 +181,7 @@ class Committer:
                     return await self._switch(turn, batch, error)
                 calls = calls[: calls.index(suspects[len(suspects) // 2])]
             else:
+                turn.encoded_plan = errand.answer
                 return batch
 
     async def _ask(self, base: pb.Revision, batch: Batch, errand: Errand) -> pb.Revision:

@@ -1,63 +1,71 @@
-"""The difference between two plans. `pathloom.client.watched_plan` applies it."""
+"""The difference between two plans. `pathloom.client.watched_plan` applies it.
 
-from collections.abc import Callable, Sequence
-from itertools import zip_longest
+Items are compared by their bytes, so only those that differ are parsed.
+"""
+
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
 from pathloom.client.watched_plan import KEYED_LISTS, TABLE_LISTS, WHOLE_FIELDS, set_fields
+from pathloom.rpc.shallow import shallow, shallow_copy
 from pathloom.v1.coordinator_pb2 import PlanResponse
 from pathloom.v1.forwarding_pb2 import RouterTable
 from pathloom.v1.live_pb2 import PlanDelta
+from pathloom.v1.network_pb2 import Network
+
+_Plan = shallow(PlanResponse)
+_Network = shallow(Network)
+_Table = shallow(RouterTable)
+_PLAN_LISTS = [path for path in KEYED_LISTS if "." not in path]
 
 
 def plan_delta(old: PlanResponse, new: PlanResponse, *, tables: bool) -> PlanDelta:
-    old_fields = set_fields(old, WHOLE_FIELDS)
-    new_fields = set_fields(new, WHOLE_FIELDS)
-    replaced = [
-        name for name in WHOLE_FIELDS if name == "changes" or old_fields.get(name) != new_fields.get(name)
-    ]
-    delta = PlanDelta(changed=PlanResponse(**set_fields(new, replaced)), replaced=replaced)
-    delta.changed.network.name = new.network.name
-    for path, key in KEYED_LISTS.items():
-        items_of = attrgetter(path)
-        stale, fresh = _differences(items_of(old), items_of(new))
-        items_of(delta.changed).extend(fresh)
-        items_of(delta.removed).extend(_not_replaced(stale, fresh, key))
-    if tables:
-        _add_tables(delta, old, new)
+    delta = PlanDelta()
+    write_delta(delta, shallow_copy(old), shallow_copy(new), tables=tables)
     return delta
 
 
-def _differences(old: Sequence[Any], new: Sequence[Any]) -> tuple[list[Any], list[Any]]:
-    """The items that only `old` has, and those that only `new` has."""
-    # Most items keep their position, and comparing there is several times faster than serialising.
-    unequal = [(before, after) for before, after in zip_longest(old, new) if before != after]
-    unmatched = {before.SerializeToString(): before for before, _ in unequal if before is not None}
-    fresh = [
-        after
-        for _, after in unequal
-        if after is not None and unmatched.pop(after.SerializeToString(), None) is None
-    ]
-    return list(unmatched.values()), fresh
+def write_delta(delta: PlanDelta, old: Any, new: Any, *, tables: bool) -> None:
+    """Fill an empty delta, for two shallow plans."""
+    delta.replaced.extend(
+        name for name in WHOLE_FIELDS if name == "changes" or getattr(old, name) != getattr(new, name)
+    )
+    networks = [_Network.FromString(b"".join(plan.network)) for plan in (old, new)]
+    stale, fresh = _differences(old, new, _PLAN_LISTS)
+    for plan, network in zip((stale, fresh), _differences(*networks, ("nodes", "links")), strict=True):
+        plan.network.append(network.SerializeToString())
+    fresh.MergeFrom(_Plan(**set_fields(new, delta.replaced)))
+    delta.changed.ParseFromString(fresh.SerializeToString())
+    delta.changed.network.name = networks[1].name
+    earlier = PlanResponse.FromString(stale.SerializeToString())
+    for path, key in KEYED_LISTS.items():
+        items_of = attrgetter(path)
+        replaced = set(map(key, items_of(delta.changed))) if items_of(earlier) else ()
+        items_of(delta.removed).extend(item for item in items_of(earlier) if key(item) not in replaced)
+    if tables:
+        _add_tables(delta, old.tables, new.tables)
 
 
-def _not_replaced(stale: list[Any], fresh: list[Any], key: Callable[[Any], Any]) -> list[Any]:
-    replaced = set(map(key, fresh))
-    return [item for item in stale if key(item) not in replaced]
+def _differences(old: Any, new: Any, lists: Iterable[str]) -> tuple[Any, Any]:
+    """Of these lists of two shallow messages, the items that only `old` has, and that only `new` has."""
+    stale = type(old)()
+    fresh = type(new)()
+    for name in lists:
+        if getattr(old, name) != getattr(new, name):
+            before = dict.fromkeys(getattr(old, name))
+            after = dict.fromkeys(getattr(new, name))
+            getattr(stale, name).extend([item for item in before if item not in after])
+            getattr(fresh, name).extend([item for item in after if item not in before])
+    return stale, fresh
 
 
-def _add_tables(delta: PlanDelta, old: PlanResponse, new: PlanResponse) -> None:
-    old_tables = {table.node: table for table in old.tables}
-    for table in new.tables:
-        before = old_tables.pop(table.node, RouterTable())
-        if before == table:
-            continue
-        removed = {}
-        changed = {}
-        for name in TABLE_LISTS:
-            removed[name], changed[name] = _differences(getattr(before, name), getattr(table, name))
-        for part, entries in ((delta.removed, removed), (delta.changed, changed)):
-            if any(entries.values()):
-                part.tables.add(node=table.node, **entries)
-    delta.removed.tables.extend(old_tables.values())
+def _add_tables(delta: PlanDelta, old: Iterable[bytes], new: Iterable[bytes]) -> None:
+    old_tables = {table.node: table for table in map(_Table.FromString, old)}
+    for table in map(_Table.FromString, new):
+        differences = _differences(old_tables.pop(table.node, _Table()), table, TABLE_LISTS)
+        for part, entries in zip((delta.removed, delta.changed), differences, strict=True):
+            if encoded := entries.SerializeToString():
+                part.tables.add(node=table.node).MergeFromString(encoded)
+    for table in old_tables.values():
+        delta.removed.tables.add().MergeFromString(table.SerializeToString())

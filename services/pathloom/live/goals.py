@@ -37,21 +37,23 @@ def plan_afresh(request: PlanRequest, installed: PlanResponse, errand: Errand) -
     return errand.plan(request)
 
 
-def plan_towards(request: PlanRequest, goal: Goal, errand: Errand) -> PlanResponse:
-    """No move that it makes interrupts traffic. The request has the installed plan, and is altered."""
+def plan_towards(
+    plan: PlanResponse, request: PlanRequest, previous: bytes, goal: Goal, errand: Errand
+) -> None:
+    """As `Errand.plan_into`. No move that it makes interrupts traffic. The request is altered."""
     wanted = {route.demand: route for route in goal.plan.routes}
     for _ in range(_ROUNDS):
         request.ClearField("towards")
         request.towards.routes.extend(wanted.values())
         if goal.max_moves is not None:
             request.towards.max_moves = goal.max_moves
-        plan = errand.plan(request)
+        errand.plan_into(plan, request, previous)
         if not plan.changes.hits:
-            return plan
+            return
         for hit in plan.changes.hits:
             wanted.pop(hit.demand, None)
     request.ClearField("towards")
-    return errand.plan(request)
+    errand.plan_into(plan, request, previous)
 
 
 def restored_text(wanted: PlanResponse, plan: PlanResponse) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pathloom.errors import NotFoundError
-from pathloom.live.packing import Packed, Stored, pack, read_revision, unpack
+from pathloom.live.packing import Packed, Stored, pack, read_stored, unpack
 from pathloom.live.records import NetworkRecords, no_network
 from pathloom.live.switching.outage import Crossings
 from pathloom.live.switching.policies import PolicySwitch
@@ -26,6 +26,7 @@ _ALWAYS_CACHED = 2  # what a watcher compares
 @dataclass
 class _Entry:
     stored: Stored
+    switched: tuple[frozenset[Element], Switch | PolicySwitch] | None = None  # for the last failures
 
     @cached_property
     def crossings(self) -> Crossings:
@@ -72,15 +73,28 @@ class History:
         entry = self._cache.get(revision.summary.uid)
         return entry.crossings if entry else Crossings(revision.plan)
 
+    def encoded_plan(self, revision: pb.Revision) -> bytes:
+        """Of a stored revision."""
+        entry = self._cache.get(revision.summary.uid)
+        return entry.stored.plan if entry else revision.plan.SerializeToString()
+
     def switch(self, revision: pb.Revision, failed: Collection[Element]) -> Switch | PolicySwitch:
         """Of a stored revision."""
+        entry = self._cache.get(revision.summary.uid)
+        if entry and (last := entry.switched) and last[0] == frozenset(failed):
+            return last[1]
+        switch: Switch | PolicySwitch
         if revision.plan.steered:
-            return PolicySwitch(revision, failed)
-        return Switch(revision, self.crossings(revision), failed)
+            switch = PolicySwitch(revision, failed)
+        else:
+            switch = Switch(revision, self.crossings(revision), failed)
+        if entry:
+            entry.switched = frozenset(failed), switch
+        return switch
 
-    def pack(self, revision: pb.Revision, base: Stored | None) -> Packed:
+    def pack(self, revision: pb.Revision, base: Stored | None, encoded_plan: bytes = b"") -> Packed:
         """What to store for a revision, which will then be wanted soon."""
-        packed, stored = pack(revision, base)
+        packed, stored = pack(revision, base, encoded_plan)
         self._keep(_Entry(stored))
         return packed
 
@@ -95,7 +109,7 @@ class History:
                 encoded = entry.stored.encoded
         for content, depth in records.contents(first, number):
             encoded = unpack(content, depth, encoded)
-        return Stored(read_revision(encoded), encoded, chain[-1].depth)
+        return read_stored(encoded, chain[-1].depth)
 
     def _keep(self, entry: _Entry) -> None:
         cache = self._cache

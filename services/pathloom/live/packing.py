@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pyzstd
 
+from pathloom.rpc.shallow import shallow
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlanChanges
 from pathloom.v1.outcome_pb2 import SOLVE_STATUS_UNKNOWN
@@ -30,6 +31,7 @@ class Stored(NamedTuple):
 
     revision: pb.Revision
     encoded: bytes  # exactly as it was packed
+    plan: bytes  # the revision's, encoded
     depth: int | None  # revisions back to one that is stored whole; None in schema 0002
 
 
@@ -41,9 +43,15 @@ class Packed(NamedTuple):
     changes: bytes
 
 
-def pack(revision: pb.Revision, base: Stored | None) -> tuple[Packed, Stored]:
-    """`base` is the revision before."""
-    encoded = revision.SerializeToString()
+def pack(revision: pb.Revision, base: Stored | None, encoded_plan: bytes = b"") -> tuple[Packed, Stored]:
+    """`base` is the revision before. `encoded_plan` saves serialising the plan, which is most of it."""
+    rest = pb.Revision(
+        **{field.name: value for field, value in revision.ListFields() if field.name != "plan"}
+    )
+    whole = shallow(pb.Revision).FromString(rest.SerializeToString())
+    plan = encoded_plan or revision.plan.SerializeToString()
+    whole.plan.append(plan)
+    encoded = whole.SerializeToString()
     if base and base.depth is not None and base.depth + 1 < _LONGEST_CHAIN:
         depth = base.depth + 1
         content = pyzstd.compress(encoded, _PACKING, _prefix(base.encoded))
@@ -51,7 +59,7 @@ def pack(revision: pb.Revision, base: Stored | None) -> tuple[Packed, Stored]:
         depth = 0
         content = pyzstd.compress(encoded, _PACKING)
     changes = pyzstd.compress(revision.plan.changes.SerializeToString())
-    return Packed(content, depth, changes), Stored(revision, encoded, depth)
+    return Packed(content, depth, changes), Stored(revision, encoded, plan, depth)
 
 
 def unpack(content: bytes, depth: int | None, before: bytes) -> bytes:
@@ -61,10 +69,10 @@ def unpack(content: bytes, depth: int | None, before: bytes) -> bytes:
     return pyzstd.decompress(content, _prefix(before) if depth else None, _UNPACKING)
 
 
-def read_revision(encoded: bytes) -> pb.Revision:
+def read_stored(encoded: bytes, depth: int | None) -> Stored:
     revision = pb.Revision.FromString(encoded)
     mark_planless(revision.summary)
-    return revision
+    return Stored(revision, encoded, b"".join(shallow(pb.Revision).FromString(encoded).plan), depth)
 
 
 def read_summary(encoded: bytes) -> pb.RevisionSummary:

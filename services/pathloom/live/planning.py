@@ -1,7 +1,8 @@
 """Gives a revision its plan."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 
 from pathloom.live.coordinator import Errand
@@ -9,7 +10,7 @@ from pathloom.live.goals import Goal, plan_towards
 from pathloom.live.hold_down import held_links
 from pathloom.live.policy import control_with_defaults, replan_time_limit
 from pathloom.v1 import live_pb2 as pb
-from pathloom.v1.coordinator_pb2 import PlanChanges, PlanRequest, PlanResponse
+from pathloom.v1.coordinator_pb2 import PlanChanges, PlanRequest
 from pathloom.v1.network_pb2 import LINK_STATE_DOWN, LINK_STATE_DRAINING
 
 
@@ -47,13 +48,19 @@ def plan_first(revision: pb.Revision, errand: Errand) -> None:
     """Takes any `previous` out of the definition."""
     request = planning_request(revision)
     revision.definition.ClearField("previous")
-    _plan(revision, lambda: errand.plan(request))
+    with _timed(revision):
+        errand.plan_into(revision.plan, request)
 
 
 def plan_next(
-    revision: pb.Revision, base: pb.Revision, goal: Goal | None, errand: Errand, time_limit: float
+    revision: pb.Revision,
+    base: pb.Revision,
+    previous: bytes,
+    goal: Goal | None,
+    errand: Errand,
+    time_limit: float,
 ) -> None:
-    """`time_limit` is in seconds."""
+    """`previous` is the base's plan, encoded. `time_limit` is in seconds."""
     request = planning_request(revision)
     may_stay = not (goal or base.summary.repair_owed or base.plan.steered)  # a steering's proof has its steps
     if may_stay and request == planning_request(base):
@@ -63,13 +70,17 @@ def plan_next(
         revision.plan.changes.CopyFrom(PlanChanges())
         return
     request.options.time_limit = time_limit
-    if base.plan.demands or base.plan.HasField("network"):  # see `mark_planless`
-        request.previous.CopyFrom(base.plan)
-    _plan(revision, lambda: plan_towards(request, goal, errand) if goal else errand.plan(request))
+    if not (base.plan.demands or base.plan.HasField("network")):  # see `mark_planless`
+        previous = b""
+    with _timed(revision):
+        if goal:
+            plan_towards(revision.plan, request, previous, goal, errand)
+        else:
+            errand.plan_into(revision.plan, request, previous)
 
 
-def _plan(revision: pb.Revision, solve: Callable[[], PlanResponse]) -> None:
+@contextmanager
+def _timed(revision: pb.Revision) -> Iterator[None]:
     started = time.monotonic()
-    plan = solve()
+    yield
     revision.summary.planning_seconds = time.monotonic() - started
-    revision.plan.CopyFrom(plan)

@@ -66,7 +66,7 @@ class Reviser:
             limit = replan_time_limit(revision.policy, revision.definition, batch.owed_seconds)
             try:
                 if not (decision and _carry_out(decision, revision)):
-                    plan_next(revision, base, goal, errand, limit)
+                    plan_next(revision, base, self._history.encoded_plan(base), goal, errand, limit)
             except InputError as error:
                 raise draft.explain(error) from None
             plan = revision.plan

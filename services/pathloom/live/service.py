@@ -5,7 +5,6 @@ from pathloom.rpc.connection import CallOptions, Connection
 from pathloom.rpc.methods import service_descriptor
 from pathloom.rpc.service import Handlers, Service
 from pathloom.rpc.settings import Settings
-from pathloom.v1.coordinator_pb2 import PlanRequest, PlanResponse
 
 
 def _open_handlers(settings: Settings) -> Handlers:
@@ -14,10 +13,10 @@ def _open_handlers(settings: Settings) -> Handlers:
     address = settings.peers.get("coordinator")
     coordinator = Connection(address, settings.tls, is_peer=True) if address else None
 
-    def plan(request: PlanRequest, options: CallOptions) -> PlanResponse:
+    def plan(request: bytes, options: CallOptions) -> bytes:
         if not coordinator:
             raise UnavailableError("the coordinator has no address: start live with --peer coordinator=...")
-        response: PlanResponse = coordinator.call("coordinator.Plan", request, options)
+        response: bytes = coordinator.call("coordinator.Plan", request, options)
         return response
 
     networks = LiveNetworks(settings.database, plan, settings.live)

@@ -2,9 +2,9 @@
 
 import hashlib
 from copy import deepcopy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pathloom.live.deltas import plan_delta
+from pathloom.live.deltas import write_delta
 from pathloom.live.failing import Failing, read_failing
 from pathloom.live.history import History
 from pathloom.live.hold_down import stamp_of
@@ -13,6 +13,7 @@ from pathloom.live.switching.outage import newly_down
 from pathloom.live.switching.policies import PolicySwitch
 from pathloom.live.switching.switch import Switch
 from pathloom.network.links import Element
+from pathloom.rpc.shallow import shallow, shallow_copy
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlanResponse
 
@@ -56,12 +57,13 @@ def next_step(history: History, name: str, position: Position) -> Step:
     if old and switch and not is_next and not position.failed:
         message.delta.CopyFrom(switch.delta(tables=position.tables))
         return Step(message, after)
-    plan = switch.plan(tables=position.tables) if switch else new.plan
+    plan = _as_sent(history, new, after)
     # Released watchers know a tree by its label alone.
-    if old and all(tree.label for tree in (*old.plan.trees, *plan.trees)):
-        message.delta.CopyFrom(plan_delta(_as_sent(history, old, position), plan, tables=position.tables))
+    if old and all(tree.label for tree in (*old.plan.trees, *new.plan.trees)):
+        write_delta(message.delta, _as_sent(history, old, position), plan, tables=position.tables)
     else:
-        message.plan.CopyFrom(plan)
+        message.plan.SetInParent()
+        message.plan.MergeFromString(plan.SerializeToString())
         if not position.tables:
             message.plan.ClearField("tables")
     return Step(message, after)
@@ -73,10 +75,15 @@ def prepare_switch(history: History, position: Position) -> None:
         history.crossings(revision)
 
 
-def _as_sent(history: History, revision: pb.Revision, position: Position) -> PlanResponse:
+def _as_sent(history: History, revision: pb.Revision, position: Position) -> Any:
+    """A shallow copy of the plan that a watcher at this position has."""
+    plan = shallow(PlanResponse).FromString(history.encoded_plan(revision))
     if not position.failed:
-        return revision.plan
-    return history.switch(revision, position.failed).plan(tables=position.tables)
+        return plan
+    switch = history.switch(revision, position.failed)
+    if isinstance(switch, Switch) and not position.tables:
+        return switch.applied_to(plan)
+    return shallow_copy(switch.plan(tables=position.tables))
 
 
 def _provisional(

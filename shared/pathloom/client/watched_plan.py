@@ -16,6 +16,7 @@ KEYED_LISTS: dict[str, Callable[[Any], Any]] = {
     "demands": attrgetter("id"),
     "routes": attrgetter("demand"),
     "left_out": attrgetter("demand"),
+    "homes": attrgetter("demand"),
     # Trees beyond the label range have no label.
     "trees": lambda tree: tree.label or tree.SerializeToString(),
     "loads": attrgetter("pool.link", "pool.source"),

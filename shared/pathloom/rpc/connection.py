@@ -84,8 +84,11 @@ class Connection:
         expected = [("grpc.ssl_target_name_override", name)] if name else []
         return grpc.secure_channel(target, credentials, [*options, *expected])
 
-    def call(self, rpc: str, request: Message, options: CallOptions) -> Any:
-        """The response of an rpc such as "placement.PlaceDemands", or one of pathloom.errors."""
+    def call(self, rpc: str, request: Message | bytes, options: CallOptions) -> Any:
+        """The response of an rpc such as "placement.PlaceDemands", or one of pathloom.errors.
+
+        An encoded request gets an encoded response, and no progress.
+        """
         method = find_method(rpc)
         end = time.monotonic() + (math.inf if options.timeout is None else options.timeout)
         pauses = iter(_RETRY_PAUSES if is_repeatable(method) else ())
@@ -110,21 +113,24 @@ class Connection:
         finally:
             call.cancel()
 
-    def _stub(self, method: MethodDescriptor) -> Any:
+    def _stub(self, method: MethodDescriptor, *, encoded: bool = False) -> Any:
         if self._credentials and (renewed := self._credentials.renewed()):
             self._channels.append(self._open(renewed))
         channel = self._channels[-1]
         return (channel.unary_stream if method.server_streaming else channel.unary_unary)(
             f"/{method.containing_service.full_name}/{method.name}",
-            request_serializer=message_class(method.input_type).SerializeToString,
-            response_deserializer=message_class(method.output_type).FromString,
+            request_serializer=None if encoded else message_class(method.input_type).SerializeToString,
+            response_deserializer=None if encoded else message_class(method.output_type).FromString,
         )
 
-    def _attempt(self, method: MethodDescriptor, request: Message, options: CallOptions, end: float) -> Any:
-        variant = streaming_variant(method) if options.on_progress else None
+    def _attempt(
+        self, method: MethodDescriptor, request: Message | bytes, options: CallOptions, end: float
+    ) -> Any:
+        encoded = isinstance(request, bytes)
+        variant = streaming_variant(method) if options.on_progress and not encoded else None
         if variant:
             method, request = variant, message_class(variant.input_type)(request=request)
-        stub, metadata = self._stub(method), _metadata(options)
+        stub, metadata = self._stub(method, encoded=encoded), _metadata(options)
         timeout = None if end == math.inf else end - time.monotonic()
         if not (variant or options.on_attempt):
             return stub(request, timeout=timeout, metadata=metadata)

@@ -888,8 +888,9 @@ Global___Revision: _TypeAlias = Revision  # noqa: Y015
 class PlanDelta(_message.Message):
     """The difference between two plans.
 
-    Lists are compared item by item: `network.nodes`, `network.links` and `demands` by id, `routes` and
-    `left_out` by demand, `trees` by label (or whole, for those without one), `loads` by pool, and `tables` by node and then entry by entry.
+    Lists are compared item by item: `network.nodes`, `network.links` and `demands` by id, `routes`,
+    `left_out` and `homes` by demand, `trees` by label (or whole, for those without one), `loads` by pool, and
+    `tables` by node and then entry by entry.
     To apply it, delete what `removed` has, put in what `changed` has, and copy the `replaced` fields.
     """
 

@@ -60,8 +60,6 @@ def test_it_opens_whole_and_goes_on(database, coordinator):
         assert live.client.get_revision(asked).revision == stored[1]
         moves = live.client.list_revisions(pb.ListRevisionsRequest(network="core", demand="y")).revisions
         assert [summary.number for summary in moves] == [2]
-        repeat = live.update(link("AD", DOWN), request_id="down", comment="ticket 7")
-        assert repeat.revision == stored[1].summary
 
         request = planning_request(stored[2])
         request.previous.CopyFrom(stored[1].plan)
@@ -69,6 +67,8 @@ def test_it_opens_whole_and_goes_on(database, coordinator):
         assert live.update(link("AB", DOWN)).revision.number == 5
         assert not any("AB" in path for path in live.paths().values())
         assert [live.get(number) for number in (3, 4)] == stored[1:]
+        repeat = live.update(link("AD", DOWN), request_id="down", comment="ticket 7")
+        assert repeat.revision == stored[1].summary
 
 
 @pytest.mark.usefixtures("no_retries")

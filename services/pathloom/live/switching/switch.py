@@ -5,7 +5,7 @@ moves. `pathloom.verify.plan.switch` checks that.
 """
 
 from collections.abc import Collection, Iterator
-from copy import deepcopy
+from typing import Any
 
 from pathloom.live.deltas import plan_delta
 from pathloom.live.switching.hose import switch_hose
@@ -15,6 +15,7 @@ from pathloom.live.switching.routes import SwitchedRoutes
 from pathloom.live.switching.tables import switch_tables
 from pathloom.live.switching.trees import SwitchedTrees
 from pathloom.network.links import Element
+from pathloom.rpc.shallow import shallow_copy
 from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import live_pb2, outcome_pb2
 from pathloom.v1.network_pb2 import RISK_KIND_NODE, LeftOut, PoolLoad
@@ -88,25 +89,33 @@ class Switch:
     def plan(self, *, tables: bool = True) -> pb.PlanResponse:
         """Without `tables`, those are left as they were."""
         base = self._base
-        plan = deepcopy(base)
-        for field in (*_REPLACED, "network", "trees", "left_out", "loads"):
-            plan.ClearField(field)  # type: ignore[arg-type]
-        plan.MergeFrom(self.figures)
-        plan.network.CopyFrom(self._outage.network)
-        for position, route in sorted(self._routes.items(), reverse=True):
-            if route:
-                plan.routes[position].CopyFrom(route)
-            else:
-                del plan.routes[position]
-        plan.trees.extend(self._trees.trees)
-        plan.left_out.extend(self._left_out[name] for name in self._demands if name in self._left_out)
-        plan.loads.extend(self._loads.remaining())
-        if base.hose.routes:
-            plan.hose.CopyFrom(self._hose)
+        plan = pb.PlanResponse.FromString(self.applied_to(shallow_copy(base)).SerializeToString())
         if tables and base.tables:
             routes = {base.routes[position].demand: route for position, route in self._routes.items()}
             renamed = {f"hose:{old}": f"hose:{new}" for old, new in self._hose_positions.items()}
             switch_tables(plan, self._outage, routes, renamed)
+        return plan
+
+    def applied_to(self, plan: Any) -> Any:
+        """Alter a shallow copy of the revision's plan, but for its tables, and return it."""
+        for field in (*_REPLACED, "network", "trees", "left_out", "loads"):
+            plan.ClearField(field)
+        for position, route in sorted(self._routes.items(), reverse=True):
+            if route:
+                plan.routes[position] = route.SerializeToString()
+            else:
+                del plan.routes[position]
+        rest = pb.PlanResponse(
+            network=self._outage.network,
+            trees=self._trees.trees,
+            left_out=[self._left_out[name] for name in self._demands if name in self._left_out],
+            loads=self._loads.remaining(),
+        )
+        rest.MergeFrom(self.figures)
+        if self._base.hose.routes:
+            plan.ClearField("hose")
+            rest.hose.CopyFrom(self._hose)
+        plan.MergeFromString(rest.SerializeToString())
         return plan
 
     def plan_to_store(self) -> pb.PlanResponse:
