@@ -47,20 +47,25 @@ def read_routes(
     problem: PlanProblem, ids: Spans, amounts: Floats | None, paths: Rows, backups: Rows | None = None
 ) -> Carried:
     """One flow per id; without `amounts`, of all of its demand. A backup may be an empty message."""
-    demands = problem.demands
     names = Names(problem.graph)
     working, source, target = _read_paths(names, paths)
-    demand = Index(Spans.of_texts(demands.ids)).find(ids)
-    same_ends = (np.append(demands.source, -1)[demand] == source) & (
-        np.append(demands.target, -1)[demand] == target
-    )
+    demand = demands_today(problem, ids, source, target)
     standby = Paths.empty(ids.size)
     if backups is not None:
         standby, start, end = _read_paths(names, backups)
         if ((standby.hops > 0) & ((start != source) | (end != target))).any():
             raise InvalidAnswerError("a backup joins other nodes than its path")
-    amounts = demands.bandwidth[demand] if amounts is None else amounts
-    return Carried(np.where(same_ends, demand, -1), amounts, working, standby, np.full(ids.size, -1))
+    amounts = np.append(problem.demands.bandwidth, 0.0)[demand] if amounts is None else amounts
+    return Carried(demand, amounts, working, standby, np.full(ids.size, -1))
+
+
+def demands_today(problem: PlanProblem, ids: Spans, source: Ints, target: Ints) -> Ints:
+    """The demand that has each id and those ends, or -1."""
+    demands = problem.demands
+    demand = Index(Spans.of_texts(demands.ids)).find(ids)
+    same_source = np.append(demands.source, -1)[demand] == source
+    same_target = np.append(demands.target, -1)[demand] == target
+    return np.where(same_source & same_target, demand, -1)
 
 
 def read_trees(

@@ -7,6 +7,7 @@ import numpy as np
 from pathloom.coordinator.analysis.adding import analyse
 from pathloom.coordinator.changeover.lists import write_lists
 from pathloom.coordinator.changeover.steps import write_changes
+from pathloom.coordinator.replanning.previous import read_installed
 from pathloom.errors import InputError, InvalidAnswerError
 from pathloom.kernels.arrays import Bools
 from pathloom.kernels.lookup import Spans
@@ -76,23 +77,22 @@ def finish(
     problem: PlanProblem,
     plan: pb.PlanResponse,
     run: Run,
+    installed: Installed | None = None,
     displaced: Bools | None = None,
     *,
     analysed: bool = True,
 ) -> None:
     """Complete a plan that has its routes, trees, designs, loads and outcome, and check it.
 
-    `displaced` is per demand: whether none of its previous paths was still whole and permitted. Unless
-    `analysed`, the failure analysis gets no time.
+    `installed` is the request's previous plan, if that has been read. `displaced` is per demand: whether none
+    of its previous paths was still whole and permitted. Unless `analysed`, the failure analysis gets no time.
     """
     request = problem.request
     try:
         flows = read_flows(problem.graph, plan)
     except InputError as error:
         raise InvalidAnswerError(str(error)) from None
-    installed = None
-    if request.HasField("previous"):
-        installed = Installed(request.previous, flows, problem.previous_rows)
+    installed = installed or read_installed(problem)
     if problem.segment_routed:
         run.report("segment lists")
         write_lists(flows, problem.sids, request.previous)

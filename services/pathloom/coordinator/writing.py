@@ -156,7 +156,8 @@ class PlanWriter:
 
     def _finished(self, plan: pb.PlanResponse, choice: Choice) -> pb.PlanResponse:
         displaced = choice.admission.score.claims[:, FLOWING] == 0
-        finish(choice.routing.instance.problem, plan, self.run, displaced, analysed=self.analysed)
+        problem = choice.routing.instance.problem
+        finish(problem, plan, self.run, self.previous.installed, displaced, analysed=self.analysed)
         return plan
 
     def _reserve(

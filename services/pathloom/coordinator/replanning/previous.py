@@ -4,22 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathloom.coordinator.carriage import Carried, is_whole, read_routes, read_trees, riders_of
+from pathloom.coordinator.carriage import Carried, demands_today, is_whole, read_routes, read_trees, riders_of
 from pathloom.coordinator.routes.history import History
 from pathloom.coordinator.routes.instance import NEW
 from pathloom.errors import InputError, InvalidAnswerError
-from pathloom.kernels.arrays import Bools, Floats
+from pathloom.kernels.arrays import Bools, Floats, Ints
 from pathloom.kernels.lookup import Index, Spans
 from pathloom.network.limits import MAX_NUMBER
 from pathloom.network.validation import quoted
 from pathloom.network.wire import Rows
+from pathloom.problems.forwarding.succession import Installed
 from pathloom.problems.plan.request import PlanProblem, Stage
-from pathloom.v1 import coordinator_pb2 as pb
 from pathloom.v1 import network_pb2
 
 
 @dataclass(frozen=True, eq=False)
 class Previous:
+    installed: Installed | None
     flows: Carried
     # Per demand of today.
     carried: Floats  # Mb/s, or NEW
@@ -36,13 +37,13 @@ class Previous:
 
 def read_previous(problem: PlanProblem) -> Previous:
     """Of a request without a previous plan too, for which everything is new."""
-    plan = problem.request.previous
     count = len(problem.demands)
     whole = problem.previous_rows
     routes = whole.children("routes")[0]
     asked = Index(whole.children("demands")[0].text("id"))
+    installed = read_installed(problem)
     try:
-        flows = _read_flows(problem, plan, routes, asked)
+        flows = _read_flows(problem, installed, routes, asked)
     except InvalidAnswerError as error:
         raise InputError("previous", f"is not a plan as it was returned: {error}") from None
     owned = flows.demand >= 0
@@ -72,7 +73,13 @@ def read_previous(problem: PlanProblem) -> Previous:
         had_protection=is_named(routes, routes.has("backup") | routes.flags("degraded")),
         settled=settled,
     )
-    return Previous(flows, carried, cut_off, asked.find(ids) < 0, history, has_more_room)
+    return Previous(installed, flows, carried, cut_off, asked.find(ids) < 0, history, has_more_room)
+
+
+def read_installed(problem: PlanProblem) -> Installed | None:
+    if not problem.request.HasField("previous"):
+        return None
+    return Installed(problem.request.previous, problem.graph, problem.previous_rows)
 
 
 def _compare_links(problem: PlanProblem) -> tuple[bool, bool]:
@@ -89,7 +96,8 @@ def _compare_links(problem: PlanProblem) -> tuple[bool, bool]:
     return bool((now > before).any()), bool(has_failed)
 
 
-def _read_flows(problem: PlanProblem, plan: pb.PlanResponse, routes: Rows, asked: Index) -> Carried:
+def _read_flows(problem: PlanProblem, installed: Installed | None, routes: Rows, asked: Index) -> Carried:
+    plan = problem.request.previous
     ids = routes.text("demand")
     position = asked.find(ids)
     for route in np.flatnonzero(position < 0)[:1]:
@@ -97,18 +105,9 @@ def _read_flows(problem: PlanProblem, plan: pb.PlanResponse, routes: Rows, asked
     if (np.bincount(position) > 1).any():
         raise InvalidAnswerError("a demand has two routes")
     parts, owner = routes.children("split")
-    single = routes.take(np.flatnonzero(~routes.has("split")))
-    flows = read_routes(
-        problem,
-        single.text("demand"),
-        single.doubles("bandwidth"),
-        single.child("path"),
-        single.child("backup"),
-    )
-    if len(parts):
-        flows = flows.joined(
-            read_routes(problem, ids.take(owner), parts.doubles("bandwidth"), parts.child("path"))
-        )
+    flows = read_routes(problem, ids.take(owner), parts.doubles("bandwidth"), parts.child("path"))
+    if installed:
+        flows = _on_one_path(problem, installed, np.flatnonzero(routes.has("path"))).joined(flows)
     if plan.trees:
         unrouted = np.setdiff1d(np.arange(len(plan.demands)), position).tolist()
         riders = riders_of(map(plan.demands.__getitem__, unrouted), plan.left_out)
@@ -116,3 +115,17 @@ def _read_flows(problem: PlanProblem, plan: pb.PlanResponse, routes: Rows, asked
     if not ((flows.bandwidth >= 0) & (flows.bandwidth <= MAX_NUMBER)).all():
         raise InvalidAnswerError("a bandwidth is not sound")
     return flows
+
+
+def _on_one_path(problem: PlanProblem, installed: Installed, routes: Ints) -> Carried:
+    """The flows of these routes, which are not split."""
+    entries = installed.flows.entries
+    keys = entries.keys.take(routes)
+    paths = entries.branches.paths.take(entries.branches.owner.searchsorted(routes))
+    return Carried(
+        demands_today(problem, keys.flow, installed.node_today[keys.source], installed.node_today[keys.target]),
+        entries.bandwidth[routes],
+        installed.today(paths)[0],
+        installed.today(entries.backups.take(routes))[0],
+        np.full(len(routes), -1),
+    )

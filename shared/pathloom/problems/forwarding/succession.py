@@ -18,6 +18,7 @@ from pathloom.kernels.lookup import Index
 from pathloom.network.forwarding import EntryKeys, Transit
 from pathloom.network.graph import Graph
 from pathloom.network.igp import Igp, igp_of
+from pathloom.network.path_columns import Names
 from pathloom.network.paths import Paths
 from pathloom.network.read_network import read_network
 from pathloom.network.wire import Rows
@@ -30,7 +31,7 @@ from pathloom.v1 import coordinator_pb2 as pb
 class Installed:
     """The previous plan. `flows` is in terms of its own network, and the rest in terms of today's."""
 
-    def __init__(self, plan: pb.PlanResponse, today: PlanFlows, rows: Rows | None = None) -> None:
+    def __init__(self, plan: pb.PlanResponse, today: Graph, rows: Rows | None = None) -> None:
         self.plan = plan
         old = read_network(plan.network, place="previous.network")
         with _as_previous():
@@ -38,7 +39,7 @@ class Installed:
             self.lists: Lists | None = read_lists(self.flows) if has_lists(self.flows) else None
             if plan.hose.routes and len(plan.loads) != old.pool_count:
                 raise InputError("loads", "must be one for each pool")
-        names = today.names
+        names = Names(today)
         self._today = today
         # Each ends with an entry for -1; what is down or gone is -1.
         self.node_today = np.append(names.nodes.find(self.flows.names.nodes.keys), -1)
@@ -57,7 +58,7 @@ class Installed:
         return Paths(paths.start, arcs), np.diff(np.append(0, np.cumsum(arcs < 0))[paths.start]) == 0
 
     def on_pools_today(self, per_old_pool: Floats) -> Floats:
-        graph = self._today.graph
+        graph = self._today
         values = np.zeros(graph.pool_count)
         up = np.flatnonzero(self.arc_today >= 0)
         values[graph.arcs.pool[self.arc_today[up]]] = per_old_pool[self.flows.graph.arcs.pool[up]]
@@ -66,7 +67,7 @@ class Installed:
     @cached_property
     def igp(self) -> Igp:
         """Today's."""
-        return igp_of(self._today.graph)
+        return igp_of(self._today)
 
     def legs(self, lists: Lists) -> Legs:
         """In today's terms. An adjacency segment whose link is down ends nowhere."""
