@@ -161,6 +161,7 @@ def main() -> None:
         except Exception as error:
             server.send(_failure(error, setup))
         del job
+        gc.collect(1)  # a few objects in a cycle can hold all of a large request and its answer
 
 
 if __name__ == "__main__":
