@@ -123,7 +123,9 @@ def _on_one_path(problem: PlanProblem, installed: Installed, routes: Ints) -> Ca
     keys = entries.keys.take(routes)
     paths = entries.branches.paths.take(entries.branches.owner.searchsorted(routes))
     return Carried(
-        demands_today(problem, keys.flow, installed.node_today[keys.source], installed.node_today[keys.target]),
+        demands_today(
+            problem, keys.flow, installed.node_today[keys.source], installed.node_today[keys.target]
+        ),
         entries.bandwidth[routes],
         installed.today(paths)[0],
         installed.today(entries.backups.take(routes))[0],

@@ -52,7 +52,9 @@ def verify_plan(request: pb.PlanRequest, plan: pb.PlanResponse, *, figures: bool
     with reading_answer():
         flows = read_flows(problem.graph, plan)
     succession = (
-        Succession(Installed(request.previous, problem.graph), flows) if request.HasField("previous") else None
+        Succession(Installed(request.previous, problem.graph), flows)
+        if request.HasField("previous")
+        else None
     )
     if plan.switched:
         check_switch(check_carriage(problem, flows, succession), findings)
