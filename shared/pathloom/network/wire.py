@@ -37,11 +37,18 @@ _WIRE_TYPES = dict.fromkeys(_GREATEST, _VARINT) | {
 
 
 class Rows:
-    """Messages of one type. A field that is absent reads as its default, as it does on a message."""
+    """Messages of one type. A field that is absent reads as its default, as it does on a message.
+
+    Several parts of a solve read the same fields, so `children`, `text` and `counts` are scanned for once.
+    Callers must not alter their arrays.
+    """
 
     def __init__(self, descriptor: Any, spans: Spans) -> None:
         self._descriptor = descriptor
         self.spans = spans
+        self._counts: dict[str, Ints] = {}
+        self._texts: dict[str, Spans] = {}
+        self._children: dict[str, tuple[Rows, Ints]] = {}
 
     @staticmethod
     def of(message: Message) -> "Rows":
@@ -66,9 +73,11 @@ class Rows:
 
     def counts(self, field: str) -> Ints:
         """How often each row has the field."""
-        counts = np.empty(len(self), np.int64)
-        _scan(self.spans, _tag(self._descriptor, field), _NONE, counts, _NONE, _NONE)
-        return counts
+        if field not in self._counts:
+            counts = np.empty(len(self), np.int64)
+            _scan(self.spans, _tag(self._descriptor, field), _NONE, counts, _NONE, _NONE)
+            self._counts[field] = counts
+        return self._counts[field]
 
     def has(self, field: str) -> Bools:
         return self.counts(field) > 0
@@ -83,7 +92,9 @@ class Rows:
         return self._single(field, _FIXED_64)[0].view(np.float64)
 
     def text(self, field: str) -> Spans:
-        return Spans(self.spans.data, *self._single(field, _DELIMITED))
+        if field not in self._texts:
+            self._texts[field] = Spans(self.spans.data, *self._single(field, _DELIMITED))
+        return self._texts[field]
 
     def child(self, field: str) -> "Rows":
         return Rows(self._descriptor.fields_by_name[field].message_type, self.text(field))
@@ -98,8 +109,10 @@ class Rows:
 
     def children(self, field: str) -> tuple["Rows", Ints]:
         """The messages of a repeated field, and the row of each."""
-        spans, owner = self.texts(field)
-        return Rows(self._descriptor.fields_by_name[field].message_type, spans), owner
+        if field not in self._children:
+            spans, owner = self.texts(field)
+            self._children[field] = Rows(self._descriptor.fields_by_name[field].message_type, spans), owner
+        return self._children[field]
 
     def _single(self, field: str, wire_type: int) -> tuple[Ints, Ints]:
         if self._descriptor.fields_by_name[field].is_repeated:
