@@ -74,12 +74,13 @@ class Heart:
     def _beat(self) -> None:
         """Send one heartbeat, and learn of the network's other feeds."""
         state, problems = self._report
-        if time.monotonic() > self._told_at + self._patience:
+        is_late = time.monotonic() > self._told_at + self._patience
+        if is_late:
             state, problems = pb.REPORTER_STATE_CUT_OFF, [f"no reading has ended for {self._patience:g} s"]
         heartbeat = pb.Heartbeat(
             name=self._name,
             kind=self._kind,
-            fullest=self.fullest if state in _HEARD else (),
+            fullest=() if is_late else self.fullest,
             hold_seconds=self._hold_seconds,
             state=state,
             problems=[text[:MAX_FREE_TEXT] for text in problems[:MOST_PROBLEMS]],
@@ -114,6 +115,7 @@ class Heart:
             yield
         finally:
             stopped = True
+            self.fullest = []
             self._tell(pb.REPORTER_STATE_CUT_OFF, ["it was stopped"])
             thread.join()
             try_beat()

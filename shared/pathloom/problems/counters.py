@@ -38,6 +38,7 @@ def read_counters(message: pb.Counters, graph: Graph, demands: Demands, place: s
     faults = Faults()
     if not 0 <= message.tolerance < 1:
         faults.add(f"{place}.tolerance", f"must be at least 0 and below 1, not {message.tolerance:g}")
+    noise = faults.amount(f"{place}.noise", message.noise)
     readings: dict[str, float] = {}
 
     def add(at: str, name: str, reading: float) -> None:
@@ -78,7 +79,7 @@ def read_counters(message: pb.Counters, graph: Graph, demands: Demands, place: s
     start = np.cumsum([0, *map(len, seen)])
     at_edges = sparse.csr_array((np.ones(len(columns)), columns, start), (len(seen), len(demands)))
     counted = np.array(list(readings.values()), np.float64)
-    margin = message.tolerance * counted + _ROUNDING * counted.max(initial=0)
+    margin = message.tolerance * counted + noise + _ROUNDING * counted.max(initial=0)
     reading = counted - np.append(graph.load[pools], np.zeros(len(seen)))
     return Counters(
         list(readings), reading, reading - margin, reading + margin, np.array(pools, np.int64), at_edges

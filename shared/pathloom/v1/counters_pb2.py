@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1apathloom/v1/counters.proto\x12\x0bpathloom.v1\"\x9c\x01\n\x08\x43ounters\x12\'\n\x05links\x18\x01 \x03(\x0b\x32\x18.pathloom.v1.LinkCounter\x12\'\n\x05nodes\x18\x02 \x03(\x0b\x32\x18.pathloom.v1.NodeCounter\x12+\n\x07\x64\x65mands\x18\x03 \x03(\x0b\x32\x1a.pathloom.v1.DemandCounter\x12\x11\n\ttolerance\x18\x04 \x01(\x01\">\n\x0bLinkCounter\x12\x0c\n\x04link\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x11\n\tbandwidth\x18\x03 \x01(\x01\"]\n\x0bNodeCounter\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x14\n\x07ingress\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06\x65gress\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_ingressB\t\n\x07_egress\"2\n\rDemandCounter\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\"1\n\rCounterPrices\x12\x10\n\x08\x63ounters\x18\x01 \x03(\r\x12\x0e\n\x06prices\x18\x02 \x03(\x01\x42%\n\x0bpathloom.v1Z\x16pathloom/v1;pathloomv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1apathloom/v1/counters.proto\x12\x0bpathloom.v1\"\xab\x01\n\x08\x43ounters\x12\'\n\x05links\x18\x01 \x03(\x0b\x32\x18.pathloom.v1.LinkCounter\x12\'\n\x05nodes\x18\x02 \x03(\x0b\x32\x18.pathloom.v1.NodeCounter\x12+\n\x07\x64\x65mands\x18\x03 \x03(\x0b\x32\x1a.pathloom.v1.DemandCounter\x12\x11\n\ttolerance\x18\x04 \x01(\x01\x12\r\n\x05noise\x18\x05 \x01(\x01\">\n\x0bLinkCounter\x12\x0c\n\x04link\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x11\n\tbandwidth\x18\x03 \x01(\x01\"]\n\x0bNodeCounter\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x14\n\x07ingress\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06\x65gress\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_ingressB\t\n\x07_egress\"2\n\rDemandCounter\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x11\n\tbandwidth\x18\x02 \x01(\x01\"1\n\rCounterPrices\x12\x10\n\x08\x63ounters\x18\x01 \x03(\r\x12\x0e\n\x06prices\x18\x02 \x03(\x01\x42%\n\x0bpathloom.v1Z\x16pathloom/v1;pathloomv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,13 +33,13 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\013pathloom.v1Z\026pathloom/v1;pathloomv1'
   _globals['_COUNTERS']._serialized_start=44
-  _globals['_COUNTERS']._serialized_end=200
-  _globals['_LINKCOUNTER']._serialized_start=202
-  _globals['_LINKCOUNTER']._serialized_end=264
-  _globals['_NODECOUNTER']._serialized_start=266
-  _globals['_NODECOUNTER']._serialized_end=359
-  _globals['_DEMANDCOUNTER']._serialized_start=361
-  _globals['_DEMANDCOUNTER']._serialized_end=411
-  _globals['_COUNTERPRICES']._serialized_start=413
-  _globals['_COUNTERPRICES']._serialized_end=462
+  _globals['_COUNTERS']._serialized_end=215
+  _globals['_LINKCOUNTER']._serialized_start=217
+  _globals['_LINKCOUNTER']._serialized_end=279
+  _globals['_NODECOUNTER']._serialized_start=281
+  _globals['_NODECOUNTER']._serialized_end=374
+  _globals['_DEMANDCOUNTER']._serialized_start=376
+  _globals['_DEMANDCOUNTER']._serialized_end=426
+  _globals['_COUNTERPRICES']._serialized_start=428
+  _globals['_COUNTERPRICES']._serialized_end=477
 # @@protoc_insertion_point(module_scope)

@@ -30,8 +30,13 @@ class Counters(_message.Message):
     NODES_FIELD_NUMBER: _builtins.int
     DEMANDS_FIELD_NUMBER: _builtins.int
     TOLERANCE_FIELD_NUMBER: _builtins.int
+    NOISE_FIELD_NUMBER: _builtins.int
     tolerance: _builtins.float
     """The true rate differs from each reading by at most this share of the reading; below 1. Default: 0."""
+    noise: _builtins.float
+    """Mb/s by which it may differ beyond that. Links also count the routers' own hellos, which no demand sends,
+    and no share of a reading covers them on a link that is idle. Default: 0.
+    """
     @_builtins.property
     def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkCounter]:
         """Default: none."""
@@ -51,10 +56,11 @@ class Counters(_message.Message):
         nodes: _abc.Iterable[Global___NodeCounter] | None = ...,
         demands: _abc.Iterable[Global___DemandCounter] | None = ...,
         tolerance: _builtins.float = ...,
+        noise: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "links", b"links", "nodes", b"nodes", "tolerance", b"tolerance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "links", b"links", "nodes", b"nodes", "noise", b"noise", "tolerance", b"tolerance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -12,7 +12,7 @@ from pathloom.errors import InputError
 from pathloom.feed.counters import reporter
 from pathloom.feed.counters.prometheus import EXPORTERS, Prometheus
 from pathloom.feed.counters.reporter import CounterReporter, Resizer, Resizing
-from pathloom.feed.counters.survey import Queries
+from pathloom.feed.counters.survey import Accuracy, Queries
 from pathloom.v1 import feed_pb2
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.coordinator_pb2 import PlanRequest
@@ -68,6 +68,8 @@ SERIES = {
     'young_bytes{router="a",link="ab"}': lambda second: second if second > 3560 else None,
     'twice_bytes{router="a",link="ab",copy="1"}': counter(80),
     'twice_bytes{router="a",link="ab",copy="2"}': counter(40),
+    'idle_bytes{router="a",link="ab",copy="1"}': counter(0.001),
+    'idle_bytes{router="a",link="ab",copy="2"}': counter(0.002),
 }
 
 
@@ -98,9 +100,10 @@ def poll(server, monkeypatch):
             definition=definition, policy={"control": {}}, plan={"routes": [{"demand": "x"}]}
         )
         feed = CounterReporter(
-            Prometheus(url, 300), queries, 0.05, part, None, lambda: revision, poll.sent.extend
+            Prometheus(url, 300), queries, Accuracy(0.05), part, None, lambda: revision, poll.sent.extend
         )
-        return feed.poll()
+        feed.poll()
+        return feed.fullest
 
     poll.sent = []
     return poll
@@ -136,6 +139,12 @@ def test_a_counter_that_cannot_be_trusted_stops_the_reading(poll, query, fault):
     with pytest.raises(InputError, match=fault):
         poll(Queries(EXPORTERS["node"]._replace(sent=query)))
     assert not poll.sent
+
+
+def test_the_noise_is_a_thousandth_of_the_narrowest_link_and_covers_idle_counters_that_differ(poll):
+    poll(Queries(EXPORTERS["node"]._replace(sent="idle_bytes[$window]")), part=True)
+    counters = poll.sent[0].reading.counters
+    assert (counters.noise, counters.links[0].bandwidth) == pytest.approx((0.05, 0.002))
 
 
 def test_only_links_that_are_down_or_excused_may_lack_counters(poll):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from pathloom.errors import InputError, Violation
 from pathloom.feed.counters.prometheus import Prometheus
-from pathloom.feed.counters.survey import Counted, Queries, Survey
+from pathloom.feed.counters.survey import Accuracy, Counted, Queries, Survey
 from pathloom.v1 import live_pb2 as pb
 from pathloom.v1.counters_pb2 import Counters
 from pathloom.v1.network_pb2 import Demand, PoolLoad
@@ -50,22 +50,24 @@ class Resizer:
 class CounterReporter:
     prometheus: Prometheus
     queries: Queries
-    tolerance: float
+    accuracy: Accuracy
     part: bool  # whether a link may have no counter, if it has never had one
     resizer: Resizer | None
     read_revision: Callable[[], pb.Revision]
     send: Callable[[Sequence[pb.Update]], None]
 
     def __post_init__(self) -> None:
+        self.fullest: list[PoolLoad] = []  # of the last reading if it was whole, even if that is refused
         self._ever_counted: set[Counted] = set()
 
-    def poll(self) -> list[PoolLoad]:
-        """Take one reading, and return its fullest pools. A fault is an InputError, and nothing is sent."""
+    def poll(self) -> None:
+        """Take one reading. A fault is an InputError, and nothing is sent."""
+        self.fullest = []
         revision, now = self.read_revision(), time.time()
-        survey = Survey(self.prometheus, self.queries, revision, now)
-        counters = survey.counters(self.tolerance)
+        survey = Survey(self.prometheus, self.queries, self.accuracy, revision, now)
+        counters = survey.counters()
         self._ever_counted.update(counted for counted, rates in survey.matches.items() if rates)
-        faults = survey.faults(self.tolerance)
+        faults = survey.faults()
         if self.part and counters.links:
             faults = {
                 key: text for key, text in faults.items() if key in self._ever_counted or key.kind != "link"
@@ -73,6 +75,7 @@ class CounterReporter:
         if faults:
             first, *others = (Violation(str(counted), text) for counted, text in faults.items())
             raise InputError(*first, others[:_MOST_NAMED], len(others[_MOST_NAMED:]))
+        self.fullest = survey.fullest(counters)
         if revision.policy.HasField("control"):
             reading = pb.Reading(counters=counters)
             reading.start_time.FromNanoseconds(int((now - self.prometheus.window) * 1e9))
@@ -80,4 +83,3 @@ class CounterReporter:
             self.send([pb.Update(reading=reading)])
         elif self.resizer and (resizes := self.resizer.resizes(counters, revision.definition.demands)):
             self.send([pb.Update(resize_demand=resize) for resize in resizes])
-        return survey.fullest(counters)

@@ -13,6 +13,7 @@ from pathloom.v1.counters_pb2 import Counters
 from pathloom.v1.live_pb2 import Revision
 
 _FULLEST = 10
+_NOISE_SHARE = 0.001  # of the narrowest link
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,13 @@ class Queries:
     flows: str = ""  # these count a demand wherever it goes
     ingress: str = ""
     egress: str = ""
+
+
+class Accuracy(NamedTuple):
+    """A rate is right to within a share of itself, plus some Mb/s."""
+
+    tolerance: float
+    noise: float | None = None  # by default, it follows from the links' capacities
 
 
 class Counted(NamedTuple):
@@ -38,8 +46,16 @@ class Counted(NamedTuple):
 class Survey:
     """Every direction of a link that is up needs a counter, and with a query for them, every policy."""
 
-    def __init__(self, prometheus: Prometheus, queries: Queries, revision: Revision, now: float) -> None:
+    def __init__(
+        self, prometheus: Prometheus, queries: Queries, accuracy: Accuracy, revision: Revision, now: float
+    ) -> None:
         self._links = {link.id: link for link in revision.definition.network.links}
+        capacities = (
+            rate for link in self._links.values() for rate in (link.capacity, link.reverse_capacity)
+        )
+        narrowest = min(filter(None, capacities), default=0.0)
+        self._tolerance = accuracy.tolerance
+        self._noise = _NOISE_SHARE * narrowest if accuracy.noise is None else accuracy.noise
         demands = {demand.id: demand for demand in (*revision.plan.demands, *revision.definition.demands)}
         matcher = Matcher(revision.definition.network, demands.values())
         self.matches: dict[Counted, list[Rate]] = {Counted("link", *way): [] for way in matcher.directions}
@@ -74,7 +90,7 @@ class Survey:
                 name = matcher.router(rate.labels)
                 self._add(Counted(kind, name) if name else None, rate)
 
-    def faults(self, tolerance: float) -> dict[Counted, str]:
+    def faults(self) -> dict[Counted, str]:
         """Why each counter that has no rate has none."""
         found = {}
         for counted, rates in self.matches.items():
@@ -84,14 +100,15 @@ class Survey:
                 found[counted] = f"has a counter that {bad.fault}: {bad.series}"
             else:
                 least, most = (end(rates, key=lambda rate: rate.megabits) for end in (min, max))
-                if least.megabits * (1 + tolerance) < most.megabits * (1 - tolerance):
+                margins = self._tolerance * (least.megabits + most.megabits) + 2 * self._noise
+                if most.megabits - least.megabits > margins:
                     found[counted] = f"has counters that disagree: {least.series} and {most.series}"
         return found
 
-    def counters(self, tolerance: float) -> Counters:
+    def counters(self) -> Counters:
         """Those without a fault. A shared link needs both of its ways."""
-        faults = self.faults(tolerance)
-        counters = Counters(tolerance=tolerance)
+        faults = self.faults()
+        counters = Counters(tolerance=self._tolerance, noise=self._noise)
         pools: defaultdict[Direction, float] = defaultdict(float)
         nodes: defaultdict[str, dict[str, float]] = defaultdict(dict)
         for counted, rates in self.matches.items():

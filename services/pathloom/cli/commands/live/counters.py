@@ -61,6 +61,14 @@ def counters(
     tolerance: Annotated[
         float, typer.Option(min=0, max=0.99, help="The share by which a rate may be off.")
     ] = 0.05,
+    noise: Annotated[
+        float | None,
+        typer.Option(
+            min=0,
+            max=1e6,
+            help="Mb/s by which it may be off beyond that. Default: 0.1% of the narrowest link.",
+        ),
+    ] = None,
     part: Annotated[
         bool, typer.Option("--part", help="Do without links that have never had a counter.")
     ] = False,
@@ -80,14 +88,15 @@ def counters(
     from pathloom.cli.summaries.live import followed
     from pathloom.feed.counters.prometheus import Prometheus
     from pathloom.feed.counters.reporter import CounterReporter, Resizer, Resizing
-    from pathloom.feed.counters.survey import Survey
+    from pathloom.feed.counters.survey import Accuracy, Survey
     from pathloom.v1.feed_pb2 import REPORTER_KIND_COUNTERS
 
     if not prometheus.startswith(("http://", "https://")):
         raise InputError("--prometheus", "must begin with http:// or https://")
     server = Prometheus(prometheus, window, os.environ.get("PATHLOOM_PROMETHEUS_TOKEN", ""))
+    accuracy = Accuracy(tolerance, noise)
     if matches:
-        _show_matches(Survey(server, queries, get_revision(target, name, 0), time.time()), tolerance)
+        _show_matches(Survey(server, queries, accuracy, get_revision(target, name, 0), time.time()))
         return
     resizer = None
     if resize is not None:
@@ -113,18 +122,21 @@ def counters(
             sys.stdout.flush()
 
         def poll() -> list[str]:
-            heart.fullest = reporter.poll()
+            try:
+                reporter.poll()
+            finally:
+                heart.fullest = reporter.fullest
             return []
 
-        reporter = CounterReporter(server, queries, tolerance, part, resizer, read_revision, send)
+        reporter = CounterReporter(server, queries, accuracy, part, resizer, read_revision, send)
         heart = heart_of(client, name, feed, REPORTER_KIND_COUNTERS, hold, interval)
         heart.run(poll, time.sleep, interval, warn)
 
 
-def _show_matches(survey: "Survey", tolerance: float) -> None:
+def _show_matches(survey: "Survey") -> None:
     from pathloom.cli.output import amount, counted, say, table
 
-    faults = survey.faults(tolerance)
+    faults = survey.faults()
     say(f"{len(survey.matches) - len(faults):,} of {counted(len(survey.matches), 'counter')} can be read")
     rows = (
         (str(key), "", faults[key])
