@@ -77,6 +77,7 @@ class WorstCase:
         prices[loose] = 0.0
         loose[moved.row[changed & ~measured]] = True
         weights = shares.toarray()
+        prices[~weights.any(axis=1)] = 0.0  # a pool that no demand crosses gets nothing, whatever it read
         added = np.array(list(map(self.fitting.limit, weights, prices)))
         utilisation = (problem.graph.load + added) * problem.per_rate
         peak = 0.0
