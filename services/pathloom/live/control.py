@@ -55,8 +55,12 @@ def doubt(response: pb.GetRevisionResponse) -> str:
         heartbeat = reporter.heartbeat
         is_pce = heartbeat.kind == feed_pb2.REPORTER_KIND_PCE
         matters = reporter.holds_lease if is_pce else heartbeat.kind == feed_pb2.REPORTER_KIND_TOPOLOGY
-        if matters and (reporter.state != feed_pb2.REPORTER_STATE_WORKING or heartbeat.failed_policies):
+        if matters and reporter.state != feed_pb2.REPORTER_STATE_WORKING:
             return f"{heartbeat.name} is not in order"
+        # A router's own path is no part of a steering, whether it is delegated or not.
+        failed = [each for each in heartbeat.failed_policies if not each.demand.startswith("pcep:")]
+        if matters and failed:
+            return f"{heartbeat.name} has failed to program {failed[0].demand}: {failed[0].reason}"
     pces = [each for each in response.reporters if each.heartbeat.wants_lease]
     return "no PCE programs the routers" if pces and not any(each.holds_lease for each in pces) else ""
 

@@ -24,12 +24,12 @@ def cheapest_path(graph: Graph, cost: Floats, source: int, target: int) -> list[
 def next_routers(graph: Graph, source: int, target: int) -> list[int]:
     """The neighbours, over a LAN too, that lie on a shortest path of the IGP."""
     arcs = graph.arcs
-    beside = arcs.head[arcs.tail == source]
-    behind_lans = arcs.head[np.isin(arcs.tail, beside[graph.lan[beside]])]
-    routers = sorted({*beside[~graph.lan[beside]].tolist(), *behind_lans.tolist()} - {source})
-    distance = dijkstra(_matrix(graph, igp_of(graph).weight)[0], indices=[source, *routers])
-    is_on_the_way = distance[0, routers] + distance[1:, target] == distance[0, target]
-    return [router for router, is_next in zip(routers, is_on_the_way, strict=True) if is_next]
+    weight = igp_of(graph).weight
+    left = dijkstra(_matrix(graph, weight)[0].T, indices=target)
+    is_shortest = (weight < np.inf) & (weight + left[arcs.head] == left[arcs.tail])
+    beside = arcs.head[is_shortest & (arcs.tail == source)]
+    behind_lans = arcs.head[is_shortest & np.isin(arcs.tail, beside[graph.lan[beside]])]
+    return sorted({*beside[~graph.lan[beside]].tolist(), *behind_lans.tolist()} - {source})
 
 
 def _matrix(graph: Graph, cost: Floats) -> tuple[csr_array, dict[tuple[int, int], int]]:

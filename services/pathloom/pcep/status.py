@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from pathloom.pcep import metrics
 from pathloom.pcep.comparison import Verdict, compare
-from pathloom.pcep.policies import Key
+from pathloom.pcep.policies import Key, delegated_id, is_ours
 from pathloom.pcep.reconciler import Reconciler
 from pathloom.pcep.router import Router
 from pathloom.v1 import pcep_pb2
@@ -76,14 +76,21 @@ class Survey:
         )
 
     def failures(self) -> dict[str, str]:
-        """By demand, why a router does not forward by one of its policies, and will not soon."""
+        """By demand, why a router does not forward by one of its policies, and will not soon.
+
+        A path that the plan lacks, such as one that a router will not remove, goes by its own name.
+        """
         revision = self._reconciler.revision
-        return {
-            policy.demand: f"{policy.role} policy at {key.router}: {verdict.reason}"
-            for key, verdict in self._verdicts.items()
-            if verdict.is_down or verdict.state == pcep_pb2.POLICY_STATE_FAILED
-            if revision and (policy := revision.policies.get(key))
-        }
+        found = {}
+        for key, verdict in self._verdicts.items():
+            if not (verdict.is_down or verdict.state == pcep_pb2.POLICY_STATE_FAILED):
+                continue
+            if revision and (policy := revision.policies.get(key)):
+                found[policy.demand] = f"{policy.role} policy at {key.router}: {verdict.reason}"
+            else:
+                name = f"{key.router}:{key.name}" if is_ours(key.name) else delegated_id(key)
+                found[name] = f"policy at {key.router}: {verdict.reason}"
+        return found
 
     def _next(self, key: Key, verdict: Verdict, router: Router | None) -> str:
         """What the PCE is doing about it."""

@@ -100,6 +100,37 @@ def test_counters_are_recommended_on_then_acted_on_and_released_with_a_margin(li
     check_history(live)
 
 
+@pytest.mark.parametrize("rest", [0, 0.01, 10])
+def test_the_routers_own_hellos_keep_no_policy_from_coming_or_going(live, rest):
+    """They are on links that no demand crosses, and are all that is left when the traffic stops."""
+
+    def with_hellos(x, y, noise):
+        update = reading(live, x, y)
+        update.reading.counters.noise = noise
+        for position, counter in enumerate(update.reading.counters.links):
+            counter.bandwidth += 0.001 * (1 + position)
+        return update
+
+    live.create(triangle(0, 0), control={"act": True, "pause": 0})
+    assert live.update(with_hellos(60, 30, 0.01)).changed and policies(live)
+    for noise, fault in ((0, "no traffic fits"), (-1, "noise")):
+        with pytest.raises(InputError, match=fault):
+            live.update(with_hellos(rest, rest, noise))
+    assert live.update(with_hellos(rest, rest, 0.01)).changed and not policies(live)
+    check_history(live)
+
+
+def test_a_link_is_relieved_of_the_only_demand_that_can_cross_it(live):
+    request = triangle(0, 0)
+    del request.demands[1]
+    request.network.links[1].capacity = request.network.links[2].capacity = 1000
+    live.create(request, control={"act": True})
+    update = reading(live, 90, 0)
+    update.reading.counters.ClearField("nodes")
+    summary = live.update(update).revision
+    assert policies(live) == {"x": "BD"} and summary.outcome.objective == pytest.approx(0.09, rel=0.01)
+
+
 def test_doubtful_readings_change_nothing(live):
     live.create(triangle(0, 0), control={"act": True})
     early = reading(live, 60, 30)
@@ -130,7 +161,11 @@ def test_a_pce_that_is_out_of_step_stops_changes():
     pce.holds_lease = True
     pce.state = "REPORTER_STATE_WORKING"
     assert not control.doubt(response)
-    pce.heartbeat.failed_policies.add(demand="x")
+    pce.heartbeat.failed_policies.add(demand="pcep:A:gold")
+    assert not control.doubt(response)
+    pce.heartbeat.failed_policies.add(demand="x", reason="it is refused")
+    assert control.doubt(response) == "pce-0 has failed to program x: it is refused"
+    pce.state = "REPORTER_STATE_PARTIAL"
     assert control.doubt(response) == "pce-0 is not in order"
 
 

@@ -339,3 +339,19 @@ async def test_a_steering_is_programmed_like_a_plan():
         await until(lambda: not rig.routers["a"].paths)
         await rig.publish(steering({}))
         await rig.in_step()
+
+
+@asynchronous
+async def test_a_steerings_top_label_is_put_in_the_ingresss_srgb():
+    to_c = steering({"x": "c"})
+    to_c.routes[0].segments.labels[:] = 20002, 20003
+    through_c = steering({"x": "b"})
+    through_c.network.links[0].metric = 9
+    through_c.network.links[4].metric = 9  # so that all of the traffic from a to b passes c
+    through_c.routes[0].segments.labels[:] = 20001, 16003
+    async with Rig(to_c).running() as rig:
+        await rig.in_step()
+        await rig.publish(through_c)
+        await rig.in_step()
+        assert rig.changes() == {"a": [("initiate", (16002, 20003)), ("update", (16002, 20001, 16003))]}
+        assert [segment.node for segment in rig.policy("x").wanted_segments] == ["c", "b", "d"]

@@ -79,6 +79,10 @@ async def test_a_stale_feed_casts_doubt_and_a_failed_policy_is_reported():
         await rig.publish(plan({"y": "bc"}))
         await rig.in_step()
         await until(lambda: not rig.live.heartbeats["first"][0].failed_policies)
+        rig.routers["b"].manner = "refuse"
+        await rig.publish(plan({}))
+        (kept,) = await until(lambda: rig.live.heartbeats["first"][0].failed_policies)
+        assert kept.demand.startswith("b:pathloom-")
         feed = feed_pb2.Heartbeat(name="r1", kind="REPORTER_KIND_TOPOLOGY", state="REPORTER_STATE_WORKING")
         await rig.live.send_heartbeat(feed, 1)
         await until(lambda: rig.pce.status().doubts == ["the topology feed r1 is stale"])
