@@ -8,6 +8,7 @@ from pathloom.cli.output import amount, counted, pool_text
 from pathloom.cli.report.columns import Columns, word_of
 from pathloom.cli.summaries.cautions import Cautions
 from pathloom.cli.summaries.live import time_text
+from pathloom.live.policy import control_with_defaults
 from pathloom.live.summary import utilisation
 from pathloom.v1 import feed_pb2
 from pathloom.v1 import live_pb2 as pb
@@ -64,7 +65,12 @@ class Tiles:
         ]
         cautions = Cautions(revision.plan)
         self._draining = _draining(revision, cautions)
-        self._hot = _hot(revision, hot)
+        self._summary = revision.summary
+        self._by_counters = revision.policy.HasField("control")
+        self._threshold = control_with_defaults(revision.policy).threshold if self._by_counters else hot
+        planned = sorted(revision.plan.loads, key=utilisation, reverse=True)
+        basis = f"As planned at {time_text(revision.summary.plan_time)}."
+        self._planned_hot = self._hot(planned, basis if planned else "The traffic is not known.")
         self._degraded = _degraded(revision, cautions)
 
     def now(self, network: pb.NetworkSummary) -> list[Columns]:
@@ -73,13 +79,44 @@ class Tiles:
         feeds = [x for x in network.reporters if x.heartbeat.kind != feed_pb2.REPORTER_KIND_PCE]
         down = [_element(risk, ": just failed") for risk in network.failing]
         down += [_element(risk) for risk in self._down if risk not in network.failing]
-        tiles = [_count_tile("Down", "bad", down), self._draining, self._hot, self._degraded]
+        tiles = [_count_tile("Down", "bad", down), self._draining, self._hot_now(feeds), self._degraded]
         if network.failing:
             tiles[2:] = (_in_doubt(tile, "Not yet known for the new failure.") for tile in tiles[2:])
         topology = [x for x in feeds if x.heartbeat.kind == feed_pb2.REPORTER_KIND_TOPOLOGY]
         if topology and all(x.state != feed_pb2.REPORTER_STATE_WORKING for x in topology):
             tiles[0] = _in_doubt(tiles[0], "No feed sees all of the network now.")
         return [*tiles, _in_step(pces), _feeds(feeds)]
+
+    def _hot_now(self, feeds: Sequence[feed_pb2.Reporter]) -> Columns:
+        """A reading that changes nothing makes no revision, so a plan by counters has old loads."""
+        counting = [x for x in feeds if x.state != feed_pb2.REPORTER_STATE_STALE and x.heartbeat.fullest]
+        if counting:
+            loads = (load for feed in counting for load in feed.heartbeat.fullest)
+            by_pool = {pool_text(load.pool): load for load in sorted(loads, key=utilisation)}
+            fullest = sorted(by_pool.values(), key=utilisation, reverse=True)
+            # A feed tells only of its fullest, so if all of those are hot there may be more.
+            is_cut = any(utilisation(feed.heartbeat.fullest[-1]) > self._threshold for feed in counting)
+            tile = self._hot(fullest, "As measured now.", " or more" * is_cut)
+            is_taken = all(feed.state == feed_pb2.REPORTER_STATE_WORKING for feed in counting)
+            return tile if is_taken else _in_doubt(tile, "The reading is not acted on: see Feeds.")
+        return (
+            self._hot([], "No counter feed has a sound reading.") if self._by_counters else self._planned_hot
+        )
+
+    def _hot(self, loads: Sequence[net.PoolLoad], basis: str, more: str = "") -> Columns:
+        """`loads` has the fullest first, and `basis` says where they come from, or why there are none."""
+        control = self._summary.control
+        title = f"Hot, above {100 * self._threshold:.3g}%"
+        remarks = [Item("The controller oscillated, and has stopped acting.")] * control.stopped
+        remarks += [Item(f"Recommended: {control.recommendation}")] * bool(control.recommendation)
+        if not loads:
+            return _tile(title, "unknown", "unknown", [*remarks, Item(basis)])
+        hot = [load for load in loads if utilisation(load) > self._threshold]
+        items = [
+            Item(f"{pool_text(x.pool)}: {utilisation(x):.1%}", "link", x.pool.link) for x in hot or loads[:1]
+        ]
+        level: Level = "bad" if utilisation(loads[0]) > 1 + 1e-6 else "warning" if hot or remarks else "good"
+        return _tile(title, level, f"{len(hot):,}{more}" if hot else "none", [*remarks, *items, Item(basis)])
 
 
 def _in_doubt(tile: Columns, why: str) -> Columns:
@@ -109,25 +146,6 @@ def _draining(revision: pb.Revision, cautions: Cautions) -> Columns:
         _element(risk, f": {remark}" if remark else "") for risk, remark in zip(risks, remarks, strict=True)
     ]
     return _count_tile("Draining", "warning", items)
-
-
-def _hot(revision: pb.Revision, threshold: float) -> Columns:
-    control = revision.summary.control
-    if revision.policy.control.HasField("threshold"):
-        threshold = revision.policy.control.threshold
-    title = f"Hot, above {100 * threshold:.3g}%"
-    remarks = [Item("The controller oscillated, and has stopped acting.")] * control.stopped
-    remarks += [Item(f"Recommended: {control.recommendation}")] * bool(control.recommendation)
-    loads = sorted(revision.plan.loads, key=utilisation, reverse=True)
-    if not loads:
-        return _tile(title, "unknown", "unknown", [*remarks, Item("The traffic is not known.")])
-    hot = [load for load in loads if utilisation(load) > threshold]
-    items = [
-        Item(f"{pool_text(x.pool)}: {utilisation(x):.1%}", "link", x.pool.link) for x in hot or loads[:1]
-    ]
-    level: Level = "bad" if utilisation(loads[0]) > 1 + 1e-6 else "warning" if hot or remarks else "good"
-    basis = Item(f"As planned at {time_text(revision.summary.plan_time)}.")
-    return _tile(title, level, f"{len(hot):,}" if hot else "none", [*remarks, *items, basis])
 
 
 def _degraded(revision: pb.Revision, cautions: Cautions) -> Columns:
@@ -172,7 +190,8 @@ def _feeds(feeds: Sequence[feed_pb2.Reporter]) -> Columns:
 
 def _said_by(reporter: feed_pb2.Reporter) -> list[Item]:
     beat = reporter.heartbeat
-    state = f"{beat.name} is {word_of(feed_pb2.ReporterState, reporter.state)}"
+    kind = "PCE" if beat.kind == feed_pb2.REPORTER_KIND_PCE else "Feed"
+    state = f"{kind} {beat.name} is {word_of(feed_pb2.ReporterState, reporter.state)}"
     if reporter.state == feed_pb2.REPORTER_STATE_STALE:
         return [Item(f"{state}: last heard {time_text(reporter.heard_time)}")]
     failed = (Item(f"{each.demand}: {each.reason}", "demand", each.demand) for each in beat.failed_policies)

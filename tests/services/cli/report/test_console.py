@@ -189,3 +189,26 @@ def test_a_steered_network_without_a_reading_shows_no_load_as_zero(visit, tmp_pa
     assert Tiles(revision, 0.8).now(NetworkSummary())[2]["level"] == "unknown"
     changeover = Changeover(revision.plan)
     assert list(changeover.rows()) == [(1, "x", "-", "add a policy", "B > D")] and not changeover.lines()
+
+
+def test_hot_links_are_the_measured_ones_and_a_steering_by_counters_has_no_others():
+    def load(link, working):
+        return net.PoolLoad(pool={"link": link, "source": "A"}, capacity=100, working=working)
+
+    def hot(revision, state, *fullest):
+        heartbeat = feed.Heartbeat(kind=feed.REPORTER_KIND_COUNTERS, fullest=fullest)
+        network = NetworkSummary(reporters=[feed.Reporter(heartbeat=heartbeat, state=state)])
+        shown = Tiles(revision, 0.5).now(network)[2]
+        return shown["value"], shown["items"][0].text
+
+    planned = Revision(plan={"loads": [load("AB", 60)]})
+    steered = Revision(plan=planned.plan, policy={"control": {}})
+    working, stale = feed.REPORTER_STATE_WORKING, feed.REPORTER_STATE_STALE
+    assert hot(steered, working, load("AD", 95), load("AB", 70)) == ("1", "AD from A: 95.0%")
+    assert hot(steered, working, load("AD", 95), load("AB", 90))[0] == "2 or more"
+    assert hot(steered, stale, load("AD", 1)) == ("unknown", "No counter feed has a sound reading.")
+    refused = feed.REPORTER_STATE_CUT_OFF
+    assert hot(steered, refused, load("AD", 95), load("AB", 1))[0] == "1"
+    assert hot(steered, refused, load("AD", 1))[0] == "unknown"
+    assert hot(planned, working, load("AD", 10)) == ("none", "AD from A: 10.0%")
+    assert hot(planned, stale, load("AD", 10)) == ("1", "AB from A: 60.0%")
