@@ -176,9 +176,10 @@ def _isis(node: pb.Node, router_id: IPv4Address, place: str) -> Iterator[str]:
     system_id = (
         node.system_id if _SYSTEM_ID.fullmatch(node.system_id) else ".".join(re.findall("....", digits))
     )
-    yield from ("router isis 1", " is-type level-2-only", f" net 49.0001.{system_id}.00")
+    # The NET starts the timer for the next LSP, which by default holds the links and SIDs back for 30 s.
+    yield from ("router isis 1", " is-type level-2-only", " lsp-gen-interval 1")
     yield from (
-        " lsp-gen-interval 1",
+        f" net 49.0001.{system_id}.00",
         " spf-interval 1",
         " mpls-te on",
         f" mpls-te router-address {router_id}",
