@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import os
 import sys
 from pathlib import Path
 
@@ -18,6 +17,9 @@ from lab.story import Story
 from pathloom.errors import PathloomError
 
 _TAP = "guest"
+# Exit codes, for the Makefile.
+_REPEAT_ALL = 75
+_REPEAT_LAST_STEP = 76
 # On a LAN, isisd 8.4 now and then reads TE edges that it has freed.
 _TE_DATABASE_FUNCTIONS = ("(ls_edge_", "(ls_vertex_", "(ls_find_")
 
@@ -48,7 +50,7 @@ def _build(host: Machine, qemu: bool, cleanup: contextlib.ExitStack) -> Backbone
     return network
 
 
-def _run(qemu: bool) -> None:
+def _run(qemu: bool, only_last_step: bool) -> None:
     host = sandbox.Sandbox()
     folder = Path("/run/pathloom")
     folder.mkdir()
@@ -57,8 +59,9 @@ def _run(qemu: bool) -> None:
     controller.start_planner()
     with contextlib.ExitStack() as cleanup:
         network = _build(host, qemu, cleanup)
+        story = Story(network, controller)
         try:
-            Story(network, controller).tell()
+            story.tell(only_last_step)
         except (LabError, PathloomError):
             controller.show_logs()
             crash = ""
@@ -69,8 +72,8 @@ def _run(qemu: bool) -> None:
                 controller.command("pcep", "status")
                 controller.command("pcep", "policies")
             if any(function in crash for function in _TE_DATABASE_FUNCTIONS):
-                announce("isisd has crashed in its TE database, so this run shows nothing.")
-                sys.exit(os.EX_TEMPFAIL)
+                announce("isisd has crashed in its TE database, so this step shows nothing.")
+                sys.exit(_REPEAT_LAST_STEP if story.is_at_last_step else _REPEAT_ALL)
             raise
     announce("The lab has passed.")
     if not qemu:
@@ -80,12 +83,13 @@ def _run(qemu: bool) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m lab", description=__doc__)
     parser.add_argument("--qemu", action="store_true", help="run the routers on a kernel with MPLS, and ping")
-    qemu = parser.parse_args().qemu
+    parser.add_argument("--last-step", action="store_true", help="go from programming to the LSP refresh")
+    flags = parser.parse_args()
     try:
         if not sandbox.is_inside():
-            _prepare(qemu)
+            _prepare(flags.qemu)
             sandbox.start_again_inside()
-        _run(qemu)
+        _run(flags.qemu, flags.last_step)
     except (LabError, PathloomError) as error:
         sys.exit(f"\nThe lab has failed: {error}")
     except KeyboardInterrupt:

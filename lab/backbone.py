@@ -57,6 +57,7 @@ _PAIRS = tuple(
     )
     for index, wire in enumerate(WIRES)
 )
+NARROW = _PAIRS[WIRES.index(min(WIRES, key=lambda wire: wire.capacity))]
 # By IP address.
 PORTS = {port.address.partition("/")[0]: port for port in (*LAN_PORTS, *(p for pair in _PAIRS for p in pair))}
 

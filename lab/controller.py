@@ -1,4 +1,4 @@
-"""Pathloom as the lab runs it: one server that plans, two PCEs, and the topology feed."""
+"""Pathloom as the lab runs it: one server that plans, two PCEs, and the feeds."""
 
 import shlex
 import subprocess
@@ -18,7 +18,7 @@ PCES = ("pce", "standby")
 KEY_FILE = "pcep.key"
 _PCE_PORTS = {"pce": 50052, "standby": 50053}
 _PATHLOOM = [sys.executable, "-m", "pathloom.cli"]
-_PLANNING_SERVICES = ("live", "coordinator", "pathset", "placement", "restoration", "labels")
+_PLANNING_SERVICES = ("live", "coordinator", "pathset", "placement", "restoration", "labels", "segments")
 # Long enough to compile every kernel on a slow machine.
 _START_SECONDS = 600
 
@@ -61,6 +61,13 @@ class Controller:
     def follow(self, *source: str) -> None:
         self._start("feed", "live", "follow", NETWORK, *source, "--server", PLANNER)
 
+    def count(self, *flags: str) -> None:
+        self._start("counters", "live", "counters", NETWORK, *flags, "--server", PLANNER)
+
+    def readings_left_alone(self) -> int:
+        """Those that were sound, were steered on, and called for no change."""
+        return self._log("counters").read_text().count("no change is called for")
+
     def wait_until_serving(self, name: str) -> None:
         def is_serving() -> bool:
             self._require_running()
@@ -97,12 +104,13 @@ class Controller:
             lines = [line for line in log.read_text().splitlines() if '"event": "call"' not in line]
             note("\n".join([f"The end of {log.name}:", *lines[-25:]]))
 
+    def start_program(self, name: str, *command: str) -> None:
+        with self._log(name).open("w") as log:
+            self._processes[name] = subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log)
+
     def _start(self, name: str, *words: str) -> None:
         note(f"$ pathloom {shlex.join(words)} &")
-        with self._log(name).open("w") as log:
-            self._processes[name] = subprocess.Popen(
-                [*_PATHLOOM, *words], cwd=self.folder, stdout=log, stderr=log
-            )
+        self.start_program(name, *_PATHLOOM, *words)
 
     def _log(self, name: str) -> Path:
         return self.folder / f"{name}.log"

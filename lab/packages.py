@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from lab.machine import LabError
 
-FOR_ROUTERS = ("frr", "iproute2", "iputils-ping", "util-linux")
+FOR_ROUTERS = ("frr", "iproute2", "iputils-ping", "prometheus", "prometheus-node-exporter", "util-linux")
 FOR_GUEST = ("qemu-system-x86",)
 
 

@@ -10,6 +10,7 @@ from lab import backbone
 from lab.backbone import LAN_PORTS, NUMBERS, PORTS, Backbone, customer_address, router_id
 from lab.checks import PATIENCE_SECONDS, Checks, addresses, require, route_of
 from lab.controller import KEY_FILE, NETWORK, PCES, Controller
+from lab.hot_link import HotLink
 from lab.machine import LabError, wait_for
 from lab.narration import announce, note
 from lab.routers import vtysh_command
@@ -71,25 +72,38 @@ class Story:
         self._network = network
         self._controller = controller
         self._checks = Checks(network, controller)
+        self._hot_link = HotLink(network, controller)
         self._in_guest = network.routers.machine.has_mpls
         self._dump = controller.folder / "topology.txt"
+        self._stop_saving = threading.Event()
+        self.is_at_last_step = False
 
-    def tell(self) -> None:
+    def tell(self, only_last_step: bool = False) -> None:
         # They go first, since a router that finds no PCE waits longer and longer between its tries.
         announce("Starting a PCE and its standby. They only preview.")
         self._controller.start_pces()
         self._start_routers()
+        if self._in_guest:
+            threading.Thread(target=self._keep_saving_topology, daemon=True).start()
         self._plan()
         self._preview()
         self._program()
+        if not only_last_step:
+            self._fail_and_steer()
+        # It comes last, and not in the slow guest, since isisd 8.4 can crash on the LSPs that follow.
+        if not self._in_guest:
+            self.is_at_last_step = True
+            self._refresh_lsps()
+
+    def _fail_and_steer(self) -> None:
         self._cut()
         self._overload()
         self._kill_feed()
         self._kill_pce()
         self._drain()
-        # It comes last, and not in the slow guest, since isisd 8.4 can crash on the LSPs that follow.
+        self._steer()
         if not self._in_guest:
-            self._refresh_lsps()
+            self._plan_again()
 
     def _start_routers(self) -> None:
         announce(f"Configuring and starting {len(NUMBERS)} FRR routers.")
@@ -133,15 +147,13 @@ class Story:
                 "segment-routing",
             )
         )
-        _, plan = self._controller.newest()
-        protected = [route for route in plan.routes if route.backup_segments.labels]
-        require(len(protected) == len(plan.demands), "every demand has a working and a backup segment list")
-        if self._in_guest:
-            threading.Thread(target=self._keep_saving_topology, daemon=True).start()
         self._start_feed()
 
     def _preview(self) -> None:
         announce("The PCE sees what the routers lack, and changes nothing.")
+        _, plan = self._controller.newest()
+        protected = [route for route in plan.routes if route.backup_segments.labels]
+        require(len(protected) == len(plan.demands), "every demand has a working and a backup segment list")
         self._checks.wait_for_sessions()
         self._controller.command("pcep", "status")
         untouched = all("pathloom" not in self._network.policies(f"r{number}") for number in NUMBERS)
@@ -152,12 +164,8 @@ class Story:
         self._controller.command("pcep", "program")
         wait_for("the lease", lambda: not self._controller.status().standby, PATIENCE_SECONDS)
         self._controller.command("pcep", "program", pce=PCES[1])
-
-        def are_demands(plan: PlanResponse) -> bool:
-            return sorted(d.bandwidth for d in plan.demands if d.id.startswith("pcep:")) == _DELEGATED_RATES
-
         plan = self._checks.settle(
-            "each delegated path to be a demand, and one of a policy's to reserve", are_demands
+            "each delegated path to be a demand, and one of a policy's to reserve", _has_delegated_paths
         )
         self._checks.ping(plan)
         self._controller.command("pcep", "policies")
@@ -250,6 +258,27 @@ class Story:
         require(all(link not in route.path.links for route in plan.routes), "no working path uses that link")
         self._controller.command("pcep", "status")
 
+    def _steer(self) -> None:
+        announce("Making the network again, to stay on the IGP and be steered by Prometheus's counters.")
+        self._delete()
+        self._stop_saving.set()  # the guest cannot serve that and the exporters at once
+        self._save_topology()
+        self._hot_link.start_counting()
+        self._hot_link.create(self._dump.name)
+        if not self._in_guest:
+            self._start_feed()
+        self._hot_link.heat()
+
+    def _plan_again(self) -> None:
+        self._controller.kill("counters")
+        self._delete()
+        self._plan()
+        self._checks.settle("the delegated paths to be demands again", _has_delegated_paths)
+
+    def _delete(self) -> None:
+        self._controller.kill("feed")
+        self._controller.command("live", "delete", NETWORK)
+
     def _changes_sent(self) -> int:
         return sum(router.changes_sent for router in self._controller.status().routers)
 
@@ -261,18 +290,21 @@ class Story:
 
     def _save_topology(self) -> None:
         dump = self._network.routers.vtysh("r1", *backbone.SHOW_TOPOLOGY)
-        fresh = self._dump.with_suffix(".new")
+        fresh = self._dump.with_suffix(f".{threading.get_ident()}")
         fresh.write_text(dump)
         fresh.replace(self._dump)
 
     def _keep_saving_topology(self) -> None:
         """The feed runs outside the guest, and cannot call its vtysh."""
-        while True:
-            time.sleep(1)
+        while not self._stop_saving.wait(1):
             try:
                 self._save_topology()
             except (LabError, ValueError):
                 return  # the guest has been stopped
+
+
+def _has_delegated_paths(plan: PlanResponse) -> bool:
+    return sorted(d.bandwidth for d in plan.demands if d.id.startswith("pcep:")) == _DELEGATED_RATES
 
 
 def _states(plan: PlanResponse) -> list[int]:
