@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # The install leaves byte code to the first import. Without it, every start takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo lab lab-qemu test sweeps test-bounds lint check-install check-cluster stubs bench clean
+.PHONY: setup demo lab lab-qemu test sweeps test-bounds lint check-install check-image check-cluster stubs bench clean
 
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
 
@@ -28,8 +28,9 @@ setup: $(VENV)/byte-code
 demo: $(VENV)/installed
 	$(BIN)/pathloom plan topohub:sndlib/germany50 --capacity 400 --protect shared --time-limit 10 --report plan.html
 
-# Exit code 75 says that FRR itself has crashed. Only then is the lab run again.
-LAB = for try in 1 2 3 4 5; do $(BIN)/python -m lab $(1); code=$$?; [ $$code = 75 ] || break; done; exit $$code
+# Only when FRR itself has crashed is the lab run again: all of it after exit code 75, its last step after 76.
+LAB = part=; for try in 1 2 3 4 5; do $(BIN)/python -m lab $(1) $$part; code=$$?; \
+	case $$code in 75) ;; 76) part=--last-step;; *) break;; esac; done; exit $$code
 
 lab: $(VENV)/installed
 	$(call LAB)
@@ -61,6 +62,9 @@ lint: $(VENV)/dev-installed
 
 check-install:
 	PYTHON=$(PYTHON) tools/check_install.sh
+
+check-image:
+	tools/check_image.sh
 
 check-cluster: $(VENV)/dev-installed
 	tools/check_cluster.sh

@@ -170,6 +170,13 @@ def test_the_dockerfile_passes_its_linter():
     assert run_tool("hadolint", DEPLOY / "Dockerfile") == ""
 
 
+def test_the_source_uses_no_part_of_scipy_that_the_image_drops():
+    dropped = set(re.findall(r"\bscipy/(\w+)", (DEPLOY / "Dockerfile").read_text()))
+    files = [*(ROOT / "shared").rglob("*.py"), *(ROOT / "services").rglob("*.py")]
+    imports = (line for file in files for line in re.findall(r"(?:from|import) scipy.*", file.read_text()))
+    assert dropped and not dropped & {word for line in imports for word in re.findall(r"\w+", line)}
+
+
 def test_the_compose_file_is_valid_and_publishes_on_loopback_only():
     run_tool("check-jsonschema", "--builtin-schema", "vendor.compose-spec", DEPLOY / "compose.yaml")
     services = read_yaml("compose.yaml")["services"].values()
@@ -188,7 +195,7 @@ print(len(heap_push.stats.cache_hits), heap_push.targetctx.codegen().magic_tuple
 
 @pytest.mark.sweep
 def test_the_image_hands_the_warmed_kernels_to_any_cpu(tmp_path):
-    (built,) = re.findall(rf"{folders.VARIABLE}=(\S+) pathloom warm", (DEPLOY / "Dockerfile").read_text())
+    (built,) = re.findall(r"\*\.kernel (\S+)", (DEPLOY / "Dockerfile").read_text())
     image = image_environment()
     for cache, hits in ((built, 0), (image[folders.VARIABLE], 1)):
         rooted = os.pathsep.join(f"{tmp_path}{folder}" for folder in cache.split(os.pathsep))

@@ -10,6 +10,7 @@ from pathloom.rpc.worker import Worker
 
 # Hears how many services are warm, out of how many, and the kernel that is being compiled, if any.
 OnNews = Callable[[int, int, str], None]
+_FOR_EVERY_SERVER = "pathloom.rpc.census:warm_up"
 
 
 def warm_services(names: Iterable[str], on_news: OnNews = lambda *_: None) -> None:
@@ -19,7 +20,7 @@ def warm_services(names: Iterable[str], on_news: OnNews = lambda *_: None) -> No
     async def warm(warm_up: str, cores: asyncio.Semaphore) -> None:
         nonlocal done
         async with cores:
-            setup = Setup((warm_up, "pathloom.kernels.cache:keep_in_the_install"))
+            setup = Setup((warm_up, _FOR_EVERY_SERVER, "pathloom.kernels.cache:keep_in_the_install"))
             worker = Worker(setup, lambda kernel: on_news(done, len(warm_ups), kernel))
             try:
                 await worker.warmed()
