@@ -22,6 +22,10 @@ class Size(NamedTuple):
 SIZES = {
     "p1": Size(10, 14, 17, 10, 190, 2),
     "mid": Size(20, 30, 42, 40, 100, 2),
+    # Every pair has a demand, large enough that links come in the rates of `p3`.
+    "dense12": Size(12, 19, 25, 66, 70, 3),
+    "dense16": Size(16, 24, 30, 120, 48, 3),
+    "dense20": Size(20, 29, 35, 190, 34, 3),
     "p2": Size(48, 70, 92, 73, 90, 2),
     "p3": Size(44, 75, 129, 861, 11, 3),
     "large": Size(120, 205, 350, 6500, 3, 3),
