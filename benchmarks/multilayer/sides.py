@@ -21,7 +21,7 @@ from pathloom.multilayer.default.search.annealing import anneal
 from pathloom.multilayer.default.search.diving import dive
 from pathloom.multilayer.default.search.neighbourhood import improve
 from pathloom.multilayer.paper.master import Master
-from pathloom.multilayer.routability.bundles import find_route, cheapest_known
+from pathloom.multilayer.routability.bundles import cheapest_known, find_route
 from pathloom.multilayer.routability.whole_flows import routing_of
 from pathloom.multilayer.solve import respond
 from pathloom.multilayer.state import SearchState
@@ -100,7 +100,10 @@ def plant(request: pb.DesignMultilayerRequest) -> float:
     for column, route in zip(uses.T, bundles.routes[bundle, slot], strict=True):
         column[route[1 : route[0] + 1]] = 1
     owns = sparse.csr_array((np.ones(len(bundle)), (bundle, np.arange(len(bundle)))))
-    rows = [LinearConstraint(uses, 0, capacity), LinearConstraint(owns, np.ceil(bundles.units / 2), 2 * bundles.units)]
+    rows = [
+        LinearConstraint(uses, 0, capacity),
+        LinearConstraint(owns, np.ceil(bundles.units / 2), 2 * bundles.units),
+    ]
     flow = np.floor(milp(-worth[bundle], constraints=rows).x + 1e-6)
     bundles.flow[bundle, slot] = flow
     half = owns @ flow

@@ -31,13 +31,13 @@ def write_delta(delta: PlanDelta, old: Any, new: Any, *, tables: bool) -> None:
     delta.replaced.extend(
         name for name in WHOLE_FIELDS if name == "changes" or getattr(old, name) != getattr(new, name)
     )
-    networks = [_Network.FromString(b"".join(plan.network)) for plan in (old, new)]
+    before, after = (_Network.FromString(b"".join(plan.network)) for plan in (old, new))
     stale, fresh = _differences(old, new, _PLAN_LISTS)
-    for plan, network in zip((stale, fresh), _differences(*networks, ("nodes", "links")), strict=True):
+    for plan, network in zip((stale, fresh), _differences(before, after, ("nodes", "links")), strict=True):
         plan.network.append(network.SerializeToString())
     fresh.MergeFrom(_Plan(**set_fields(new, delta.replaced)))
     delta.changed.ParseFromString(fresh.SerializeToString())
-    delta.changed.network.name = networks[1].name
+    delta.changed.network.name = after.name
     earlier = PlanResponse.FromString(stale.SerializeToString())
     for path, key in KEYED_LISTS.items():
         items_of = attrgetter(path)

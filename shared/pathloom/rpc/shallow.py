@@ -10,7 +10,7 @@ from google.protobuf.message import Message
 
 
 @cache
-def shallow(kind: type[Message]) -> Any:
+def shallow(kind: Any) -> Any:
     """A class with the same encoding, in which each field of messages is a list of their bytes.
 
     So is a field of one message, since protobuf merges the parts of one that comes several times.
@@ -28,4 +28,5 @@ def shallow(kind: type[Message]) -> Any:
 
 
 def shallow_copy(message: Message) -> Any:
-    return shallow(type(message)).FromString(message.SerializeToString())
+    kind: Any = type(message)
+    return shallow(kind).FromString(message.SerializeToString())

@@ -121,7 +121,7 @@ def _add(catalogue: Catalogue, kind: str, fields: dict[str, Any], place: str) ->
     else:
         ports = {fields["port_type"]: fields.get("ports", 1)} if "port_type" in fields else {}
         design = pb.LinkDesign(capacity=required("capacity", "rate"), ports=ports, **item)
-        per_km = fields.get("price_per_km")
+        per_km = fields.get("price_per_km", 0.0)
         catalogue.wavelengths.append(
             pb.CatalogueEntry(design=design, cost_per_length=per_km, reach=fields.get("reach"))
         )
