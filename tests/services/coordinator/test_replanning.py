@@ -150,9 +150,11 @@ def test_a_path_that_has_become_too_deep_is_not_taken_for_an_eviction():
     assert [(x.demand, x.cause) for x in plan(request).left_out] == [("d1", network_pb2.CAUSE_CONGESTION)]
 
 
-def test_an_important_newcomer_takes_a_backup_rather_than_traffic():
+@pytest.mark.parametrize("swapped", [False, True])
+def test_an_important_newcomer_takes_a_backup_rather_than_traffic(swapped):
     demands = sketch_demands("A-B:10", priority=4, protection=network_pb2.PROTECTION_SHARED)
     request = installed(pb.PlanRequest(network=sketch_network("A-B A-B", capacity=10), demands=demands))
+    request.network.links.sort(key=lambda link: link.id, reverse=swapped)
     request.demands.add(id="new", source="A", target="B", bandwidth=10)
     assert list(itertools.chain(*moves(plan(request)))) == [("REPROTECT", "d0"), ("SET_UP", "new")]
 

@@ -118,7 +118,7 @@ def multilayer(
         if save_network and response.HasField("logical_network"):
             write_message(save_network, response.logical_network, indent=1)
         if csv and response.HasField("logical_network"):
-            from pathloom.formats.writers.materials import materials_csv
+            from pathloom.cli.materials import materials_csv
 
             write_file(csv, materials_csv(request, response))
 

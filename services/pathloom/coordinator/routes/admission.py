@@ -267,7 +267,9 @@ class Admission:
         flows = routing.active(lesser)
         if not len(flows):
             return
-        lacking = np.clip(1 - routing.room / max(sizes.mean(), 1e-300), 0.0, 1.0)
+        # A pool counts twice where working paths must make way, and once where spare is enough.
+        rooms = np.stack([routing.room, routing.ledger.available - routing.ledger.working])
+        lacking = np.clip(1 - rooms / max(sizes.mean(), 1e-300), 0.0, 1.0).sum(axis=0)
         costs = router.costs._replace(price=TUNING.preemption_price * lacking)
         position = np.zeros(len(self.movable), np.int64)
         position[lesser] = np.arange(len(lesser))

@@ -50,12 +50,11 @@ def flows_to_trees(problem: Problem, flows: Flows, idle: Bools) -> LoadedTrees:
     owner = np.empty(most, np.int64)
     rows = np.full(shape, -1), np.empty(shape), np.full(shape, -1.0)
     supply = problem.by_node(flows.carried)
-    listed = problem.by_node(idle * 1.0) > 0
+    listed = problem.by_node(idle.astype(np.float64)) > 0
     count = _take_trees(graph.arcs, commodities.root, mains, flow, supply, listed, owner, *rows)
     owner = owner[:count]
-    return LoadedTrees(
-        commodities.root[owner], commodities.traffic_class[owner], *(row[:count] for row in rows)
-    )
+    kept = rows[0][:count], rows[1][:count], rows[2][:count]
+    return LoadedTrees(commodities.root[owner], commodities.traffic_class[owner], *kept)
 
 
 @kernel
