@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import count
 
 from pathloom.pcep.candidates import spare_candidates
 from pathloom.pcep.policies import is_ours
@@ -66,8 +67,9 @@ class ReportedPaths(dict[str, Report]):
         # FRR's name is POLICY-CANDIDATE, and neither part need be unique or, for the first, there at all.
         if name.startswith("-"):
             name = f"{name}@{report.endpoint}"
-        while name in self:
-            name = f"{name}#{report.plsp_id}"
+        # Twins are numbered in turn, since each session has other PLSP-IDs and their demands must outlast it.
+        if name in self:
+            name = next(twin for turn in count(2) if (twin := f"{name}#{turn}") not in self)
         self._names[report.plsp_id] = name
         self[name] = report
         return name

@@ -6,6 +6,8 @@ import struct
 import pytest
 
 from lab import simulated_router as sim
+from pathloom.pcep.protocol.messages import Constraints, Report
+from pathloom.pcep.reported_paths import ReportedPaths
 from pathloom.v1 import network_pb2, pcep_pb2
 from tests.services.pcep.rig import ADDRESSES, Rig, asynchronous, labels, plan, until
 
@@ -236,3 +238,13 @@ async def test_a_request_that_follows_a_failover_is_answered_only_in_a_new_sessi
         router.send(path.report(number))
         assert NO_PATH in await ask(rig, ADDRESSES["b"])
         await asyncio.wait_for(router.session, 30)
+
+
+def test_paths_with_one_name_keep_their_names_in_a_session_that_numbers_them_anew():
+    def names(*plsp_ids):
+        paths = ReportedPaths()
+        twin = {"name": "-dyn", "endpoint": "10.0.0.6", "labels": (), "constraints": Constraints()}
+        flags = {"is_sr": True, "delegated": True, "removed": False, "operational": 1, "error_code": 0}
+        return [paths.take(Report(plsp_id, 0, **twin, **flags)) for plsp_id in plsp_ids]
+
+    assert names(4, 5, 6) == names(6, 7, 9) == ["-dyn@10.0.0.6", "-dyn@10.0.0.6#2", "-dyn@10.0.0.6#3"]
