@@ -20,7 +20,7 @@ from pathloom.v1 import restoration_pb2 as pb
 Request = pb.DesignRestorationRequest
 
 # A baseline is cut off at this many times Pathloom's time, and at the latest after these seconds.
-_BASELINE_FACTOR, _BASELINE_SECONDS = 25, 20
+_BASELINE_FACTOR, _BASELINE_SECONDS = 50, 60
 AS_IN_A_PLAN = {"max_stretch": 2, "lift_stretch": True}
 _COLUMNS = "Routes", "Least free", "Total free", "Used", "Stretch", "Seconds", "Ended by"
 

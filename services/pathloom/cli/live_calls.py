@@ -45,11 +45,11 @@ def all_pages(target: Target, method: str, **fields: Any) -> Any:
 
 
 @contextlib.contextmanager
-def lasting_client(target: Target, others: Sequence[str] = ()) -> Iterator[Client]:
+def lasting_client(target: Target, others: Sequence[str] = (), *, in_order: bool = False) -> Iterator[Client]:
     """For a command that runs on. Without a server, the live service and the `others` are started."""
     with contextlib.ExitStack() as stack:
         if target.server:
-            client = Client(target.server, target.tls)
+            client = Client(target.server, target.tls, in_order=in_order)
         else:
             from pathloom.launch.background import running_services
 

@@ -1,9 +1,11 @@
 """Reads a source again and again, and tells a live network of each change."""
 
+import contextlib
 import math
 import re
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +18,7 @@ from pathloom.v1 import network_pb2 as pb
 from pathloom.v1.feed_pb2 import Observation
 
 _NAMED_IN_REFUSAL = re.compile(r"(nodes|links)\[(.+)\]")
+_MOST_UNDER_WAY = 16  # observations that wait for their plans
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class FeedSettings:
     route_lag: float = 5.0  # seconds by which a router's routes may follow its database
     restart: float = 30.0  # seconds for which a database that has lost most routers is taken to be filling
     retry: float = 10.0  # seconds before what the network has refused is offered again
+    interval: float | None = None  # seconds between looks for new failures while a plan is awaited
 
 
 class Follower:
@@ -45,6 +49,7 @@ class Follower:
         self._known: dict[Element, Any] = {}  # each as the network last took it
         self._sent: Observation | None = None
         self._asked: object = None  # what `_sent` was made of
+        self._others: tuple[tuple[str, ...], tuple[str, ...]] = (), ()  # feeds: working, and silent
         self._retry_at = math.inf
         self._told: set[str] = set()
         self._disagreeing: dict[str, float] = {}  # since when
@@ -59,13 +64,14 @@ class Follower:
         due = time.monotonic() >= self._retry_at
         asked = reading, doubts, filling, working_feeds, silent_feeds
         if due or asked != self._asked:
+            self._others = working_feeds, silent_feeds
             observation = self._observation(reading, doubts, filling)
-            observation.working_feeds.extend(working_feeds)
-            observation.silent_feeds.extend(silent_feeds)
+            is_last = True
             if due or observation != self._sent:
                 self._asked = self._sent = None  # after a fault, it may or may not have been applied
-                self._offer(observation)
-            self._asked, self._sent = asked, observation
+                is_last = self._offer_watching(reading, observation)
+            if is_last:  # or else the next poll sends it all again, in case a retry has changed the order
+                self._asked, self._sent = asked, observation
         self.problems = [
             *reading.view.problems,
             *(f"{text}: no node segment is used there" for text in doubts.values()),
@@ -109,6 +115,8 @@ class Follower:
             part=settings.part,
             incomplete=filling or reading.incomplete,
             unread=reading.view.unread,
+            working_feeds=self._others[0],
+            silent_feeds=self._others[1],
         )
         network = observation.network
         for node in network.nodes:
@@ -122,6 +130,31 @@ class Follower:
                 if kind == pb.RISK_KIND_NODE and node.system_id and node.system_id not in present:
                     network.nodes.add(id=node.system_id, system_id=node.system_id, state=pb.NODE_STATE_DOWN)
         return observation
+
+    def _offer_watching(self, reading: Reading, observation: Observation) -> bool:
+        """A failure does not wait for the answer, but is sent behind it. Returns whether none was."""
+        if self._settings.interval is None:
+            self._offer(observation)
+            return True
+        threads = ThreadPoolExecutor(_MOST_UNDER_WAY)
+        offers = [threads.submit(self._offer, observation)]
+        try:
+            while wait(offers, self._settings.interval).not_done:
+                with contextlib.suppress(InputError):  # the next poll tells of a fault of the source
+                    if (newer := self._source.read()) is reading:
+                        continue
+                    reading = newer
+                    seen = self._observation(
+                        newer, self._lasting_disagreements(newer), self._is_filling(newer)
+                    )
+                    if _working(observation) - _working(seen):
+                        observation = seen
+                        offers.append(threads.submit(self._offer, observation))
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+        for offer in offers:
+            offer.result()
+        return len(offers) == 1
 
     def _offer(self, observation: Observation) -> None:
         """What the network refuses is held back, so that it keeps nothing else from it."""
@@ -145,9 +178,15 @@ class Follower:
                     raise
                 held |= suspects
                 offer.unread.extend(pb.Risk(kind=kind, id=name) for kind, name in sorted(suspects))
-        self._known |= {key: deepcopy(seen[key]) for key in changed - held}
+        # A new dictionary, since other threads may be reading this one.
+        self._known = self._known | {key: deepcopy(seen[key]) for key in changed - held}
         self.refusal = refusal
         self._retry_at = time.monotonic() + self._settings.retry if refusal else math.inf
+
+
+def _working(observation: Observation) -> set[Element]:
+    down = {pb.RISK_KIND_NODE: pb.NODE_STATE_DOWN, pb.RISK_KIND_LINK: pb.LINK_STATE_DOWN}
+    return {key for key, element in elements(observation.network) if element.state != down[key[0]]}
 
 
 def _named(refusal: InputError, seen: dict[Element, Any]) -> set[Element]:

@@ -15,9 +15,14 @@ Response = TypeVar("Response", bound=Message, covariant=True)
 
 
 class Connected:
-    def __init__(self, address: str = f"127.0.0.1:{DEFAULT_PORT}", tls: Tls | None = None) -> None:
-        """`address` is HOST:PORT or a gRPC target. Calls take turns among the addresses behind it."""
-        self._connection = Connection(address, tls)
+    def __init__(
+        self, address: str = f"127.0.0.1:{DEFAULT_PORT}", tls: Tls | None = None, *, in_order: bool = False
+    ) -> None:
+        """`address` is HOST:PORT or a gRPC target. Calls take turns among the addresses behind it.
+
+        With `in_order` they stay with one while it answers, so that none overtakes another.
+        """
+        self._connection = Connection(address, tls, in_order=in_order)
 
     def close(self) -> None:
         self._connection.close()

@@ -33,7 +33,6 @@ _SCHEMES = ("dns:", "ipv4:", "ipv6:", "unix:")
 _SILENCE_MS = 2500
 _OPTIONS = (
     ("grpc.max_receive_message_length", -1),
-    ("grpc.service_config", json.dumps({"loadBalancingConfig": [{"round_robin": {}}]})),
     ("grpc.service_config_disable_resolution", 1),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
@@ -61,9 +60,14 @@ class CallOptions:
 class Connection:
     """gRPC's own retries stop at a stream's first message and at large requests, so ours are here."""
 
-    def __init__(self, address: str, tls: Tls | None = None, *, is_peer: bool = False) -> None:
-        """`is_peer` for one service's calls to another."""
+    def __init__(
+        self, address: str, tls: Tls | None = None, *, is_peer: bool = False, in_order: bool = False
+    ) -> None:
+        """`is_peer` for one service's calls to another. `in_order` keeps to one replica while it answers."""
         self.address, self._tls = address, tls
+        self._config = json.dumps(
+            {"loadBalancingConfig": [{"pick_first" if in_order else "round_robin": {}}]}
+        )
         # gRPC obeys https_proxy even on loopback. That is meant for the way out, and not for peers either.
         host = address.removeprefix("ipv4:").removeprefix("dns:///").rpartition(":")[0].strip("[]")
         self._uses_proxy = not is_loopback(host) and (not is_peer or "grpc_proxy" in os.environ)
@@ -77,7 +81,11 @@ class Connection:
 
     def _open(self, credentials: grpc.ChannelCredentials | None) -> grpc.Channel:
         target = self.address if self.address.startswith(_SCHEMES) else f"dns:///{self.address}"
-        options = [*_OPTIONS, ("grpc.enable_http_proxy", int(self._uses_proxy))]
+        options = [
+            *_OPTIONS,
+            ("grpc.service_config", self._config),
+            ("grpc.enable_http_proxy", int(self._uses_proxy)),
+        ]
         if credentials is None or self._tls is None:
             return grpc.insecure_channel(target, options)
         name = self._tls.server_name

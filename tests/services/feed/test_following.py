@@ -1,6 +1,7 @@
 """Sequences of dumps and of an operator's updates, through a feed into a live network."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -17,6 +18,7 @@ from pathloom.v1.network_pb2 import NODE_STATE_DOWN, NODE_STATE_DRAINING, NODE_S
 from tests.services.feed.test_frr import ISIS
 from tests.services.live.support import DRAINING, demand, link
 from tests.shared.formats.test_frr_ted import both_ways, dump, edge
+from tests.tools import wait_until
 
 A, B, C = "r1-r2@10.0.5.1", "r1-r3@10.0.6.1", "r2-r3@10.0.7.2"
 UNSIZED = {"max-link-bandwidth": None, "max-resv-link-bandwidth": None}
@@ -194,6 +196,31 @@ def test_a_link_that_the_network_refuses_blocks_no_other_change(live, monkeypatc
     assert feed.show([*triangle(B, delay=100), *both_ways(1, 2, 8)]) == ([B], [])
     assert feed.show([*triangle(delay=100), *both_ways(1, 2, 8)]) == ([], [])
     assert by_id(live)[A].delay == 0.1 and "10.0.8.1" in feed.follower.problems[0]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "down"),
+    [(triangle(C), triangle(B, C), [B, C]), (triangle(delay=100), triangle(B, delay=100), [B])],
+    ids=["behind a repair", "behind another change"],
+)
+def test_a_failure_does_not_wait_for_the_plan_of_an_earlier_change(live, coordinator, first, second, down):
+    feed = start(live, triangle(), interval=0.01)
+    asked = len(coordinator.requests)
+    coordinator.may_plan.clear()
+    with ThreadPoolExecutor(1) as threads:
+        polling = threads.submit(feed.show, first)
+        try:
+            wait_until(lambda: len(coordinator.requests) > asked)
+            feed.text = dump(second)
+            newest = pb.GetRevisionRequest(network="core")
+            wait_until(lambda: B in [risk.id for risk in live.client.get_revision(newest).failing])
+            assert not polling.done()
+        finally:
+            coordinator.may_plan.set()
+        assert polling.result() == (down, [])
+    revisions = len(live.history())
+    assert feed.show(second) == (down, []) and len(live.history()) == revisions
+    assert feed.show(triangle()) == ([], [])
 
 
 def test_of_two_feeds_the_first_to_see_a_change_is_believed(live):

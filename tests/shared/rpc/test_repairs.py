@@ -112,3 +112,15 @@ def test_a_hung_replica_is_left_by_calls_under_way_and_by_new_ones(server):
             assert its_worker not in {find(newcomer, timeout=20) for _ in range(4)}
         other.process.send_signal(signal.SIGCONT)
         wait_until(lambda: find(both) == its_worker)
+
+
+def test_calls_in_order_keep_to_one_replica_until_it_hangs(server):
+    with (
+        misbehaving_server() as other,
+        contextlib.closing(Connection(f"ipv4:{other.address},{server.address}", in_order=True)) as both,
+    ):
+        (its_worker,) = (entry["pid"] for entry in other.events("worker ready"))
+        assert {find(both) for _ in range(6)} == {its_worker}
+        other.process.send_signal(signal.SIGSTOP)
+        assert find(both, timeout=20) != its_worker
+        other.process.send_signal(signal.SIGCONT)

@@ -131,7 +131,9 @@ def follow(
         origin = ascii(sorted(map(str, bgp.peers)) if bgp else file.absolute() if file else command)
         feed = feed or f"{'bgp-ls' if bgp else 'frr'}-{zlib.crc32(origin.encode()):08x}"
         with contextlib.suppress(KeyboardInterrupt):
-            _follow(target, name, source, FeedSettings(feed, capacity, part), interval, hold)
+            _follow(
+                target, name, source, FeedSettings(feed, capacity, part, interval=interval), interval, hold
+            )
 
 
 def _update(name: str, observation: Any) -> dict[str, Any]:
@@ -182,7 +184,7 @@ def running_feed(target: Target, name: str, feed: str) -> "contextlib.AbstractCo
     check_name("--feed", feed)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if target.server:
-        return lasting_client(target)
+        return lasting_client(target, in_order=True)
     return lasting_client(target, ("coordinator", *needed_services(get_revision(target, name, 0).definition)))
 
 
