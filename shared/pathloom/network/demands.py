@@ -114,7 +114,7 @@ def read_demands(
         rules=[no_rules(graph)],
         max_length=np.full(len(listed), np.inf),
     )
-    for position in np.flatnonzero(~_plainly_sound(demands, honours)).tolist():
+    for position in np.flatnonzero(~plainly_sound(demands, honours)).tolist():
         _check(
             listed[position],
             demands.diversification[position],
@@ -165,8 +165,8 @@ def read_samples(messages: Sequence[pb.Demand], place: str = "demands") -> Float
     return samples
 
 
-def _plainly_sound(demands: Demands, honours: Collection[str]) -> Bools:
-    """The demands that `_check` need not look at one by one."""
+def plainly_sound(demands: Demands, honours: Collection[str]) -> Bools:
+    """The demands whose ends, amounts and promises need no closer look."""
     amounts = np.stack([demands.bandwidth, demands.value])
     sound: Bools = (demands.source >= 0) & (demands.target >= 0) & (demands.diversification == 1)
     sound &= ((amounts >= 0) & (amounts <= limits.MAX_NUMBER)).all(axis=0)

@@ -26,7 +26,10 @@ SOUND = [
 def test_sound_demands_are_the_same_without_the_slow_reader(monkeypatch, count):
     request = BuildTreesRequest(demands=SOUND[:count])
     monkeypatch.delattr(columns, "read_demands")
-    found, wanted = columns.read_plain_demands(request, GRAPH), read_demands(request.demands, GRAPH)
+    found, wanted = (
+        columns.read_request_demands(request, GRAPH, honours=()),
+        read_demands(request.demands, GRAPH),
+    )
     assert found.ids == wanted.ids
     for name in {field.name for field in fields(wanted)} - {"ids", "rules"}:
         np.testing.assert_array_equal(getattr(found, name), getattr(wanted, name), strict=True)
@@ -51,4 +54,4 @@ def test_sound_demands_are_the_same_without_the_slow_reader(monkeypatch, count):
 def test_each_fault_is_refused_with_its_place(fault):
     request = BuildTreesRequest(demands=[PLAIN, PLAIN | {"id": "other"} | fault])
     with pytest.raises(InputError, match=r"demands\[1\]"):
-        columns.read_plain_demands(request, GRAPH)
+        columns.read_request_demands(request, GRAPH, honours=())

@@ -73,12 +73,21 @@ def meet_ceilings(scene: Scene, moves: int, growth: float, widest: int, seed: in
     np.random.seed(seed)
     value = scene.ledger.value
     weight = scene.costs.weight
-    periods = len(scene.ledger.lists)
+    periods, demands, _ = scene.ledger.lists.shape
+    # Only a demand that has had a policy adds to a count, and those may be one in a thousand.
+    is_listed = np.zeros(demands, np.bool_)
+    steered = np.empty(demands, np.int64)
+    listed = 0
+    for demand in range(demands):
+        if _has_policy(scene, demand):
+            is_listed[demand] = True
+            steered[listed] = demand
+            listed += 1
     for made in range(moves):
         measure = _draw_excess(value, scene.costs.ceiling)
         if measure < 0:
             return made
-        demand, period, crowd = _draw_demand(scene, measure)
+        demand, period, crowd = _draw_demand(scene, measure, steered[:listed])
         before = value[measure]
         if demand >= 0:
             first = period
@@ -94,6 +103,10 @@ def meet_ceilings(scene: Scene, moves: int, growth: float, widest: int, seed: in
             if weight[measure] > _STUCK and np.random.random() < _KICKS:
                 beam = _KICK
             _move(scene, Move(demand, first, last, beam, False))
+            if not is_listed[demand] and _has_policy(scene, demand):
+                is_listed[demand] = True
+                steered[listed] = demand
+                listed += 1
         if value[measure] >= before - _ROUNDING * abs(before):
             weight[measure] *= growth ** (1 / max(crowd / _FEW, 1.0))
         if weight[measure] > _HEAVIEST:
@@ -123,7 +136,17 @@ def _draw_excess(value: Floats, ceiling: Floats) -> int:
 
 
 @in_place_kernel
-def _draw_demand(scene: Scene, measure: int) -> tuple[int, int, float]:
+def _has_policy(scene: Scene, demand: int) -> bool:
+    """Installed, or in some period."""
+    target = scene.traffic.target[demand]
+    found = scene.traffic.installed[demand, 0] != target
+    for period in range(len(scene.ledger.lists)):
+        found |= scene.ledger.lists[period, demand, 0] != target
+    return bool(found)
+
+
+@in_place_kernel
+def _draw_demand(scene: Scene, measure: int, steered: Ints) -> tuple[int, int, float]:
     """A demand that adds to a measure, or -1; a period to move it in; and about how many such there are.
 
     Of a few drawn at random it is the largest or, half the time, the nearest in size to a pool's excess.
@@ -135,7 +158,9 @@ def _draw_demand(scene: Scene, measure: int) -> tuple[int, int, float]:
     sample = 0
     one_way = -1
     other_way = -1
-    if topology >= 0:
+    if topology < 0:
+        demands = len(steered)
+    else:
         period = topologies.period[topology]
         for other in range(ledger.load.shape[2]):
             if ledger.load[topology, pool, other] > ledger.load[topology, pool, sample]:
@@ -157,6 +182,7 @@ def _draw_demand(scene: Scene, measure: int) -> tuple[int, int, float]:
         demand = int(np.random.random() * demands)
         part = 0.0
         if topology < 0:
+            demand = steered[demand]
             count(arcs, traffic, demand, ledger.lists[:, demand], scratch.counts)
             part = scratch.counts[measure]
         else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pathloom.kernels.arrays import Floats, Ints
 from pathloom.network import limits
-from pathloom.network.columns import read_plain_demands
+from pathloom.network.columns import read_request_demands
 from pathloom.network.demands import Demands
 from pathloom.network.graph import Graph
 from pathloom.network.label_space import LabelSpace, read_label_space
@@ -60,7 +60,7 @@ class CompressRequest:
 def read_tree_request(request: pb.BuildTreesRequest) -> TreeRequest:
     graph = read_network(request.network)
     faults = Faults()
-    demands = read_plain_demands(request, graph)
+    demands = read_request_demands(request, graph, honours=())
     faults.known_enum("objective", request.objective, pb.TreeObjective.values())
     faults.raise_any()
     crossing = demands.source != demands.target

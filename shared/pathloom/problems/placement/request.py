@@ -8,7 +8,8 @@ import numpy as np
 
 from pathloom.errors import InputError
 from pathloom.kernels.arrays import Bools, Floats
-from pathloom.network.demands import ALL_CONSTRAINTS, Demands, read_demands
+from pathloom.network.columns import read_request_demands
+from pathloom.network.demands import ALL_CONSTRAINTS, Demands
 from pathloom.network.graph import Graph
 from pathloom.network.paths import PathCodec, Paths
 from pathloom.network.read_network import read_network
@@ -43,7 +44,7 @@ def read_placement_request(request: pb.PlaceDemandsRequest) -> PlacementRequest:
     faults.known_enum("method", request.method, pb.PlacementMethod.values())
     faults.raise_any()
     graph = read_network(request.network)
-    demands = read_demands(request.demands, graph, honours=ALL_CONSTRAINTS)
+    demands = read_request_demands(request, graph, honours=ALL_CONSTRAINTS)
     if request.max_lengths:
         demands = replace(demands, max_length=_read_max_lengths(request))
     if request.objective == pb.PLACEMENT_OBJECTIVE_TOTAL_DELAY:
