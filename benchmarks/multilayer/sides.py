@@ -117,17 +117,25 @@ def plant(request: pb.DesignMultilayerRequest) -> float:
     return respond(filled.problem, filled, run).outcome.objective
 
 
+def _span(low: float, high: float, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(value, form) for value in (low, high)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="*", default=_PARTS)
     parser.add_argument("--seconds", type=float, default=120)
     arguments = parser.parse_args()
     print("| Problem | Bound | Optimum | Design | Design above it | Bound below it |")
+    print("|---" + "|--:" * 5 + "|")
     for part in arguments.parts:
         kind, size, seed = part.split(":")
         study = {"exact": exact, "planted": planted}[kind]
         bound, low, high, cost = study(instance(size, int(seed)), arguments.seconds)
-        print(part, round(bound), round(low), round(high), round(cost), flush=True)
+        optimum = _span(low, high, ",.0f")
+        above = _span(cost / high - 1, cost / low - 1, ".1%")
+        below = _span(1 - bound / low, 1 - bound / high, ".1%")
+        print(f"| `{part}` | {bound:,.0f} | {optimum} | {cost:,.0f} | {above} | {below} |", flush=True)
 
 
 if __name__ == "__main__":
