@@ -1,6 +1,8 @@
-"""The readers on public data. Run `python -m benchmarks.formats [counts] [json] [limits] [--data DIR]`."""
+"""The readers on public data. Run `python -m benchmarks.formats [PART ...] [--data DIR]`."""
 
 import argparse
+import contextlib
+import io
 import re
 import subprocess
 import sys
@@ -8,14 +10,18 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from google.protobuf import json_format
 
-from pathloom.formats.load import Contents, load_contents, load_request
+from pathloom.cli.output import write_message
+from pathloom.formats.load import Contents, load_contents, load_message, load_request
+from pathloom.launch import in_process
 from pathloom.network.limits import MAX_DEMANDS, MAX_LINKS
+from pathloom.solver.run import Run
 from pathloom.v1 import network_pb2 as pb
-from pathloom.v1.coordinator_pb2 import PlanRequest
+from pathloom.v1.coordinator_pb2 import PlanRequest, PlanResponse
 
 _FOLDERS = ("topology-zoo", "repetita", "pyntm", "rfc8345", "sndlib-format")
 # One match per node, link record and demand: a count that owes nothing to the readers.
@@ -103,6 +109,22 @@ def json_speed(data: Path) -> None:
     print(f"| {len(request.demands):,} | {ours:.2f} s | {theirs:.2f} s | {theirs / ours:.1f} |\n")
 
 
+def binary_speed(data: Path) -> None:
+    files = [data / "repetita" / f"rf1239_real_hard.{kind}" for kind in ("graph", "demands")]
+    request = load_request(PlanRequest, files[0], files[1]).request
+    request.skip_analysis = True
+    plan = in_process.plan(request, Run(request.options))
+    print("| Form | MB | Writing | Reading |\n|---|---:|---:|---:|")
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
+        for name in "plan.json", "plan.binpb":
+            path = Path(folder) / name
+            writing = _seconds(partial(write_message, path, plan))
+            reading = _seconds(partial(load_message, PlanResponse, path))
+            assert load_message(PlanResponse, path) == plan
+            print(f"| `{name}` | {path.stat().st_size / 1e6:.0f} | {writing:.2f} s | {reading:.2f} s |")
+    print()
+
+
 def _oversized(links: int, demands: int) -> Iterator[tuple[str, str, bool]]:
     """The name and text of a file in each format, and whether it holds demands."""
     ends = [(link % 1000, 1000 + link // 1000) for link in range(links)]
@@ -140,7 +162,7 @@ def limits(_: Path) -> None:
 
 
 def main() -> None:
-    parts = {"counts": counts, "json": json_speed, "limits": limits}
+    parts = {"counts": counts, "json": json_speed, "binary": binary_speed, "limits": limits}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))

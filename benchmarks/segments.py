@@ -54,7 +54,7 @@ def steering(folder: Path) -> None:
         request.skip_analysis = True
         few = steer_traffic(request, Run(request.options))
         counts = [f"{x:,}" for x in (theirs["policies"], len(few.policies), few.least_policies)]
-        times = [f"{theirs['seconds']:.1f}", f"{few.outcome.seconds:.2f}"]
+        times = [str(theirs.get("seconds", "-")), f"{few.outcome.seconds:.2f}"]
         matched.append(
             [
                 case,
