@@ -32,7 +32,7 @@ from pathloom.solver.run import Run
 from pathloom.v1 import multilayer_pb2 as pb
 from pathloom.v1 import outcome_pb2
 
-_PARTS = ["exact:dense12:1", "exact:dense12:2", "exact:dense12:3", "exact:dense16:1", "exact:dense20:1"]
+_PARTS = ["exact:dense12:1", "exact:dense12:2", "exact:dense16:1", "exact:dense20:1"]
 _PARTS += ["planted:p3:1", "planted:p3:2"]
 _STEPS = ((0.35, 10), (0.2, 8), (0.1, 10))
 
