@@ -71,6 +71,7 @@ def test_the_tables_become_a_request(read):
             "equipment": "Type;Model;Cost (EUR);Slots;Port;Ports;Rate (Gb/s);Cost (EUR/km);Max reach\n"
             "Router;box;€ 1.200,50;2\nLine card;quad;300 €;;fast;4\nLink;wave;50;-;FAST;1;100;2;500 km"
         },
+        {"equipment": TABLES["equipment"].replace("Reach\n", "Reach (km)\n,,$,-,,,,,km\n")},
         {"sites": "Name,Chassis\nA,box\nC,-"},
         {"installed": "Node,Model,Qty,Far end,Route\nA,quad,1\nA,box,1,-\nA,quad,1\nC,wave,,A,ab > bc"},
     ],

@@ -75,7 +75,7 @@ def _name(group: str, below: str, known: Vocabulary, is_heading: bool) -> str:
         applies = field in NUMBERS and is_unit(unit) and not unit_in(below)
         return f"{below} ({unit})" if applies and not _is_misfit(f"{below} ({unit})", known) else below
     if _field(group, known) in NUMBERS and is_heading:
-        return f"{group} ({below.strip('()[]')})"
+        return f"{group.partition('(')[0].strip()} ({below.strip('()[]')})"
     return f"{group}: {below}" if is_heading else below
 
 
