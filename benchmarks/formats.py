@@ -96,9 +96,13 @@ def _seconds(work: Callable[[], object]) -> float:
     return min(times)
 
 
-def json_speed(data: Path) -> None:
+def _rf1239(data: Path) -> PlanRequest:
     files = [data / "repetita" / f"rf1239_real_hard.{kind}" for kind in ("graph", "demands")]
-    request = load_request(PlanRequest, files[0], files[1]).request
+    return load_request(PlanRequest, files[0], files[1]).request
+
+
+def json_speed(data: Path) -> None:
+    request = _rf1239(data)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "request.json"
         path.write_text(json_format.MessageToJson(request))
@@ -110,8 +114,7 @@ def json_speed(data: Path) -> None:
 
 
 def binary_speed(data: Path) -> None:
-    files = [data / "repetita" / f"rf1239_real_hard.{kind}" for kind in ("graph", "demands")]
-    request = load_request(PlanRequest, files[0], files[1]).request
+    request = _rf1239(data)
     request.skip_analysis = True
     plan = in_process.plan(request, Run(request.options))
     print("| Form | MB | Writing | Reading |\n|---|---:|---:|---:|")

@@ -17,6 +17,7 @@ from pathloom.multilayer.construction import construct, trim
 from pathloom.multilayer.cuts.separation import Separator
 from pathloom.multilayer.default.bound.proof import prove
 from pathloom.multilayer.default.bound.relaxation import Relaxation
+from pathloom.multilayer.default.schedule import FIRST_STEPS
 from pathloom.multilayer.default.search.annealing import anneal
 from pathloom.multilayer.default.search.diving import dive
 from pathloom.multilayer.default.search.neighbourhood import improve
@@ -34,7 +35,6 @@ from pathloom.v1 import outcome_pb2
 
 _PARTS = ["exact:dense12:1", "exact:dense12:2", "exact:dense16:1", "exact:dense20:1"]
 _PARTS += ["planted:p3:1", "planted:p3:2"]
-_STEPS = ((0.35, 10), (0.2, 8), (0.1, 10))
 
 
 def one_round(request: pb.DesignMultilayerRequest) -> tuple[SearchState, Master]:
@@ -47,7 +47,7 @@ def one_round(request: pb.DesignMultilayerRequest) -> tuple[SearchState, Master]
     master = Master(state, separator)
     master.tighten(4, run.deadline)
     relaxation = Relaxation(problem, separator)
-    for step_size, rounds in _STEPS:
+    for step_size, rounds in FIRST_STEPS:
         relaxation.converge(step_size, rounds, run.deadline)
     proof = prove(problem, master.model, relaxation, run.deadline)
     master.tighten(0, run.deadline, relaxation.cuts, proof.cut)

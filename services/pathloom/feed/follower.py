@@ -4,7 +4,7 @@ import contextlib
 import math
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from copy import deepcopy
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from typing import Any
 
 from pathloom.errors import InputError
 from pathloom.feed.sources import Reading, Source
-from pathloom.network.links import Element, elements
+from pathloom.network.links import DOWN, Element, elements
 from pathloom.network.validation import quoted
 from pathloom.v1 import network_pb2 as pb
 from pathloom.v1.feed_pb2 import Observation
@@ -49,7 +49,6 @@ class Follower:
         self._known: dict[Element, Any] = {}  # each as the network last took it
         self._sent: Observation | None = None
         self._asked: object = None  # what `_sent` was made of
-        self._others: tuple[tuple[str, ...], tuple[str, ...]] = (), ()  # feeds: working, and silent
         self._retry_at = math.inf
         self._told: set[str] = set()
         self._disagreeing: dict[str, float] = {}  # since when
@@ -64,8 +63,7 @@ class Follower:
         due = time.monotonic() >= self._retry_at
         asked = reading, doubts, filling, working_feeds, silent_feeds
         if due or asked != self._asked:
-            self._others = working_feeds, silent_feeds
-            observation = self._observation(reading, doubts, filling)
+            observation = self._observation(reading, doubts, filling, working_feeds, silent_feeds)
             is_last = True
             if due or observation != self._sent:
                 self._asked = self._sent = None  # after a fault, it may or may not have been applied
@@ -107,7 +105,14 @@ class Follower:
         self._shrunk_at = None
         return False
 
-    def _observation(self, reading: Reading, doubts: dict[str, str], filling: bool) -> Observation:
+    def _observation(
+        self,
+        reading: Reading,
+        doubts: dict[str, str],
+        filling: bool,
+        working: Iterable[str],
+        silent: Iterable[str],
+    ) -> Observation:
         settings = self._settings
         observation = Observation(
             feed=settings.name,
@@ -115,8 +120,8 @@ class Follower:
             part=settings.part,
             incomplete=filling or reading.incomplete,
             unread=reading.view.unread,
-            working_feeds=self._others[0],
-            silent_feeds=self._others[1],
+            working_feeds=working,
+            silent_feeds=silent,
         )
         network = observation.network
         for node in network.nodes:
@@ -144,8 +149,9 @@ class Follower:
                     if (newer := self._source.read()) is reading:
                         continue
                     reading = newer
+                    others = observation.working_feeds, observation.silent_feeds
                     seen = self._observation(
-                        newer, self._lasting_disagreements(newer), self._is_filling(newer)
+                        newer, self._lasting_disagreements(newer), self._is_filling(newer), *others
                     )
                     if _working(observation) - _working(seen):
                         observation = seen
@@ -185,8 +191,7 @@ class Follower:
 
 
 def _working(observation: Observation) -> set[Element]:
-    down = {pb.RISK_KIND_NODE: pb.NODE_STATE_DOWN, pb.RISK_KIND_LINK: pb.LINK_STATE_DOWN}
-    return {key for key, element in elements(observation.network) if element.state != down[key[0]]}
+    return {key for key, element in elements(observation.network) if element.state != DOWN[key[0]]}
 
 
 def _named(refusal: InputError, seen: dict[Element, Any]) -> set[Element]:

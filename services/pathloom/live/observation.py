@@ -12,14 +12,13 @@ from typing import Any
 
 from pathloom.live.feed_fields import edited_fields, merge_fields, stated_sids
 from pathloom.live.feed_identity import Identities
-from pathloom.network.links import Element, elements, is_lan
+from pathloom.network.links import DOWN, Element, elements, is_lan
 from pathloom.v1 import network_pb2 as pb
 from pathloom.v1.feed_pb2 import Observation, Provenance
 from pathloom.v1.live_pb2 import Revision
 
 _NODE, _LINK = pb.RISK_KIND_NODE, pb.RISK_KIND_LINK
 _UP = {_NODE: pb.NODE_STATE_UP, _LINK: pb.LINK_STATE_UP}
-_DOWN = {_NODE: pb.NODE_STATE_DOWN, _LINK: pb.LINK_STATE_DOWN}
 _DRAINING = {_NODE: pb.NODE_STATE_DRAINING, _LINK: pb.LINK_STATE_DRAINING}
 _LISTS = ("set_by_operator", "seen_by", "lost_by", "drained_by", "doubted_by")
 
@@ -49,7 +48,7 @@ class _Record:
         if operators and self.drained_by:
             self.set_by_operator.add("state")
         if self.lost_by:
-            element.state = _DOWN[kind]
+            element.state = DOWN[kind]
         elif operators or self.drained_by:
             element.state = operators or _DRAINING[kind]
         elif element.state != _UP[kind]:  # "up" has two spellings
@@ -98,7 +97,7 @@ class Observations:
         self._note_edits(stored)
         self._network = deepcopy(stored)
         for key, element in elements(self._network):
-            if key in lost and element.state != _DOWN[key[0]]:
+            if key in lost and element.state != DOWN[key[0]]:
                 record = self._records[key]
                 record.lost_by.add("")
                 record.set_state(key, element, record.operators_state(key, element))
@@ -172,7 +171,7 @@ class _Merge:
             if key in self._unread or (new is None and self._is_out_of_sight(key, element)):
                 continue
             operators = None if key in added else record.operators_state(key, element)
-            if new is not None and new.state != _DOWN[key[0]]:
+            if new is not None and new.state != DOWN[key[0]]:
                 # A drain that the router has shown all along came from a dump of it.
                 claimed = "state" in record.set_by_operator or record.lost_while_draining
                 if feed and not claimed and operators == new.state == self._earlier.get(key, new).state:
@@ -181,7 +180,7 @@ class _Merge:
             elif feed in record.seen_by or key in added:
                 record.seen_by.discard(feed)
                 record.lost_by.add(feed)
-            elif element.state != _DOWN[key[0]] and (new or (self._has_last_word and not record.seen_by)):
+            elif element.state != DOWN[key[0]] and (new or (self._has_last_word and not record.seen_by)):
                 record.lost_by.add(feed)
             else:
                 continue

@@ -77,13 +77,11 @@ def prepare_switch(history: History, position: Position) -> None:
 
 def _as_sent(history: History, revision: pb.Revision, position: Position) -> Any:
     """A shallow copy of the plan that a watcher at this position has."""
+    switch = history.switch(revision, position.failed) if position.failed else None
+    if switch and (position.tables or isinstance(switch, PolicySwitch)):
+        return shallow_copy(switch.plan(tables=position.tables))
     plan = shallow(PlanResponse).FromString(history.encoded_plan(revision))
-    if not position.failed:
-        return plan
-    switch = history.switch(revision, position.failed)
-    if isinstance(switch, Switch) and not position.tables:
-        return switch.applied_to(plan)
-    return shallow_copy(switch.plan(tables=position.tables))
+    return switch.applied_to(plan) if isinstance(switch, Switch) else plan
 
 
 def _provisional(

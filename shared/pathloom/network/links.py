@@ -7,6 +7,8 @@ from typing import Any
 from pathloom.v1 import network_pb2 as pb
 
 Element = tuple[pb.RiskKind.ValueType, str]  # a node or a link, with its id
+# The state that each kind of element has when it is down.
+DOWN = {pb.RISK_KIND_NODE: pb.NODE_STATE_DOWN, pb.RISK_KIND_LINK: pb.LINK_STATE_DOWN}
 
 LAN_PREFIX = "lan:"  # of the id of a node that a feed has made of a LAN
 

@@ -54,7 +54,7 @@ _REPAIR = Turn(8, 0.4)
 _SHORT_ANNEALING = Turn(5, 0.15)
 _LONG_ANNEALING = Turn(8, 1.0)
 # The relaxation's step sizes, each with its rounds. Long steps find the flows, and short ones the prices.
-_FIRST_STEPS = ((0.35, 10), (0.2, 8), (0.1, 10))
+FIRST_STEPS = ((0.35, 10), (0.2, 8), (0.1, 10))
 _LATER_STEPS = ((0.05, 6),)
 _RELAXATION_SHARE = 0.3
 _STEPPING_SHARE = 0.9  # of the relaxation's time; the rest is for its proof
@@ -92,7 +92,7 @@ class _Schedule:
         for effort in itertools.count(1):
             if not self._begin("relaxing") or (self.master.undecided and effort > _MOST_UNDECIDED_ROUNDS):
                 return
-            self._relax(_LATER_STEPS * (effort - 1) or _FIRST_STEPS)
+            self._relax(_LATER_STEPS * (effort - 1) or FIRST_STEPS)
             if self._flows > _MANY_FLOWS and self._state.best:
                 self._search_with_flows(effort)
             else:
